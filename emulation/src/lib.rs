@@ -1,0 +1,27 @@
+//! The hardware around the protocol: oscillators, timestampers, links, faults and the ground-truth meter.
+//! Everything here is a pure function of its configuration, its seed and the true time that a driver passes in.
+#![allow(dead_code)]
+
+mod device;
+mod fault;
+mod measurement;
+mod plan;
+mod seed;
+mod spec;
+
+pub use device::{Departure, Device, Referee, Ticket};
+pub use fault::{Action, Fault, FrameEffect};
+pub use measurement::{DeviceStatus, NodeEvent, Observer, Sample, TimeError, Track, TrackStatus};
+pub use plan::{DeviceConfig, Plan, Port, port_mac};
+pub use seed::Seed;
+pub use spec::{
+    BridgeSpec, ClockModel, ClockSpec, DelaySpec, Distribution, DomainSpec, LinkSpec, Network, NodeSpec,
+    TemperatureSpec, TimestampSpec, Timestamping,
+};
+
+/// The timescale of [`TrueTime`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct True;
+
+/// The host's monotonic clock or virtual time, counted from the start of the run. The protocol never sees it.
+pub type TrueTime = gptp::Instant<True>;

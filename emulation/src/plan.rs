@@ -1,0 +1,361 @@
+//! Works out, once, what each device of a network must be told: its ports, its roles and its tracks.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use gptp::{ClockIdentity, DomainConfig, PortConfig, PortRole, Roles, Span, SystemConfig, Timescale};
+use serde::{Deserialize, Serialize};
+
+use crate::{ClockSpec, DomainSpec, Fault, LinkSpec, Network, NodeSpec, Seed, Timestamping, Track};
+
+/// Under the default of 248, so that a domain's named grandmaster wins an election among equals.
+const PREFERRED_PRIORITY1: u8 = 246;
+
+/// What a busy host may add to the delay of a kernel-timestamped link.
+const HOST_DELAY_ALLOWANCE: Span = Span::from_millis(50);
+
+/// One end of a link.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Port {
+    /// The link.
+    pub link: usize,
+    /// Which of the link's `ends` this is.
+    pub end: usize,
+    /// The node at the other end.
+    pub peer: usize,
+    /// That node's port.
+    pub peer_port: usize,
+}
+
+/// The MAC address of a node's port. Other stacks make their clock identity from it, which lets the meter name them.
+pub fn port_mac(node: usize, port: usize) -> [u8; 6] {
+    let [_, high, middle, low] = (node as u32).to_be_bytes();
+    [0x02, 0x00, high, middle, low, port as u8]
+}
+
+/// The node whose [`port_mac`] a clock identity was made from.
+pub(crate) fn node_of(identity: ClockIdentity) -> Option<usize> {
+    match identity.0.to_be_bytes() {
+        [0x02, 0x00, high, 0xff, 0xfe, middle, low, _] => Some(u32::from_be_bytes([0, high, middle, low]) as usize),
+        _ => None,
+    }
+}
+
+fn identity_of(node: usize) -> ClockIdentity {
+    ClockIdentity::from_mac(port_mac(node, 0))
+}
+
+/// A port as its device knows it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct DevicePort {
+    pub(crate) place: Port,
+    pub(crate) link: LinkSpec,
+    pub(crate) peer_is_external: bool,
+}
+
+/// Everything that one [`Device`](crate::Device) is built from. It can be sent to another process.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct DeviceConfig {
+    pub(crate) node: usize,
+    pub(crate) seed: Seed,
+    pub(crate) spec: NodeSpec,
+    pub(crate) system: SystemConfig,
+    pub(crate) ports: Vec<DevicePort>,
+    pub(crate) tracks: Vec<(u32, Track)>,
+    pub(crate) sample_period: Span,
+    /// The oscillators of the nodes that can be grandmaster, in order of node.
+    pub(crate) references: Arc<[(usize, ClockSpec)]>,
+    /// The grandmasters of hot standby's primary and secondary domain.
+    pub(crate) standby_grandmasters: Option<[usize; 2]>,
+    pub(crate) faults: Arc<[Fault]>,
+    pub(crate) host_epoch: Span,
+}
+
+impl DeviceConfig {
+    /// The node.
+    pub fn node(&self) -> usize {
+        self.node
+    }
+
+    /// Where each port's timestamps come from.
+    pub fn timestamping(&self) -> impl Iterator<Item = Timestamping> {
+        self.ports.iter().map(|port| port.link.timestamping)
+    }
+
+    /// The node's protocol settings.
+    pub fn settings(&self) -> &gptp::Settings {
+        &self.system.settings
+    }
+
+    /// Tells what the host's wall clock read at the start of the run, as time since 1970.
+    pub fn set_host_epoch(&mut self, since_1970: Span) {
+        self.host_epoch = since_1970;
+    }
+
+    /// Gives the ports the addresses of real interfaces, and the node the clock identity of the first.
+    pub fn set_macs(&mut self, macs: &[[u8; 6]]) {
+        for (port, mac) in self.system.ports.iter_mut().zip(macs) {
+            port.mac = *mac;
+        }
+        if let Some(first) = macs.first() {
+            self.system.identity = ClockIdentity::from_mac(*first);
+        }
+    }
+}
+
+/// A node's place in a domain's shortest-path tree.
+#[derive(Clone, Copy, Debug, Default)]
+struct Place {
+    member: bool,
+    hop: Option<u32>,
+    upstream_port: Option<usize>,
+}
+
+/// A network with its ports numbered, its trees grown and its tracks listed.
+#[derive(Clone, Debug)]
+pub struct Plan {
+    network: Network,
+    ports: Vec<Vec<Port>>,
+    /// By domain, then by node.
+    trees: Vec<Vec<Place>>,
+    /// In order of node.
+    tracks: Vec<Track>,
+    references: Arc<[(usize, ClockSpec)]>,
+    faults: Arc<[Fault]>,
+    sample_period: Span,
+    noise_bound: Span,
+}
+
+impl Plan {
+    /// Plans a network.
+    pub fn new(network: Network) -> Self {
+        let mut ports = vec![Vec::new(); network.nodes.len()];
+        for (link, &LinkSpec { ends: [a, b], .. }) in network.links.iter().enumerate() {
+            let (port_a, port_b) = (ports[a].len(), ports[b].len());
+            ports[a].push(Port { link, end: 0, peer: b, peer_port: port_b });
+            ports[b].push(Port { link, end: 1, peer: a, peer_port: port_a });
+        }
+        let intervals = network
+            .nodes
+            .iter()
+            .flat_map(|node| [Some(node.settings.sync_interval), node.settings.request_sync_interval]);
+        let shortest = intervals.flatten().min().unwrap_or(Span::from_secs(1));
+        let mut plan = Self {
+            trees: network.domains.iter().map(|domain| grow_tree(domain, &ports)).collect(),
+            tracks: Vec::new(),
+            references: references(&network),
+            faults: network.faults.clone().into(),
+            sample_period: Span::from_nanos(
+                (shortest.whole_nanos() / i64::from(network.samples_per_sync.max(8))).max(1),
+            ),
+            noise_bound: noise_bound(&network),
+            ports,
+            network,
+        };
+        plan.tracks = (0..plan.ports.len()).flat_map(|node| plan.list_tracks(node)).collect();
+        plan
+    }
+
+    /// The network.
+    pub fn network(&self) -> &Network {
+        &self.network
+    }
+
+    /// A node's ports.
+    pub fn ports(&self, node: usize) -> &[Port] {
+        &self.ports[node]
+    }
+
+    /// Every time whose error is measured, in order of node.
+    pub fn tracks(&self) -> &[Track] {
+        &self.tracks
+    }
+
+    /// The time between samples, in whole nanoseconds.
+    pub fn sample_period(&self) -> Span {
+        self.sample_period
+    }
+
+    /// What a node's device is built from.
+    pub fn device(&self, node: usize) -> DeviceConfig {
+        let first = self.tracks.partition_point(|track| track.node < node);
+        let tracks: Vec<_> = (first as u32..)
+            .zip(self.tracks[first..].iter().copied())
+            .take_while(|(_, track)| track.node == node)
+            .collect();
+        let device_port = |&place: &Port| DevicePort {
+            place,
+            link: self.network.links[place.link].clone(),
+            peer_is_external: self.network.nodes[place.peer].command.is_some(),
+        };
+        DeviceConfig {
+            node,
+            seed: self.network.seed,
+            spec: self.network.nodes[node].clone(),
+            system: self.system(node, &tracks),
+            ports: self.ports[node].iter().map(device_port).collect(),
+            tracks,
+            sample_period: self.sample_period,
+            references: self.references.clone(),
+            standby_grandmasters: self.standby_grandmasters(),
+            faults: self.faults.clone(),
+            host_epoch: Span::ZERO,
+        }
+    }
+
+    pub(crate) fn standby_grandmasters(&self) -> Option<[usize; 2]> {
+        let standby = self.network.hot_standby.as_ref()?;
+        let grandmaster =
+            |number| Some(self.network.domains.iter().find(|domain| domain.number == number)?.grandmaster);
+        Some([grandmaster(standby.primary)?, grandmaster(standby.secondary)?])
+    }
+
+    /// A node's place in a domain, if it is a member.
+    fn place(&self, number: u8, node: usize) -> Option<Place> {
+        let index = self.network.domains.iter().position(|domain| domain.number == number)?;
+        Some(self.trees[index][node]).filter(|place| place.member)
+    }
+
+    fn list_tracks(&self, node: usize) -> Vec<Track> {
+        let mut tracks = Vec::new();
+        if self.network.nodes[node].command.is_some() {
+            return tracks;
+        }
+        for domain in self.network.domains.iter().map(|domain| domain.number) {
+            if let Some(place) = self.place(domain, node) {
+                tracks.push(Track { node, timescale: Timescale::Domain(domain), domain, planned_hop: place.hop });
+            } else if let Some((via, planned_hop)) = self.bridged(domain, node, self.network.bridges.len()) {
+                tracks.push(Track { node, timescale: Timescale::Bridged { domain, via }, domain, planned_hop });
+            }
+        }
+        if let Some(standby) = &self.network.hot_standby
+            && let (Some(place), Some(_)) = (self.place(standby.primary, node), self.place(standby.secondary, node))
+        {
+            tracks.push(Track {
+                node,
+                timescale: Timescale::Application,
+                domain: standby.primary,
+                planned_hop: place.hop,
+            });
+        }
+        tracks
+    }
+
+    /// The domain that brings `domain`'s time to a node outside it, and the hops that the time has made.
+    fn bridged(&self, domain: u8, node: usize, bridges_left: usize) -> Option<(u8, Option<u32>)> {
+        let bridges_left = bridges_left.checked_sub(1)?;
+        // A bridge does not take back the time that it puts in.
+        let mut feeding = self.network.bridges.iter().filter(|bridge| bridge.from == domain && bridge.node != node);
+        let (bridge, place) = feeding.find_map(|bridge| Some((bridge, self.place(bridge.into, node)?)))?;
+        let hops = || {
+            let to_bridge = match self.place(domain, bridge.node) {
+                Some(place) => place.hop?,
+                None => self.bridged(domain, bridge.node, bridges_left)?.1?,
+            };
+            Some(to_bridge + place.hop?.checked_sub(self.place(bridge.into, bridge.node)?.hop?)?)
+        };
+        Some((bridge.into, hops()))
+    }
+
+    fn system(&self, node: usize, tracks: &[(u32, Track)]) -> SystemConfig {
+        let spec = &self.network.nodes[node];
+        let seed = self.network.seed.named("phase").index(node as u64);
+        let within = |interval: Span, seed: Seed| Span::from_nanos_f64(interval.nanos() * seed.unit());
+        let mut system = SystemConfig::default();
+        system.identity = identity_of(node);
+        system.settings = spec.settings.clone();
+        system.noise_bound = self.noise_bound;
+        system.first_sync = within(spec.settings.sync_interval, seed);
+        system.hot_standby = self.network.hot_standby.clone();
+        for (index, port) in self.ports[node].iter().enumerate() {
+            let mut config = PortConfig::default();
+            config.mac = port_mac(node, index);
+            config.link_delay_threshold = spec.link_delay_threshold.unwrap_or_else(|| self.wide_threshold(port.link));
+            config.first_request = within(spec.settings.pdelay_interval, seed.index(index as u64));
+            system.ports.push(config);
+        }
+        let domains = self.network.domains.iter().zip(&self.trees).filter(|(_, tree)| tree[node].member);
+        system.domains = domains.map(|(domain, tree)| self.domain(node, domain, tree, tracks)).collect();
+        system
+    }
+
+    fn domain(&self, node: usize, domain: &DomainSpec, tree: &[Place], tracks: &[(u32, Track)]) -> DomainConfig {
+        let settings = &self.network.nodes[node].settings;
+        let role = |(index, port): (usize, &Port)| {
+            if !tree[port.peer].member || domain.excluded_links.contains(&port.link) {
+                PortRole::Disabled
+            } else if tree[node].upstream_port == Some(index) {
+                PortRole::TimeReceiver
+            } else if tree[port.peer].upstream_port == Some(port.peer_port) {
+                PortRole::TimeTransmitter
+            } else {
+                PortRole::Passive
+            }
+        };
+        let carried = |(_, track): &(u32, Track)| match track.timescale {
+            Timescale::Bridged { domain: carried, via } if via == domain.number => Some(carried),
+            _ => None,
+        };
+        let bridges = self.network.bridges.iter().filter(|bridge| bridge.node == node && bridge.into == domain.number);
+        let mut config = DomainConfig::default();
+        config.number = domain.number;
+        config.roles = self.ports[node].iter().enumerate().map(role).collect();
+        config.grandmaster =
+            tree[node].hop.map(|hop| (identity_of(domain.grandmaster), hop.try_into().unwrap_or(u16::MAX)));
+        config.priority1 = (domain.prefer_grandmaster && domain.grandmaster == node && settings.priority1 != u8::MAX)
+            .then_some(settings.priority1.min(PREFERRED_PRIORITY1));
+        config.bridge_from = bridges.map(|bridge| bridge.from).collect();
+        config.carries = tracks.iter().filter_map(carried).collect();
+        config
+    }
+
+    /// A link delay threshold that the link, as configured, does not reach.
+    fn wide_threshold(&self, link: usize) -> Span {
+        let link = &self.network.links[link];
+        let host = if link.timestamping == Timestamping::Kernel { HOST_DELAY_ALLOWANCE } else { Span::ZERO };
+        let errors = link.ends.iter().fold(Span::ZERO, |sum, &node| sum + timestamp_noise(&self.network.nodes[node]));
+        ((link.delay + link.jitter) * 2 + errors * 4 + host).max(Span::from_nanos(800))
+    }
+}
+
+fn timestamp_noise(node: &NodeSpec) -> Span {
+    node.tx.error + node.tx.granularity + node.rx.error + node.rx.granularity
+}
+
+/// An offset between two Syncs that the network's noise does not reach, so that anything larger is a fault or a step.
+fn noise_bound(network: &Network) -> Span {
+    let sources = network.links.iter().map(|link| link.jitter).chain(network.nodes.iter().map(timestamp_noise));
+    let noise = sources.map(|source| source.nanos() * source.nanos()).sum::<f64>().sqrt();
+    let on_host = network.links.iter().any(|link| link.timestamping == Timestamping::Kernel);
+    Span::from_nanos_f64(10.0 * noise) + if on_host { HOST_DELAY_ALLOWANCE } else { Span::from_micros(20) }
+}
+
+fn references(network: &Network) -> Arc<[(usize, ClockSpec)]> {
+    let elected = network.nodes.iter().any(|node| node.settings.roles == Roles::Elected);
+    let candidates = network.nodes.iter().enumerate();
+    let host_clock = || ClockSpec { host_epoch: true, ..ClockSpec::default() };
+    candidates
+        .filter(|(index, _)| elected || network.domains.iter().any(|domain| domain.grandmaster == *index))
+        .map(|(index, node)| (index, if node.command.is_some() { host_clock() } else { node.clock.clone() }))
+        .collect()
+}
+
+fn grow_tree(domain: &DomainSpec, ports: &[Vec<Port>]) -> Vec<Place> {
+    let mut tree = vec![Place { member: domain.nodes.is_none(), ..Place::default() }; ports.len()];
+    for &node in domain.nodes.iter().flatten() {
+        tree[node].member = true;
+    }
+    tree[domain.grandmaster].hop = Some(0);
+    let mut frontier = VecDeque::from([(domain.grandmaster, 0)]);
+    while let Some((node, hop)) = frontier.pop_front() {
+        for port in ports[node].iter().filter(|port| !domain.excluded_links.contains(&port.link)) {
+            let peer = &mut tree[port.peer];
+            if peer.member && peer.hop.is_none() {
+                *peer = Place { member: true, hop: Some(hop + 1), upstream_port: Some(port.peer_port) };
+                frontier.push_back((port.peer, hop + 1));
+            }
+        }
+    }
+    tree
+}

@@ -1,0 +1,269 @@
+//! The description of one concrete network: every pair of a scenario has been drawn.
+//! The `Default` values are the product's defaults. Values are taken as valid; the scenario reader checks them.
+
+use gptp::{HotStandbySettings, Settings, Span};
+use serde::{Deserialize, Serialize};
+
+use crate::{Fault, Seed};
+
+/// A network, its faults and the seed of its noise.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Network {
+    /// The source of all noise.
+    pub seed: Seed,
+    /// How long the run lasts. True time counts from its start.
+    pub duration: Span,
+    /// Ground-truth samples per Sync interval, eight or more; the shortest interval in the network counts.
+    pub samples_per_sync: u32,
+    /// The nodes. Node `i` is named `n{i}`.
+    pub nodes: Vec<NodeSpec>,
+    /// The links. A node's ports are numbered from 0 in the order in which its links stand here.
+    pub links: Vec<LinkSpec>,
+    /// The domains, at least one.
+    pub domains: Vec<DomainSpec>,
+    /// The time bridges.
+    pub bridges: Vec<BridgeSpec>,
+    /// Hot standby, for the nodes in both of its domains.
+    pub hot_standby: Option<HotStandbySettings>,
+    /// The scheduled faults.
+    pub faults: Vec<Fault>,
+}
+
+/// One node.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct NodeSpec {
+    /// Its oscillator.
+    pub clock: ClockSpec,
+    /// The errors of its transmit timestamps.
+    pub tx: TimestampSpec,
+    /// The errors of its receive timestamps.
+    pub rx: TimestampSpec,
+    /// From a Sync's arrival until it is sent on.
+    pub residence: DelaySpec,
+    /// From a Pdelay request's arrival until the response leaves.
+    pub turnaround: DelaySpec,
+    /// Its protocol settings.
+    pub settings: Settings,
+    /// The largest mean link delay of an asCapable port. Unset, it is wide enough for each port's link.
+    pub link_delay_threshold: Option<Span>,
+    /// Someone else's program, with its arguments, in place of our node. It has no tracks, and its clock is the host's.
+    pub command: Option<Vec<String>>,
+}
+
+impl Default for NodeSpec {
+    fn default() -> Self {
+        Self {
+            clock: ClockSpec::default(),
+            tx: TimestampSpec::default(),
+            rx: TimestampSpec::default(),
+            residence: DelaySpec::Fixed(Span::from_millis(1)),
+            turnaround: DelaySpec::Fixed(Span::from_millis(1)),
+            settings: Settings::default(),
+            link_delay_threshold: None,
+            command: None,
+        }
+    }
+}
+
+/// How an oscillator's frequency moves.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum ClockModel {
+    /// No offset.
+    #[default]
+    Ideal,
+    /// `offset_ppm`.
+    Constant,
+    /// `offset_ppm` + `drift_ppm_per_s` t.
+    Linear,
+    /// Amplitude `offset_ppm`, steepest slope `drift_ppm_per_s`, and a seeded phase.
+    Sinusoidal,
+    /// `offset_ppm` plus a cubic in temperature, from a seeded point of the cycle.
+    Temperature,
+    /// Starts at `offset_ppm`. Each second has its own normal slope, with sigma `drift_ppm_per_s`.
+    /// It turns back at `limit_ppm` either side of zero.
+    RandomWalk,
+}
+
+/// One oscillator.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ClockSpec {
+    /// How its frequency moves.
+    pub model: ClockModel,
+    /// See [`ClockModel`].
+    pub offset_ppm: f64,
+    /// See [`ClockModel`].
+    pub drift_ppm_per_s: f64,
+    /// See [`ClockModel::RandomWalk`]; above zero.
+    pub limit_ppm: f64,
+    /// See [`ClockModel::Temperature`].
+    pub temperature: TemperatureSpec,
+    /// Start at the host's wall-clock time instead of a seeded epoch, as a peer that reads the host's clock needs.
+    pub host_epoch: bool,
+}
+
+impl Default for ClockSpec {
+    fn default() -> Self {
+        Self {
+            model: ClockModel::Ideal,
+            offset_ppm: 0.0,
+            drift_ppm_per_s: 0.0,
+            limit_ppm: 100.0,
+            temperature: TemperatureSpec::default(),
+            host_epoch: false,
+        }
+    }
+}
+
+/// A cycle of ramp up, hold, ramp down, hold, and the crystal's answer to it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TemperatureSpec {
+    /// The lowest temperature.
+    pub min_celsius: f64,
+    /// The highest temperature.
+    pub max_celsius: f64,
+    /// The length of each linear ramp, above zero.
+    pub ramp: Span,
+    /// The length of each hold.
+    pub hold: Span,
+    /// The offset in ppm is `c[0] + c[1] T + c[2] T^2 + c[3] T^3`, with T in degrees Celsius.
+    pub coefficients: [f64; 4],
+}
+
+impl Default for TemperatureSpec {
+    fn default() -> Self {
+        Self {
+            min_celsius: -40.0,
+            max_celsius: 85.0,
+            ramp: Span::from_secs(125),
+            hold: Span::from_secs(30),
+            coefficients: [5.73845, -0.0305, -0.01005, 0.00012],
+        }
+    }
+}
+
+/// The distribution of the dynamic timestamp error.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Distribution {
+    /// Plus or minus the error.
+    #[default]
+    TwoPoint,
+    /// Within plus or minus the error.
+    Uniform,
+    /// The error is sigma.
+    Normal,
+}
+
+/// The errors of one direction's timestamps.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TimestampSpec {
+    /// Timestamps are rounded to the nearest multiple of this; zero keeps fractions of a nanosecond.
+    pub granularity: Span,
+    /// The size of the dynamic error.
+    pub error: Span,
+    /// Its distribution.
+    pub distribution: Distribution,
+}
+
+/// A delay inside a node, drawn for each message.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum DelaySpec {
+    /// Always the same.
+    Fixed(Span),
+    /// One of these, each as likely; not empty.
+    Choice(Vec<Span>),
+    /// Normal, and held within the bounds: a draw beyond one takes its value.
+    Normal {
+        /// The mean before bounding.
+        mean: Span,
+        /// The standard deviation before bounding.
+        sigma: Span,
+        /// The lower bound.
+        min: Span,
+        /// The upper bound.
+        max: Span,
+    },
+}
+
+/// Where a link's timestamps come from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Timestamping {
+    /// The link model says when a frame arrives.
+    #[default]
+    Modelled,
+    /// The kernel stamps frames, and something on the wire delays and loses them.
+    Kernel,
+}
+
+/// One link.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct LinkSpec {
+    /// The nodes a and b of the link "a-b".
+    pub ends: [usize; 2],
+    /// Where its timestamps come from.
+    pub timestamping: Timestamping,
+    /// The mean delay.
+    pub delay: Span,
+    /// Each frame's delay varies uniformly within plus or minus this. Frames keep their order.
+    pub jitter: Span,
+    /// a to b takes this much longer than `delay`, and b to a this much less.
+    pub asymmetry: Span,
+    /// The probability that a frame is lost.
+    pub loss: f64,
+}
+
+impl LinkSpec {
+    /// A default link from `a` to `b`.
+    pub fn between(a: usize, b: usize) -> Self {
+        Self {
+            ends: [a, b],
+            timestamping: Timestamping::Modelled,
+            delay: Span::from_nanos(500),
+            jitter: Span::ZERO,
+            asymmetry: Span::ZERO,
+            loss: 0.0,
+        }
+    }
+
+    /// The mean delay of the frames that `ends[end]` receives.
+    pub fn delay_towards(&self, end: usize) -> Span {
+        if end == 1 { self.delay + self.asymmetry } else { self.delay - self.asymmetry }
+    }
+}
+
+/// One domain.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct DomainSpec {
+    /// The domain number.
+    pub number: u8,
+    /// With fixed roles, the root of its shortest-path tree.
+    pub grandmaster: usize,
+    /// With elected roles, whether `grandmaster` is preferred: its priority1 in this domain is then at most 246.
+    pub prefer_grandmaster: bool,
+    /// Its nodes; `None` is all.
+    pub nodes: Option<Vec<usize>>,
+    /// Links that it does not use. Leaving one out of a ring makes time run the other way round.
+    pub excluded_links: Vec<usize>,
+}
+
+/// A node that carries one domain's time into another, for the nodes downstream of it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct BridgeSpec {
+    /// The node. It is in `into`, and either in `from` or in a domain that carries `from`.
+    pub node: usize,
+    /// The domain whose time is carried.
+    pub from: u8,
+    /// The domain that carries it.
+    pub into: u8,
+}

@@ -1,0 +1,288 @@
+//! What a time-aware system is told at start-up. The `Default` values are the product's defaults.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{ClockIdentity, Span};
+
+/// How port roles are chosen.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Roles {
+    /// By configuration, without Announce.
+    #[default]
+    Fixed,
+    /// By Announce and the best time transmitter clock algorithm.
+    Elected,
+}
+
+/// Where the rate ratio to the grandmaster comes from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum RateRatioMethod {
+    /// The product of the neighbor rate ratios along the path.
+    #[default]
+    Neighbor,
+    /// Successive Sync messages.
+    Sync,
+    /// As `Neighbor`, with each ratio's drift estimated and carried in the Drift_Tracking TLV.
+    Tracked,
+}
+
+/// How Pdelay messages carry fractions of a nanosecond and asymmetry.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum PdelayConvention {
+    /// IEEE 802.1AS, `majorSdoId` 1.
+    #[default]
+    Instance,
+    /// The common mean link delay service of IEEE 1588, `majorSdoId` 2.
+    Cmlds,
+}
+
+/// The protocol settings of one node, shared by its ports and domains.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Settings {
+    /// How port roles are chosen.
+    pub roles: Roles,
+    /// Time between Syncs. A relay whose interval matches its upstream's sends a Sync for each one it gets.
+    pub sync_interval: Span,
+    /// Time between Pdelay requests.
+    pub pdelay_interval: Span,
+    /// Time between Announces, and between Signaling messages.
+    pub announce_interval: Span,
+    /// Sync intervals without a Sync before the source counts as gone.
+    pub sync_receipt_timeout: u32,
+    /// Announce intervals without an Announce before its sender counts as gone.
+    pub announce_receipt_timeout: u32,
+    /// Pdelay responses in a row that may be lost while the port stays asCapable.
+    pub allowed_lost_responses: u32,
+    /// Pdelay exchanges in a row that may be faulty, such as over the threshold, while the port stays asCapable.
+    pub allowed_faults: u32,
+    /// Where the rate ratio comes from.
+    pub rate_ratio: RateRatioMethod,
+    /// The neighbor rate ratio compares with this many exchanges earlier.
+    pub nrr_window: u32,
+    /// The neighbor rate ratio is the median of this many.
+    pub nrr_median: u32,
+    /// As `nrr_window`, for [`RateRatioMethod::Sync`].
+    pub sync_window: u32,
+    /// As `nrr_median`, for [`RateRatioMethod::Sync`].
+    pub sync_median: u32,
+    /// Roughly how far back [`RateRatioMethod::Tracked`] remembers.
+    pub tracking_window: Span,
+    /// The mean link delay averages this many exchanges.
+    pub link_delay_window: u32,
+    /// The convention in which this node asks.
+    pub pdelay: PdelayConvention,
+    /// Time Pdelay requests so that an exchange ends just before a Sync arrives.
+    pub pdelay_align: bool,
+    /// A deliberate defect: read Pdelay responses in the other convention than they are written in.
+    pub pdelay_misread: bool,
+    /// How much longer than the mean link delay a frame from upstream is assumed to take.
+    pub delay_asymmetry: Span,
+    /// First rank in an election; lower wins, and 255 cannot be grandmaster.
+    pub priority1: u8,
+    /// Second rank in an election.
+    pub clock_class: u8,
+    /// Last rank in an election before the clock identity.
+    pub priority2: u8,
+    /// Ask the upstream neighbor for this Sync interval, a power of two seconds.
+    pub request_sync_interval: Option<Span>,
+    /// Ask the upstream neighbor for this Pdelay interval, a power of two seconds.
+    pub request_pdelay_interval: Option<Span>,
+    /// Ask the upstream neighbor for this Announce interval, a power of two seconds.
+    pub request_announce_interval: Option<Span>,
+    /// When the node calls itself synchronized.
+    pub is_synced: IsSyncedSettings,
+    /// The endpoint filter.
+    pub filter: FilterSettings,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            roles: Roles::Fixed,
+            sync_interval: Span::from_millis(125),
+            pdelay_interval: Span::from_secs(1),
+            announce_interval: Span::from_secs(1),
+            sync_receipt_timeout: 3,
+            announce_receipt_timeout: 3,
+            allowed_lost_responses: 9,
+            allowed_faults: 9,
+            rate_ratio: RateRatioMethod::Neighbor,
+            nrr_window: 1,
+            nrr_median: 1,
+            sync_window: 1,
+            sync_median: 1,
+            tracking_window: Span::from_secs(2),
+            link_delay_window: 16,
+            pdelay: PdelayConvention::Instance,
+            pdelay_align: false,
+            pdelay_misread: false,
+            delay_asymmetry: Span::ZERO,
+            priority1: 248,
+            clock_class: 248,
+            priority2: 248,
+            request_sync_interval: None,
+            request_pdelay_interval: None,
+            request_announce_interval: None,
+            is_synced: IsSyncedSettings::default(),
+            filter: FilterSettings::default(),
+        }
+    }
+}
+
+/// How isSynced counts good and bad Syncs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Counting {
+    /// Over the whole time since isSynced last changed.
+    WholePhase,
+    /// In an unbroken run.
+    #[default]
+    Consecutive,
+    /// `window_good` of the last `window`.
+    Window,
+}
+
+/// The conditions of isSynced.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct IsSyncedSettings {
+    /// How Syncs are counted.
+    pub counting: Counting,
+    /// `offsetFromTimeTransmitterMax`: the largest offset of a good Sync. Zero or less demands exactly zero.
+    /// Unset, it is the system's [`SystemConfig::noise_bound`].
+    pub offset_max: Option<Span>,
+    /// `offsetMaxExceededCountThresh`: one bad Sync more than this ends isSynced.
+    pub exceeded_count: u32,
+    /// `offsetMaxMetCountThresh`: one good Sync more than this starts isSynced.
+    pub met_count: u32,
+    /// `rxSyncCountTimeReceiverPThresh`: Syncs to receive before any is judged.
+    pub sync_count: u32,
+    /// M of [`Counting::Window`], at most 128.
+    pub window: u32,
+    /// N of [`Counting::Window`], at most `window`.
+    pub window_good: u32,
+}
+
+impl Default for IsSyncedSettings {
+    fn default() -> Self {
+        Self {
+            counting: Counting::Consecutive,
+            offset_max: None,
+            exceeded_count: 4,
+            met_count: 2,
+            sync_count: 2,
+            window: 16,
+            window_good: 8,
+        }
+    }
+}
+
+/// The endpoint filter H(s) = (kp s + ki) / (s^2 + kp s + ki).
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FilterSettings {
+    /// Proportional gain in 1/s, above zero.
+    pub kp: f64,
+    /// Integral gain in 1/s^2, zero or more.
+    pub ki: f64,
+    /// Follow the rate ratio directly and filter only what is left. Unset, it is on for [`RateRatioMethod::Tracked`].
+    pub feed_forward: Option<bool>,
+    /// A larger offset is a time step: the filter jumps to it. Unset, it is the system's [`SystemConfig::noise_bound`].
+    pub step_threshold: Option<Span>,
+}
+
+impl Default for FilterSettings {
+    fn default() -> Self {
+        Self { kp: 11.0, ki: 65.0, feed_forward: None, step_threshold: None }
+    }
+}
+
+/// Hot standby over two domains.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct HotStandbySettings {
+    /// The domain that the application uses while it can.
+    pub primary: u8,
+    /// The domain that takes over.
+    pub secondary: u8,
+    /// `primarySecondaryOffsetThresh`: the domains agree within this.
+    pub offset_threshold: Span,
+    /// How long both domains must be healthy before the state returns to REDUNDANT and the application to the primary.
+    pub recovery_time: Span,
+}
+
+impl Default for HotStandbySettings {
+    fn default() -> Self {
+        Self { primary: 0, secondary: 1, offset_threshold: Span::from_micros(2), recovery_time: Span::from_secs(2) }
+    }
+}
+
+/// One port of a system.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PortConfig {
+    /// The source address of its frames.
+    pub mac: [u8; 6],
+    /// The port is asCapable only while the mean link delay is at most this.
+    pub link_delay_threshold: Span,
+    /// When after start-up its first Pdelay request goes out.
+    pub first_request: Span,
+}
+
+/// The role of a port in one domain.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum PortRole {
+    /// Not in the domain, down, or not asCapable.
+    #[default]
+    Disabled,
+    /// Sends time.
+    TimeTransmitter,
+    /// Takes time.
+    TimeReceiver,
+    /// Does neither, which breaks a loop.
+    Passive,
+}
+
+/// A system's part in one domain.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct DomainConfig {
+    /// The domain number.
+    pub number: u8,
+    /// The role of each port. With elected roles, any but `Disabled` only says that the port takes part.
+    pub roles: Vec<PortRole>,
+    /// With fixed roles, the grandmaster and the hops to it, since no Announce tells them.
+    pub grandmaster: Option<(ClockIdentity, u16)>,
+    /// Replaces [`Settings::priority1`] in this domain.
+    pub priority1: Option<u8>,
+    /// Domains whose time this system, as a time bridge, carries into this one.
+    pub bridge_from: Vec<u8>,
+    /// Domains, other than the system's own, whose time it takes from this one's Alternate Timescale TLVs.
+    pub carries: Vec<u8>,
+}
+
+/// Everything that a [`System`](crate::System) is built from.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SystemConfig {
+    /// Its clock identity.
+    pub identity: ClockIdentity,
+    /// Its protocol settings.
+    pub settings: Settings,
+    /// An offset that the network's timestamp noise does not reach; the default of the settings that judge offsets.
+    pub noise_bound: Span,
+    /// When after start-up it first sends Sync as a grandmaster.
+    pub first_sync: Span,
+    /// Its ports.
+    pub ports: Vec<PortConfig>,
+    /// Its domains.
+    pub domains: Vec<DomainConfig>,
+    /// Hot standby, which takes effect if the system is in both domains.
+    pub hot_standby: Option<HotStandbySettings>,
+}

@@ -1,0 +1,11 @@
+//! The gPTP (IEEE 802.1AS) core. It does no I/O, reads no clock and draws no random numbers.
+
+mod config;
+mod identity;
+mod status;
+mod time;
+
+pub use config::*;
+pub use identity::*;
+pub use status::*;
+pub use time::*;

@@ -1,0 +1,214 @@
+//! Fixed-point time. Each timescale has its own type, so that mixing two of them does not compile.
+
+use std::fmt::Debug;
+use std::marker::PhantomData;
+use std::ops::{Add, AddAssign, Mul, Neg, Sub};
+
+use serde::{Deserialize, Serialize};
+
+/// Ticks in one nanosecond: the resolution of the wire's correction field.
+const TICKS_PER_NS: f64 = 65536.0;
+
+/// A signed length of time in ticks of 2^-16 ns.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Span(i128);
+
+impl Span {
+    /// No time at all.
+    pub const ZERO: Self = Self(0);
+
+    /// From ticks of 2^-16 ns.
+    pub const fn from_ticks(ticks: i128) -> Self {
+        Self(ticks)
+    }
+
+    /// From whole nanoseconds.
+    pub const fn from_nanos(nanos: i64) -> Self {
+        Self((nanos as i128) << 16)
+    }
+
+    /// From whole microseconds.
+    pub const fn from_micros(micros: i64) -> Self {
+        Self((micros as i128 * 1_000) << 16)
+    }
+
+    /// From whole milliseconds.
+    pub const fn from_millis(millis: i64) -> Self {
+        Self((millis as i128 * 1_000_000) << 16)
+    }
+
+    /// From whole seconds.
+    pub const fn from_secs(secs: i64) -> Self {
+        Self((secs as i128 * 1_000_000_000) << 16)
+    }
+
+    /// From nanoseconds, rounded to a tick. NaN gives zero, and absurd values are clamped so that sums cannot overflow.
+    #[inline]
+    pub fn from_nanos_f64(nanos: f64) -> Self {
+        let ticks = nanos * TICKS_PER_NS;
+        // The processor converts 64 bits itself; 128 take a library call.
+        if ticks.abs() < 9e18 {
+            Self(i128::from((ticks + 0.5f64.copysign(ticks)) as i64))
+        } else {
+            Self(wide_ticks(ticks))
+        }
+    }
+
+    /// From seconds, rounded to a tick.
+    pub fn from_secs_f64(secs: f64) -> Self {
+        Self::from_nanos_f64(secs * 1e9)
+    }
+
+    /// In ticks of 2^-16 ns.
+    pub const fn ticks(self) -> i128 {
+        self.0
+    }
+
+    /// In whole nanoseconds, rounded down. It wraps past 292 years.
+    pub const fn whole_nanos(self) -> i64 {
+        (self.0 >> 16) as i64
+    }
+
+    /// In nanoseconds.
+    #[inline]
+    pub fn nanos(self) -> f64 {
+        i64::try_from(self.0).map_or_else(|_| wide_float(self.0), |ticks| ticks as f64) * (1.0 / TICKS_PER_NS)
+    }
+
+    /// In seconds.
+    #[inline]
+    pub fn secs(self) -> f64 {
+        self.nanos() / 1e9
+    }
+
+    /// The magnitude.
+    pub const fn abs(self) -> Self {
+        Self(self.0.abs())
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn wide_ticks(ticks: f64) -> i128 {
+    ticks.clamp(-1e30, 1e30) as i128
+}
+
+#[cold]
+#[inline(never)]
+fn wide_float(ticks: i128) -> f64 {
+    ticks as f64
+}
+
+impl Add for Span {
+    type Output = Self;
+    fn add(self, other: Self) -> Self {
+        Self(self.0 + other.0)
+    }
+}
+
+impl AddAssign for Span {
+    fn add_assign(&mut self, other: Self) {
+        self.0 += other.0;
+    }
+}
+
+impl Sub for Span {
+    type Output = Self;
+    fn sub(self, other: Self) -> Self {
+        Self(self.0 - other.0)
+    }
+}
+
+impl Neg for Span {
+    type Output = Self;
+    fn neg(self) -> Self {
+        Self(-self.0)
+    }
+}
+
+impl Mul<u32> for Span {
+    type Output = Self;
+    fn mul(self, count: u32) -> Self {
+        Self(self.0 * i128::from(count))
+    }
+}
+
+/// A point on the timescale `Scale`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Instant<Scale>(Span, PhantomData<Scale>);
+
+impl<Scale> Instant<Scale> {
+    /// The timescale's epoch.
+    pub const EPOCH: Self = Self::after_epoch(Span::ZERO);
+
+    /// Later than any instant that occurs, with room left to add to it.
+    pub const NEVER: Self = Self::after_epoch(Span::from_ticks(1 << 120));
+
+    /// The instant `span` after the epoch.
+    pub const fn after_epoch(span: Span) -> Self {
+        Self(span, PhantomData)
+    }
+
+    /// The time since the epoch.
+    pub const fn since_epoch(&self) -> Span {
+        self.0
+    }
+}
+
+impl<Scale> Add<Span> for Instant<Scale> {
+    type Output = Self;
+    fn add(self, span: Span) -> Self {
+        Self::after_epoch(self.0 + span)
+    }
+}
+
+impl<Scale> Sub<Span> for Instant<Scale> {
+    type Output = Self;
+    fn sub(self, span: Span) -> Self {
+        Self::after_epoch(self.0 - span)
+    }
+}
+
+impl<Scale> Sub for Instant<Scale> {
+    type Output = Span;
+    fn sub(self, earlier: Self) -> Span {
+        self.0 - earlier.0
+    }
+}
+
+/// The timescale of [`LocalTime`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Local;
+
+/// The timescale of [`GrandmasterTime`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Grandmaster;
+
+/// A reading of the node's free-running timestamp clock. Something outside the protocol may step it.
+pub type LocalTime = Instant<Local>;
+
+/// The time that a domain distributes.
+pub type GrandmasterTime = Instant<Grandmaster>;
+
+/// A reading, in nanoseconds, of the counter that runs the node's timers. Unlike [`LocalTime`] it is never stepped.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Uptime(pub i64);
+
+impl Uptime {
+    /// The deadline of a timer that is not running.
+    pub const NEVER: Self = Self(i64::MAX);
+}
+
+impl Add<Span> for Uptime {
+    type Output = Self;
+    fn add(self, span: Span) -> Self {
+        Self(self.0.saturating_add(span.whole_nanos()))
+    }
+}
+
+impl Sub for Uptime {
+    type Output = Span;
+    fn sub(self, earlier: Self) -> Span {
+        Span::from_nanos(self.0.saturating_sub(earlier.0))
+    }
+}

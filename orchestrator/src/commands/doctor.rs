@@ -1,0 +1,11 @@
+//! The `doctor` command.
+
+use crate::exit::{Failure, Outcome};
+
+/// Not built yet
+#[derive(Debug, clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn execute(_: Args) -> Outcome {
+    Err(Failure::usage("doctor is not built yet"))
+}

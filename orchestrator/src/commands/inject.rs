@@ -1,0 +1,11 @@
+//! The `inject` command.
+
+use crate::exit::{Failure, Outcome};
+
+/// Not built yet
+#[derive(Debug, clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn execute(_: Args) -> Outcome {
+    Err(Failure::usage("inject is not built yet"))
+}

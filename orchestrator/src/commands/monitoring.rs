@@ -1,0 +1,11 @@
+//! The `monitoring` command.
+
+use crate::exit::{Failure, Outcome};
+
+/// Not built yet
+#[derive(Debug, clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn execute(_: Args) -> Outcome {
+    Err(Failure::usage("monitoring is not built yet"))
+}

@@ -1,0 +1,11 @@
+//! The `report` command.
+
+use crate::exit::{Failure, Outcome};
+
+/// Not built yet
+#[derive(Debug, clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn execute(_: Args) -> Outcome {
+    Err(Failure::usage("report is not built yet"))
+}

@@ -1,0 +1,14 @@
+//! The `gptp-lab` command.
+
+mod capture;
+mod cli;
+mod commands;
+mod exit;
+mod http;
+mod live;
+mod options;
+mod output;
+
+fn main() -> std::process::ExitCode {
+    cli::main()
+}

@@ -1,0 +1,3 @@
+//! Statistics, result files and charts.
+
+pub mod view;

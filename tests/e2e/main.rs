@@ -1,0 +1,10 @@
+//! End-to-end tests, which run the binary as a user would.
+
+mod budget;
+mod cli;
+mod decode;
+mod live;
+mod protocol;
+mod simulate;
+mod support;
+mod views;
