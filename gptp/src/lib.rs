@@ -4,6 +4,7 @@ mod config;
 mod identity;
 mod status;
 mod time;
+pub mod wire;
 
 pub use config::*;
 pub use identity::*;

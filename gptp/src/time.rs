@@ -81,6 +81,11 @@ impl Span {
         self.nanos() / 1e9
     }
 
+    /// What is left over from [`whole_nanos`](Self::whole_nanos): from zero to below a nanosecond.
+    pub const fn fraction(self) -> Self {
+        Self(self.0 & 0xffff)
+    }
+
     /// The magnitude.
     pub const fn abs(self) -> Self {
         Self(self.0.abs())

@@ -1,0 +1,192 @@
+//! The wire format: checked parsing into plain values, and encoding back.
+//!
+//! Parsing takes any PTP version 2 message, so that a decoder can show what a port would refuse.
+//! Unknown TLVs and whatever follows `messageLength` are passed over.
+
+mod announce;
+mod bytes;
+mod follow_up;
+mod header;
+mod pdelay;
+mod signaling;
+mod tlv;
+
+pub use announce::{AlternateGrandmaster, Announce, SystemIdentity};
+pub use follow_up::{AlternateTime, DriftTracking, FollowUp, FollowUpInformation, TimeBase};
+pub use header::Header;
+pub use pdelay::PdelayResponse;
+pub use signaling::{IntervalRequest, Signaling};
+
+use self::bytes::{Reader, Writer};
+use crate::{Discard, MessageType};
+
+/// The EtherType of PTP.
+pub const ETHERTYPE: u16 = 0x88f7;
+
+/// The address that gPTP is sent to, which bridges do not forward.
+pub const DESTINATION: [u8; 6] = [0x01, 0x80, 0xc2, 0x00, 0x00, 0x0e];
+
+/// The length of an untagged Ethernet header.
+pub const ETHERNET_HEADER: usize = 14;
+
+/// The longest message that fits in a frame.
+pub(crate) const MAX_MESSAGE: usize = 1500;
+
+/// Rate ratios and their drift travel as multiples of 2^-41.
+pub const RATE_SCALE: f64 = (1u64 << 41) as f64;
+
+/// Why bytes are not a message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ParseError {
+    /// The bytes end before the message does.
+    #[error("the frame ends before its message does")]
+    Truncated,
+    /// A length, a TLV or a timestamp is impossible.
+    #[error("a length, a TLV or a timestamp is impossible")]
+    Malformed,
+    /// Another address, EtherType or PTP version.
+    #[error("not PTP version 2 to the gPTP address")]
+    NotPtp,
+}
+
+impl From<ParseError> for Discard {
+    fn from(error: ParseError) -> Self {
+        match error {
+            ParseError::Truncated => Self::Truncated,
+            ParseError::Malformed => Self::Malformed,
+            ParseError::NotPtp => Self::NotGptp,
+        }
+    }
+}
+
+/// What follows the header.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Body {
+    /// Sync. A two-step one carries nothing.
+    Sync,
+    /// Follow_Up.
+    FollowUp(FollowUp),
+    /// Pdelay_Req.
+    PdelayReq,
+    /// Pdelay_Resp, with the request's receipt time.
+    PdelayResp(PdelayResponse),
+    /// Pdelay_Resp_Follow_Up, with the response's origin time.
+    PdelayRespFollowUp(PdelayResponse),
+    /// Announce.
+    Announce(Announce),
+    /// Signaling.
+    Signaling(Signaling),
+    /// A `messageType` that gPTP does not use.
+    Other(u8),
+}
+
+impl Body {
+    /// Which gPTP message this is.
+    #[inline]
+    pub fn message_type(&self) -> Option<MessageType> {
+        Some(match self {
+            Self::Sync => MessageType::Sync,
+            Self::FollowUp(_) => MessageType::FollowUp,
+            Self::PdelayReq => MessageType::PdelayReq,
+            Self::PdelayResp(_) => MessageType::PdelayResp,
+            Self::PdelayRespFollowUp(_) => MessageType::PdelayRespFollowUp,
+            Self::Announce(_) => MessageType::Announce,
+            Self::Signaling(_) => MessageType::Signaling,
+            Self::Other(_) => return None,
+        })
+    }
+
+    /// The `messageType` field.
+    #[inline]
+    pub fn code(&self) -> u8 {
+        match self {
+            Self::Sync => SYNC,
+            Self::FollowUp(_) => FOLLOW_UP,
+            Self::PdelayReq => PDELAY_REQ,
+            Self::PdelayResp(_) => PDELAY_RESP,
+            Self::PdelayRespFollowUp(_) => PDELAY_RESP_FOLLOW_UP,
+            Self::Announce(_) => ANNOUNCE,
+            Self::Signaling(_) => SIGNALING,
+            Self::Other(code) => *code,
+        }
+    }
+}
+
+const SYNC: u8 = 0x0;
+const PDELAY_REQ: u8 = 0x2;
+const PDELAY_RESP: u8 = 0x3;
+const FOLLOW_UP: u8 = 0x8;
+const PDELAY_RESP_FOLLOW_UP: u8 = 0xa;
+const ANNOUNCE: u8 = 0xb;
+const SIGNALING: u8 = 0xc;
+
+/// One PTP message.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Message {
+    /// Its header.
+    pub header: Header,
+    /// The rest.
+    pub body: Body,
+}
+
+impl Message {
+    /// Parses the payload of a frame.
+    #[inline(always)]
+    pub fn parse(payload: &[u8]) -> Result<Self, ParseError> {
+        let (header, code, length) = Header::parse(payload.first_chunk().ok_or(ParseError::Truncated)?)?;
+        let message = payload.get(..length).ok_or(ParseError::Truncated)?;
+        let mut body = Reader::new(message.get(Header::LENGTH..).ok_or(ParseError::Malformed)?);
+        let body = match code {
+            SYNC => body.take::<10>().map(|_| Body::Sync)?,
+            PDELAY_REQ => body.take::<20>().map(|_| Body::PdelayReq)?,
+            PDELAY_RESP => Body::PdelayResp(PdelayResponse::parse(body)?),
+            PDELAY_RESP_FOLLOW_UP => Body::PdelayRespFollowUp(PdelayResponse::parse(body)?),
+            FOLLOW_UP => Body::FollowUp(FollowUp::parse(body)?),
+            ANNOUNCE => Body::Announce(Announce::parse(body)?),
+            SIGNALING => Body::Signaling(Signaling::parse(body)?),
+            other => Body::Other(other),
+        };
+        Ok(Self { header, body })
+    }
+
+    /// Parses an untagged Ethernet frame to the gPTP address.
+    #[inline(always)]
+    pub fn parse_frame(frame: &[u8]) -> Result<Self, ParseError> {
+        let (ethernet, payload) = frame.split_first_chunk::<ETHERNET_HEADER>().ok_or(ParseError::Truncated)?;
+        if ethernet[..6] != DESTINATION || ethernet[12..] != ETHERTYPE.to_be_bytes() {
+            return Err(ParseError::NotPtp);
+        }
+        Self::parse(payload)
+    }
+
+    /// Replaces the content of `frame` with this message in an Ethernet frame from `source`, without padding.
+    #[inline(always)]
+    pub fn encode_frame(&self, source: [u8; 6], frame: &mut Vec<u8>) {
+        let mut head = [0; ETHERNET_HEADER + Header::LENGTH];
+        head[..6].copy_from_slice(&DESTINATION);
+        head[6..12].copy_from_slice(&source);
+        head[12..ETHERNET_HEADER].copy_from_slice(&ETHERTYPE.to_be_bytes());
+        head[ETHERNET_HEADER..].copy_from_slice(&self.header.encode(self.body.code()));
+        frame.clear();
+        let mut out = Writer(frame);
+        out.put(head);
+        match &self.body {
+            Body::Sync => out.put([0; 10]),
+            Body::PdelayReq => out.put([0; 20]),
+            Body::PdelayResp(response) | Body::PdelayRespFollowUp(response) => response.encode(&mut out),
+            Body::FollowUp(follow_up) => follow_up.encode(&mut out),
+            Body::Announce(announce) => announce.encode(&mut out),
+            Body::Signaling(signaling) => signaling.encode(&mut out),
+            Body::Other(_) => {}
+        }
+        let length = (frame.len() - ETHERNET_HEADER) as u16;
+        frame[ETHERNET_HEADER + 2..][..2].copy_from_slice(&length.to_be_bytes());
+    }
+}
+
+/// The `messageLength` of the message in an untagged frame, if the frame is long enough to tell.
+pub fn message_length(frame: &[u8]) -> Option<usize> {
+    Some(u16::from_be_bytes(*frame.get(ETHERNET_HEADER + 2..)?.first_chunk()?).into())
+}
