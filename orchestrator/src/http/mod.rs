@@ -1,1 +1,12 @@
-//! The read-only HTTP server of a live testbed.
+//! The read-only HTTP side of a live run: `/metrics` and the live page.
+//!
+//! The orchestrator feeds a [`Board`]; [`serve`] shows it from a thread of its own.
+#![allow(dead_code, unused_imports)]
+
+mod board;
+mod metrics;
+mod routes;
+mod server;
+
+pub(crate) use board::{About, Board};
+pub(crate) use server::{MAX_DESCRIPTORS, serve};
