@@ -1,0 +1,86 @@
+//! The rows of `samples.csv` and `events.jsonl`.
+
+use std::fs::File;
+use std::io::{BufReader, ErrorKind};
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use crate::FileError;
+
+/// One sample that thinning kept. Those of one node and time stand together, in order of time, warm-up included.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct SampleRow {
+    /// Time since the start of the run.
+    pub time_s: f64,
+    /// The node.
+    pub node: String,
+    /// The domain, as in the summary's entry.
+    pub domain: u8,
+    /// The hop, as in the summary's entry.
+    pub hop: Option<u32>,
+    /// After the endpoint filter; `None` while the node has no synchronized time.
+    pub time_error_ns: Option<f64>,
+    /// Before it.
+    pub unfiltered_error_ns: Option<f64>,
+    /// isSynced.
+    pub synced: bool,
+    /// The replication that it comes from.
+    pub replication: u64,
+    /// Whether it is the time that hot standby gives the application.
+    pub application: bool,
+}
+
+impl SampleRow {
+    /// The file's name in a result folder.
+    pub const FILE: &str = "samples.csv";
+}
+
+/// One event.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct EventRow {
+    /// Time since the start of the run.
+    pub time_s: f64,
+    /// The replication.
+    pub replication: u64,
+    /// The name of a [`gptp::EventKind`], or `fault-start`, `fault-end` or `node-died`.
+    pub kind: String,
+    /// The node concerned.
+    pub node: Option<String>,
+    /// The port concerned, counted from 0.
+    pub port: Option<usize>,
+    /// The domain concerned.
+    pub domain: Option<u8>,
+    /// The new value or the reason, in words.
+    pub detail: String,
+}
+
+impl EventRow {
+    /// The file's name in a result folder.
+    pub const FILE: &str = "events.jsonl";
+}
+
+/// Reads the samples of a result folder. A folder without the file has none.
+pub fn read_samples(folder: &Path) -> Result<Vec<SampleRow>, FileError> {
+    read(&folder.join(SampleRow::FILE), |file| csv::Reader::from_reader(file).into_deserialize().collect())
+}
+
+/// Reads the events of a result folder. A folder without the file has none.
+pub fn read_events(folder: &Path) -> Result<Vec<EventRow>, FileError> {
+    read(&folder.join(EventRow::FILE), |file| serde_json::Deserializer::from_reader(file).into_iter().collect())
+}
+
+fn read<Row, Cause: ToString>(
+    path: &Path,
+    parse: impl FnOnce(BufReader<File>) -> Result<Vec<Row>, Cause>,
+) -> Result<Vec<Row>, FileError> {
+    match File::open(path) {
+        Ok(file) => parse(BufReader::new(file)).map_err(|cause| FileError::read(path, cause)),
+        Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(Vec::new()),
+        Err(cause) => Err(FileError::read(path, cause)),
+    }
+}

@@ -1,0 +1,37 @@
+//! What only a live run has to tell.
+
+use serde::{Deserialize, Serialize};
+
+/// How late the host ran the nodes.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct HostLateness {
+    /// The wake-ups measured.
+    pub wakeups: u64,
+    /// The median.
+    pub median_s: f64,
+    /// The 99th percentile.
+    pub p99_s: f64,
+    /// The worst.
+    pub max_s: f64,
+    /// The lateness from which the protocol behaves differently.
+    pub limit_s: f64,
+    /// Whether it was large enough to change behaviour.
+    pub changed_behaviour: bool,
+}
+
+/// The facts of a live run.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct LiveFacts {
+    /// What delayed the frames of kernel links: `netem` or `user-space`. `None` if nothing had to.
+    pub delay_mechanism: Option<String>,
+    /// How late the host ran the nodes.
+    pub host_lateness: Option<HostLateness>,
+    /// The nodes that died unasked.
+    pub died: Vec<String>,
+    /// How long it took until every node had started.
+    pub startup_s: Option<f64>,
+}

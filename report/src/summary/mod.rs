@@ -1,0 +1,171 @@
+//! The contents of `summary.json`. It holds no wall-clock time, so equal runs give equal files.
+
+mod live;
+mod node;
+mod outcome;
+mod study;
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+pub use self::live::{HostLateness, LiveFacts};
+pub use self::node::{CurvePoint, NodeEntry, PortEntry, PortRoleEntry, Quantile, Stability, Statistics};
+pub use self::outcome::{ExpectationOutcome, FaultOutcome, Peak};
+pub use self::study::{BudgetHop, HopFigures, Sweep, SweepPoint};
+use crate::FileError;
+
+/// The version of the layout. Adding a field does not change it.
+const FORMAT: u32 = 1;
+
+/// What produced a result.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Engine {
+    /// `run`.
+    Live,
+    /// `simulate`.
+    #[default]
+    Simulate,
+    /// `budget`.
+    Budget,
+}
+
+impl Engine {
+    /// The name in `summary.json`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Live => "live",
+            Self::Simulate => "simulate",
+            Self::Budget => "budget",
+        }
+    }
+}
+
+/// Everything that a run found.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The version of this layout.
+    pub format: u32,
+    /// What produced it.
+    pub engine: Engine,
+    /// The scenario's seed.
+    pub seed: u64,
+    /// False if the run was interrupted or broke.
+    pub complete: bool,
+    /// It is complete, every expectation held and no node died unasked.
+    pub passed: bool,
+    /// The version of gptp-lab.
+    pub version: String,
+    /// The scenario's name.
+    pub scenario: String,
+    /// The scenario's description.
+    pub description: String,
+    /// The scenario's duration.
+    pub duration_s: f64,
+    /// The time at the start that is left out of the statistics.
+    pub warmup_s: f64,
+    /// Finished replications; for a budget, its runs.
+    pub replications: u64,
+    /// The number of the first of them.
+    pub first_replication: u64,
+    /// `samples.csv` keeps each node's lowest and highest sample of every stretch this long, counted from the end
+    /// of the warm-up in both directions.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sample_bin_s: Option<f64>,
+    /// One entry per node and domain.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub nodes: Vec<NodeEntry>,
+    /// The time that hot standby gives each node's application.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub application: Vec<NodeEntry>,
+    /// A budget's hops.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub hops: Vec<BudgetHop>,
+    /// A sweep's table.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sweep: Option<Sweep>,
+    /// How each expectation came out, in the scenario's order.
+    pub expectations: Vec<ExpectationOutcome>,
+    /// What each fault did, in the scenario's order.
+    pub faults: Vec<FaultOutcome>,
+    /// MTIE and TDEV of the chosen nodes.
+    pub stability: Vec<Stability>,
+    /// Every port at the end of the run, or of the first replication.
+    pub ports: Vec<PortEntry>,
+    /// What only a live run has.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub live: Option<LiveFacts>,
+    /// What a reader should know before trusting the figures.
+    pub notices: Vec<String>,
+    /// Events that did not fit in `events.jsonl`.
+    pub events_left_out: u64,
+}
+
+impl Summary {
+    /// The file's name in a result folder.
+    pub const FILE: &str = "summary.json";
+
+    /// An empty summary, not yet complete.
+    pub fn new(engine: Engine, seed: u64) -> Self {
+        Self { format: FORMAT, engine, seed, version: env!("CARGO_PKG_VERSION").into(), ..Self::default() }
+    }
+
+    /// Reads the summary of a result folder. Unknown fields are ignored, and missing ones are empty.
+    pub fn open(folder: &Path) -> Result<Self, FileError> {
+        #[derive(Deserialize)]
+        struct Header {
+            format: u64,
+        }
+
+        let path = folder.join(Self::FILE);
+        let text = std::fs::read(&path).map_err(|cause| FileError::read(&path, cause))?;
+        let Header { format } = serde_json::from_slice(&text).map_err(|cause| FileError::read(&path, cause))?;
+        if format > u64::from(FORMAT) {
+            let cause = format!("it has format {format}, and this gptp-lab reads up to {FORMAT}; use a newer one");
+            return Err(FileError::read(&path, cause));
+        }
+        serde_json::from_slice(&text).map_err(|cause| FileError::read(&path, cause))
+    }
+
+    /// The text of the file.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).expect("every key of a summary is a string")
+    }
+
+    /// Sets `passed` from the rest.
+    pub fn judge(&mut self) {
+        self.passed = self.complete
+            && self.expectations.iter().all(|expectation| expectation.passed)
+            && self.live.as_ref().is_none_or(|live| live.died.is_empty())
+            && self.sweep.iter().flat_map(|sweep| &sweep.points).all(|point| point.passed);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn open(text: &str) -> Result<Summary, FileError> {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join(Summary::FILE), text).unwrap();
+        Summary::open(folder.path())
+    }
+
+    #[test]
+    fn unknown_and_missing_fields_are_tolerated() {
+        let summary =
+            open(r#"{"format": 1, "engine": "live", "later": 1, "nodes": [{"name": "n1", "x": 2}]}"#).unwrap();
+        assert_eq!((summary.engine, summary.nodes[0].time_error_ns), (Engine::Live, None));
+        assert_eq!(open(&summary.to_json()).unwrap(), summary);
+    }
+
+    #[test]
+    fn a_newer_format_and_a_foreign_file_are_refused() {
+        assert!(open(r#"{"format": 2, "nodes": 7}"#).unwrap_err().to_string().contains("use a newer one"));
+        assert!(open("{}").unwrap_err().to_string().contains("format"));
+    }
+}

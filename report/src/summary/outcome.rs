@@ -1,0 +1,67 @@
+//! How expectations and faults came out.
+
+use serde::{Deserialize, Serialize};
+
+/// The largest error of some stretch, with where and when.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Peak {
+    /// The node.
+    pub node: String,
+    /// The domain.
+    pub domain: u8,
+    /// The replication.
+    pub replication: u64,
+    /// Time since the start of the run.
+    pub at_s: f64,
+    /// The filtered error, with its sign.
+    pub error_ns: f64,
+}
+
+/// How one expectation came out, over all replications.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct ExpectationOutcome {
+    /// What was expected, in words.
+    pub name: String,
+    /// Whether it held.
+    pub passed: bool,
+    /// Why it failed, with node, time, value and limit; or how close it came.
+    pub message: String,
+    /// The start of its window.
+    pub from_s: f64,
+    /// The end of its window.
+    pub until_s: f64,
+    /// Its limit on the error's magnitude.
+    pub max_abs_error_ns: Option<f64>,
+    /// The samples judged.
+    pub samples: u64,
+    /// The largest error among them.
+    pub peak: Option<Peak>,
+}
+
+/// What one fault did, from its start until the first fault after its end. Each figure is the worst replication's.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct FaultOutcome {
+    /// The scenario's `action`.
+    pub action: String,
+    /// The link or node.
+    pub target: String,
+    /// When it started.
+    pub at_s: f64,
+    /// When it ended, if ever.
+    pub until_s: Option<f64>,
+    /// The largest error of any node.
+    pub peak: Option<Peak>,
+    /// From its end, or its start if it has none, until every living node was synchronized and back within its limit
+    /// for good. `None` if that was not seen.
+    pub recovery_s: Option<f64>,
+    /// The same from its start: zero if no node was disturbed.
+    pub outage_s: Option<f64>,
+    /// Nodes that lost synchronization or left their limit.
+    pub nodes_disturbed: u64,
+}
