@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 pub use self::live::{HostLateness, LiveFacts};
 pub use self::node::{CurvePoint, NodeEntry, PortEntry, PortRoleEntry, Quantile, Stability, Statistics};
 pub use self::outcome::{ExpectationOutcome, FaultOutcome, Peak};
-pub use self::study::{BudgetHop, HopFigures, Sweep, SweepPoint};
+pub use self::study::{BudgetFindings, BudgetHop, HopFigures, Sweep, SweepPoint};
 use crate::FileError;
 
 /// The version of the layout. Adding a field does not change it.
@@ -85,6 +85,9 @@ pub struct Summary {
     /// A budget's hops.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub hops: Vec<BudgetHop>,
+    /// What a budget finds about the chain as a whole.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub budget: Option<BudgetFindings>,
     /// A sweep's table.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sweep: Option<Sweep>,

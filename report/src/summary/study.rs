@@ -15,10 +15,47 @@ pub struct BudgetHop {
     pub hop: u32,
     /// The standard deviation over the runs.
     pub sigma_ns: f64,
+    /// Seven times that. It bounds the error only if `normal`, and counts from `mean_ns`.
+    pub seven_sigma_ns: f64,
+    /// The mean: near zero unless drift or asymmetry is one-sided.
+    pub mean_ns: f64,
     /// The largest magnitude.
     pub max_abs_ns: f64,
-    /// The standard deviation in nanoseconds of each part of the error.
+    /// Quantiles of the magnitude, by probability, such as `0.999`. One that too few runs lie beyond is left out.
+    pub quantiles_ns: BTreeMap<String, f64>,
+    /// Whether the distribution is near enough to normal for `seven_sigma_ns` to mean anything.
+    pub normal: bool,
+    /// `normal`, `light-tailed`, `heavy-tailed`, `skewed`, `constant`, or `unknown` for too few runs.
+    pub shape: String,
+    /// The skewness; 0 for a normal distribution.
+    pub skewness: f64,
+    /// The excess kurtosis; 0 for a normal distribution and -1.2 for a uniform one.
+    pub excess_kurtosis: f64,
+    /// The standard deviation of the error of this hop's neighbor rate ratio.
+    pub nrr_sigma_ppm: f64,
+    /// Its largest magnitude.
+    pub nrr_max_abs_ppm: f64,
+    /// The rms in nanoseconds of each part of the error. Dots make a tree: `residence.timestamps` is a part of
+    /// `residence`. Parts add up run by run, so their rms values do not.
     pub components: BTreeMap<String, f64>,
+    /// Each part's share of the mean square error. Children add up to their parent, and the names without a dot to 1.
+    /// A part that cancels others has a negative share.
+    pub shares: BTreeMap<String, f64>,
+}
+
+/// What a budget finds about the chain as a whole.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct BudgetFindings {
+    /// The undivided component with the largest share at the last hop; `None` if there is no error.
+    pub largest_source: Option<String>,
+    /// The same in words.
+    pub description: String,
+    /// The scenario keys that govern it, the most direct first.
+    pub settings: Vec<String>,
+    /// The share of the last hop's mean square error by root cause, such as `timestamps` and `drift`.
+    pub causes: BTreeMap<String, f64>,
 }
 
 /// The error at one hop: the worst of the nodes there. For a budget, `rms_ns` is sigma.

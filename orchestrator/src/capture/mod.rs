@@ -1,0 +1,5 @@
+//! Writing and reading packet captures.
+
+mod write;
+
+pub(crate) use write::Captures;

@@ -1,0 +1,112 @@
+//! `--capture LINK`: one pcapng file for each chosen link, with nanosecond timestamps.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use emulation::{Network, TrueTime};
+use pcap_file::pcapng::PcapNgWriter;
+use pcap_file::pcapng::blocks::enhanced_packet::EnhancedPacketBlock;
+use pcap_file::pcapng::blocks::interface_description::{InterfaceDescriptionBlock, InterfaceDescriptionOption};
+use pcap_file::{DataLink, Endianness, PcapError};
+
+use crate::exit::Failure;
+
+/// The open capture files of a run.
+pub(crate) struct Captures {
+    files: BTreeMap<usize, LinkFile>,
+    start: Duration,
+}
+
+impl Captures {
+    /// The indices of the links that `--capture` names, each once. Either end may stand first.
+    pub(crate) fn select(network: &Network, names: &[String]) -> Result<Vec<usize>, Failure> {
+        let mut links = names.iter().map(|name| find_link(network, name)).collect::<Result<Vec<_>, _>>()?;
+        links.sort_unstable();
+        links.dedup();
+        Ok(links)
+    }
+
+    /// Creates a file such as `n0-n1.pcapng` in `folder` for each link. `start` is the Unix time of true time zero.
+    pub(crate) fn create(folder: &Path, network: &Network, links: &[usize], start: Duration) -> Result<Self, Failure> {
+        let open = |&link: &usize| Ok((link, LinkFile::create(folder, &link_name(network.links[link].ends))?));
+        Ok(Self { files: links.iter().map(open).collect::<Result<_, Failure>>()?, start })
+    }
+
+    /// Adds a frame, if its link is captured. After a failure the file takes no more, and `finish` says why.
+    pub(crate) fn record(&mut self, link: usize, at: TrueTime, frame: &[u8]) {
+        if let Some(file) = self.files.get_mut(&link) {
+            let elapsed = u64::try_from(at.since_epoch().whole_nanos()).unwrap_or(0);
+            file.record(self.start + Duration::from_nanos(elapsed), frame);
+        }
+    }
+
+    /// Completes every file, and reports the first that could not be written.
+    pub(crate) fn finish(self) -> Result<(), Failure> {
+        let outcomes: Vec<_> = self.files.into_values().map(LinkFile::finish).collect();
+        outcomes.into_iter().collect()
+    }
+}
+
+fn link_name([a, b]: [usize; 2]) -> String {
+    format!("n{a}-n{b}")
+}
+
+fn find_link(network: &Network, name: &str) -> Result<usize, Failure> {
+    let is_named = |[a, b]: [usize; 2]| [[a, b], [b, a]].iter().any(|&ends| link_name(ends).eq_ignore_ascii_case(name));
+    network.links.iter().position(|link| is_named(link.ends)).ok_or_else(|| {
+        let example = network.links.first().map(|link| format!("; name one as in {}", link_name(link.ends)));
+        Failure::usage(format!("--capture {name}: the scenario has no such link{}", example.unwrap_or_default()))
+    })
+}
+
+struct LinkFile {
+    path: PathBuf,
+    /// The first failure replaces the writer.
+    writer: io::Result<PcapNgWriter<BufWriter<File>>>,
+}
+
+impl LinkFile {
+    fn create(folder: &Path, link: &str) -> Result<Self, Failure> {
+        let path = folder.join(format!("{link}.pcapng"));
+        let open = || {
+            let file = BufWriter::with_capacity(1 << 16, File::create_new(&path)?);
+            let mut writer = PcapNgWriter::with_endianness(file, Endianness::Little).map_err(io_error)?;
+            let options =
+                vec![InterfaceDescriptionOption::IfName(link.into()), InterfaceDescriptionOption::IfTsResol(9)];
+            let interface = InterfaceDescriptionBlock { linktype: DataLink::ETHERNET, snaplen: 0, options };
+            writer.write_pcapng_block(interface).map_err(io_error)?;
+            Ok(writer)
+        };
+        let writer = open().map_err(|cause| cannot_write(&path, &cause))?;
+        Ok(Self { path, writer: Ok(writer) })
+    }
+
+    fn record(&mut self, timestamp: Duration, frame: &[u8]) {
+        let Ok(writer) = &mut self.writer else { return };
+        let original_len = frame.len() as u32;
+        let packet =
+            EnhancedPacketBlock { interface_id: 0, timestamp, original_len, data: frame.into(), options: vec![] };
+        if let Err(cause) = writer.write_pcapng_block(packet) {
+            self.writer = Err(io_error(cause));
+        }
+    }
+
+    fn finish(self) -> Result<(), Failure> {
+        self.writer.and_then(|writer| writer.into_inner().flush()).map_err(|cause| cannot_write(&self.path, &cause))
+    }
+}
+
+/// The crate's own text for a failed write says that reading failed, and hides the cause.
+fn io_error(error: PcapError) -> io::Error {
+    match error {
+        PcapError::IoError(cause) => cause,
+        other => io::Error::other(other),
+    }
+}
+
+fn cannot_write(path: &Path, cause: &io::Error) -> Failure {
+    Failure::host(format!("cannot write {}: {cause}", path.display()))
+}
