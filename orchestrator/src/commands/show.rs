@@ -1,11 +1,20 @@
 //! The `show` command.
 
-use crate::exit::{Failure, Outcome};
+use crate::exit::{Outcome, Verdict};
+use crate::options::ScenarioOptions;
+use crate::output;
 
-/// Not built yet
+/// Print a scenario with every default spelled out
+///
+/// The output is a scenario file that runs as it is, and a good start for one of your own.
 #[derive(Debug, clap::Args)]
-pub(crate) struct Args {}
+#[command(after_help = "Example:\n  gptp-lab show chain-100 --set topology.nodes=20 > mine.toml")]
+pub(crate) struct Args {
+    #[command(flatten)]
+    scenario: ScenarioOptions,
+}
 
-pub(crate) fn execute(_: Args) -> Outcome {
-    Err(Failure::usage("show is not built yet"))
+pub(crate) fn execute(args: Args) -> Outcome {
+    output::print(args.scenario.load()?.resolved_toml().trim_end())?;
+    Ok(Verdict::Passed)
 }

@@ -1,0 +1,91 @@
+//! The keys of oscillators, timestampers and links.
+
+use emulation::{ClockModel, Distribution, Timestamping};
+
+use super::Kind::{Choice, Drawn, List, Quantity, Table};
+use super::fields::fields;
+use super::{Choices, Key, Range, key};
+use crate::limits::{DURATION, FREQUENCY_PPM, MILLISECOND, SECOND};
+use crate::quantity::Unit;
+
+pub(crate) const CLOCK: &[Key] = &[
+    key("model", Choice(ClockModel::NAMES), "How the oscillator's frequency moves").sets(fields!(node.clock.model)),
+    key(
+        "offset",
+        Drawn(Range::new(Unit::Frequency, -FREQUENCY_PPM, FREQUENCY_PPM)),
+        "The starting frequency offset; for sinusoidal, the amplitude; for temperature, added to the cubic",
+    )
+    .sets(fields!(node.clock.offset_ppm))
+    .unset(""),
+    key(
+        "drift",
+        Drawn(Range::new(Unit::Drift, -500.0, 500.0)),
+        "linear: the slope; sinusoidal: the steepest slope; random-walk: sigma of each second's slope",
+    )
+    .sets(fields!(node.clock.drift_ppm_per_s))
+    .unset(""),
+    key("limit", Drawn(Range::new(Unit::Frequency, 0.001, FREQUENCY_PPM)), "random-walk: where it turns back")
+        .sets(fields!(node.clock.limit_ppm)),
+    key("epoch", Choice(&["seeded", "host"]), "Start at a seeded time, or at the host's wall-clock time")
+        .sets(fields!(node.clock.host_epoch)),
+    key("temperature", Table(TEMPERATURE), "The cycle and the crystal of the temperature model"),
+];
+
+const CELSIUS: Range = Range::new(Unit::Celsius, -273.0, 500.0);
+
+const TEMPERATURE: &[Key] = &[
+    key("min", Drawn(CELSIUS), "The lowest temperature").sets(fields!(node.clock.temperature.min_celsius)),
+    key("max", Drawn(CELSIUS), "The highest temperature").sets(fields!(node.clock.temperature.max_celsius)),
+    key("ramp", Drawn(Range::time(SECOND, DURATION)), "The length of each ramp")
+        .sets(fields!(node.clock.temperature.ramp)),
+    key("hold", Drawn(Range::time(0.0, DURATION)), "The length of each hold")
+        .sets(fields!(node.clock.temperature.hold)),
+    key(
+        "coefficients",
+        List(&Quantity(Range::new(Unit::Plain, -1e4, 1e4)), 4),
+        "The offset in ppm is c0 + c1 T + c2 T^2 + c3 T^3, with T in degrees Celsius",
+    )
+    .sets(fields!(node.clock.temperature.coefficients)),
+];
+
+const NOISE: Range = Range::time(0.0, MILLISECOND);
+const GRANULARITY: Key = key("granularity", Drawn(NOISE), "Timestamps are rounded to a multiple of this");
+const ERROR: Key = key("error", Drawn(NOISE), "The size of each timestamp's dynamic error");
+const DISTRIBUTION: Key = key(
+    "distribution",
+    Choice(Distribution::NAMES),
+    "two-point: plus or minus the error; uniform: within it; normal: it is sigma",
+);
+
+macro_rules! one_direction {
+    ($direction:ident) => {
+        Table(&[
+            GRANULARITY.sets(fields!(node.$direction.granularity)).unset(""),
+            ERROR.sets(fields!(node.$direction.error)).unset(""),
+            DISTRIBUTION.sets(fields!(node.$direction.distribution)).unset(""),
+        ])
+    };
+}
+
+pub(super) const TIMESTAMPS: &[Key] = &[
+    GRANULARITY.sets(fields!(node.tx.granularity, node.rx.granularity)),
+    ERROR.sets(fields!(node.tx.error, node.rx.error)),
+    DISTRIBUTION.sets(fields!(node.tx.distribution, node.rx.distribution)),
+    key("tx", one_direction!(tx), "Transmit timestamps alone"),
+    key("rx", one_direction!(rx), "Receive timestamps alone"),
+];
+
+pub(crate) const LINK: &[Key] = &[
+    key("timestamping", Choice(Timestamping::NAMES), "Whether the link model or the kernel stamps frames")
+        .sets(fields!(link.timestamping)),
+    key("delay", Drawn(Range::time(0.0, SECOND)), "The mean delay").sets(fields!(link.delay)),
+    key("jitter", Drawn(Range::time(0.0, SECOND)), "Each frame's delay varies uniformly within plus or minus this")
+        .sets(fields!(link.jitter)),
+    key(
+        "asymmetry",
+        Drawn(Range::time(-SECOND, SECOND)),
+        "On link a-b, a to b takes this much more, b to a this much less",
+    )
+    .sets(fields!(link.asymmetry)),
+    key("loss", Drawn(Range::FRACTION), "The probability that a frame is lost").sets(fields!(link.loss)),
+];

@@ -1,0 +1,113 @@
+//! The keys of the protocol and the endpoint filter.
+
+use gptp::{Counting, PdelayConvention, RateRatioMethod, Roles};
+
+use super::Kind::{Choice, Delay, Drawn, Flag, Integer, List, Quantity, Table};
+use super::fields::fields;
+use super::{Choices, Key, Range, key};
+use crate::limits::{HOUR, LONGEST_INTERVAL, MILLISECOND, SECOND, SHORTEST_INTERVAL};
+use crate::quantity::Unit;
+
+const INTERVAL: Range = Range::time(SHORTEST_INTERVAL, LONGEST_INTERVAL);
+const IN_NODE: Range = Range::time(0.0, SECOND);
+const NOISE_BOUND: &str = "beyond the network's timestamp noise";
+
+const PER_MESSAGE: &[Key] = &[
+    key("choice", List(&Quantity(IN_NODE), 256), "Each message takes one of these, each as likely"),
+    key("mean", Quantity(IN_NODE), "The mean of a normal distribution"),
+    key("sigma", Quantity(IN_NODE), "Its standard deviation"),
+    key("min", Quantity(IN_NODE), "A shorter draw takes this value"),
+    key("max", Quantity(IN_NODE), "A longer draw takes this value"),
+];
+
+pub(super) const GPTP: &[Key] = &[
+    key("roles", Choice(Roles::NAMES), "A fixed tree from the grandmaster, or Announce and an election")
+        .sets(fields!(node.settings.roles)),
+    key("sync_interval", Drawn(INTERVAL), "Time between Syncs").sets(fields!(node.settings.sync_interval)),
+    key("pdelay_interval", Drawn(INTERVAL), "Time between Pdelay requests")
+        .sets(fields!(node.settings.pdelay_interval)),
+    key("announce_interval", Drawn(INTERVAL), "Time between Announces, and between Signaling messages")
+        .sets(fields!(node.settings.announce_interval)),
+    key("residence", Delay(IN_NODE, PER_MESSAGE), "From a Sync's arrival until it is sent on")
+        .sets(fields!(node.residence)),
+    key("turnaround", Delay(IN_NODE, PER_MESSAGE), "From a Pdelay request's arrival until the response leaves")
+        .sets(fields!(node.turnaround)),
+    key("rate_ratio", Choice(RateRatioMethod::NAMES), "Where the rate ratio to the grandmaster comes from")
+        .sets(fields!(node.settings.rate_ratio)),
+    key("nrr_window", Integer(1, 1024), "The neighbor rate ratio compares with this many exchanges earlier")
+        .sets(fields!(node.settings.nrr_window)),
+    key("nrr_median", Integer(1, 255), "The neighbor rate ratio is the median of this many")
+        .sets(fields!(node.settings.nrr_median)),
+    key("sync_window", Integer(1, 1024), "As nrr_window, for rate_ratio = sync")
+        .sets(fields!(node.settings.sync_window)),
+    key("sync_median", Integer(1, 255), "As nrr_median, for rate_ratio = sync")
+        .sets(fields!(node.settings.sync_median)),
+    key("tracking_window", Drawn(Range::time(10.0 * MILLISECOND, HOUR)), "How far back rate_ratio = tracked remembers")
+        .sets(fields!(node.settings.tracking_window)),
+    key("link_delay_window", Integer(1, 8192), "The mean link delay averages this many exchanges")
+        .sets(fields!(node.settings.link_delay_window)),
+    key("link_delay_threshold", Drawn(Range::time(1.0, 10.0 * SECOND)), "The largest link delay of an asCapable port")
+        .sets(fields!(node.link_delay_threshold))
+        .unset("wide enough for each link"),
+    key("pdelay", Choice(PdelayConvention::NAMES), "The convention in which the node asks: 802.1AS or 1588")
+        .sets(fields!(node.settings.pdelay)),
+    key("pdelay_align", Flag, "Time Pdelay so that an exchange ends just before a Sync arrives")
+        .sets(fields!(node.settings.pdelay_align)),
+    key("pdelay_misread", Flag, "A deliberate defect: read Pdelay responses in the other convention")
+        .sets(fields!(node.settings.pdelay_misread)),
+    key("delay_asymmetry", Drawn(Range::time(-SECOND, SECOND)), "What the node assumes for frames from upstream")
+        .sets(fields!(node.settings.delay_asymmetry)),
+    key("sync_receipt_timeout", Integer(2, 255), "Sync intervals without a Sync before its source counts as gone")
+        .sets(fields!(node.settings.sync_receipt_timeout)),
+    key("announce_receipt_timeout", Integer(2, 255), "The same for Announce")
+        .sets(fields!(node.settings.announce_receipt_timeout)),
+    key("allowed_lost_responses", Integer(0, 255), "Pdelay responses in a row that an asCapable port may lose")
+        .sets(fields!(node.settings.allowed_lost_responses)),
+    key("allowed_faults", Integer(0, 255), "Faulty Pdelay exchanges in a row that an asCapable port may have")
+        .sets(fields!(node.settings.allowed_faults)),
+    key("priority1", Integer(0, 255), "First rank in an election; lower wins, and 255 cannot be grandmaster")
+        .sets(fields!(node.settings.priority1)),
+    key("clock_class", Integer(0, 255), "Second rank in an election").sets(fields!(node.settings.clock_class)),
+    key("priority2", Integer(0, 255), "Last rank before the clock identity").sets(fields!(node.settings.priority2)),
+    key("request_sync_interval", Quantity(INTERVAL), "Ask upstream for this Sync interval, a power of two seconds")
+        .sets(fields!(node.settings.request_sync_interval))
+        .unset("no request"),
+    key("request_pdelay_interval", Quantity(INTERVAL), "The same for Pdelay")
+        .sets(fields!(node.settings.request_pdelay_interval))
+        .unset("no request"),
+    key("request_announce_interval", Quantity(INTERVAL), "The same for Announce")
+        .sets(fields!(node.settings.request_announce_interval))
+        .unset("no request"),
+    key("is_synced", Table(IS_SYNCED), "When a node calls itself synchronized"),
+];
+
+const IS_SYNCED: &[Key] = &[
+    key("counting", Choice(Counting::NAMES), "How good and bad Syncs are counted")
+        .sets(fields!(node.settings.is_synced.counting)),
+    key("offset_max", Drawn(Range::time(-HOUR, HOUR)), "The largest offset of a good Sync; zero or less demands zero")
+        .sets(fields!(node.settings.is_synced.offset_max))
+        .unset(NOISE_BOUND),
+    key("exceeded_count", Integer(0, 65_535), "One bad Sync more than this ends isSynced")
+        .sets(fields!(node.settings.is_synced.exceeded_count)),
+    key("met_count", Integer(0, 65_535), "One good Sync more than this starts isSynced")
+        .sets(fields!(node.settings.is_synced.met_count)),
+    key("sync_count", Integer(0, 65_535), "Syncs to receive before any is judged")
+        .sets(fields!(node.settings.is_synced.sync_count)),
+    key("window", Integer(1, 128), "For counting = window: how many of the last Syncs count")
+        .sets(fields!(node.settings.is_synced.window)),
+    key("window_good", Integer(1, 128), "For counting = window: how many of them must be good")
+        .sets(fields!(node.settings.is_synced.window_good)),
+];
+
+pub(super) const FILTER: &[Key] = &[
+    key("kp", Drawn(Range::new(Unit::Plain, 1e-4, 1e4)), "Proportional gain, in 1/s")
+        .sets(fields!(node.settings.filter.kp)),
+    key("ki", Drawn(Range::new(Unit::Plain, 0.0, 1e7)), "Integral gain, in 1/s^2")
+        .sets(fields!(node.settings.filter.ki)),
+    key("feed_forward", Flag, "Follow the rate ratio directly, and filter only what is left")
+        .sets(fields!(node.settings.filter.feed_forward))
+        .unset("on for rate_ratio = tracked"),
+    key("step_threshold", Drawn(Range::time(1.0, HOUR)), "A larger offset is a time step, to which the filter jumps")
+        .sets(fields!(node.settings.filter.step_threshold))
+        .unset(NOISE_BOUND),
+];

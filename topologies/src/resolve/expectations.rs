@@ -1,0 +1,126 @@
+//! What must hold for a run to pass.
+
+use emulation::{Plan, Track};
+use gptp::{Span, Timescale};
+
+use super::{Resolved, domains};
+use crate::error::Problem;
+use crate::quantity::format_time;
+use crate::syntax::{Item, Value};
+
+/// One `[[expect]]` table. It makes at least one demand.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Expectation {
+    /// The nodes that it judges, in order; `None` is all.
+    pub nodes: Option<Vec<usize>>,
+    /// The domain that it judges; `None` is every one.
+    pub domain: Option<u8>,
+    /// It judges the time that hot standby gives the application, in place of the domains' times.
+    pub application: bool,
+    /// When it starts, in true time. It may lie past the end of the run, which leaves no sample to judge.
+    pub from: Span,
+    /// When it ends; `None` is the end of the run.
+    pub until: Option<Span>,
+    /// The limit on each sample's filtered time error.
+    pub max_abs_error: Option<Span>,
+    /// The limit on the rms of the filtered time error.
+    pub max_rms_error: Option<Span>,
+    /// What isSynced must be.
+    pub synced: Option<bool>,
+    /// The hops from the grandmaster at the end of the run.
+    pub hop: Option<u32>,
+    /// The grandmaster at the end of the run.
+    pub grandmaster: Option<usize>,
+}
+
+impl Expectation {
+    /// Whether it judges this track.
+    pub fn covers(&self, track: &Track) -> bool {
+        self.application == (track.timescale == Timescale::Application)
+            && self.domain.is_none_or(|domain| domain == track.domain)
+            && self.nodes.as_ref().is_none_or(|nodes| nodes.binary_search(&track.node).is_ok())
+    }
+}
+
+/// `shipped_warmup` is the warm-up that a shipped scenario was written with, and `None` for anyone else's.
+pub(super) fn read(resolved: &mut Resolved, plan: &Plan, shipped_warmup: Option<Span>) -> Result<(), Problem> {
+    let Some(list) = resolved.tree.remove("expect") else { return Ok(()) };
+    let duration = resolved.value("duration").clone();
+    let mut kept = Vec::new();
+    for table in list.elements() {
+        let expectation = read_one(resolved, table)?;
+        check_tracks(&expectation, table, plan)?;
+        let start = table.get("from").map(Item::span).or(shipped_warmup).unwrap_or(expectation.from);
+        if start >= duration.span() {
+            // Someone who shortens an example wants a quick look. Their own test must not pass by judging nothing.
+            let left_out = shipped_warmup.is_some() && duration.origin.supersedes(table.or_self("from").origin);
+            let fate = if left_out { "is left out" } else { "will fail for want of samples" };
+            let notice = format!("{} starts at {}, past the end of the run, and {fate}", table.key, format_time(start));
+            resolved.notices.push(notice);
+            if left_out {
+                continue;
+            }
+        }
+        resolved.expectations.push(expectation);
+        kept.push(table.clone());
+    }
+    resolved.tree.or_insert("expect", Value::List(kept));
+    Ok(())
+}
+
+fn read_one(resolved: &Resolved, table: &Item) -> Result<Expectation, Problem> {
+    const DEMANDS: [&str; 5] = ["max_abs_error", "max_rms_error", "synced", "hop", "grandmaster"];
+    if DEMANDS.iter().all(|demand| table.get(demand).is_none()) {
+        return Err(table.problem(format!("demands nothing; give at least one of {}", DEMANDS.join(", "))));
+    }
+    let topology = &resolved.topology;
+    let span = |key| table.get(key).map(Item::span);
+    let domain = table.get("domain").map(|number| domains::find(&resolved.domains, number)).transpose()?;
+    let expectation = Expectation {
+        nodes: table.get("nodes").map(|list| topology.node_list(list)).transpose()?,
+        domain: domain.map(|domain| domain.number),
+        application: table.get("application").is_some_and(Item::flag),
+        from: span("from").unwrap_or_else(|| resolved.value("warmup").span()),
+        until: span("until"),
+        max_abs_error: span("max_abs_error"),
+        max_rms_error: span("max_rms_error"),
+        synced: table.get("synced").map(Item::flag),
+        hop: table.get("hop").map(|hop| hop.integer() as u32),
+        grandmaster: table.get("grandmaster").map(|name| topology.node(name)).transpose()?,
+    };
+    if expectation.until.is_some_and(|until| until <= expectation.from) {
+        let start = format_time(expectation.from);
+        Err(table.or_self("until").problem(format!("the expectation must end after it starts, at {start}")))
+    } else if expectation.application && resolved.hot_standby.is_none() {
+        Err(table.or_self("application").problem("the application's time exists only with [hot_standby]"))
+    } else if expectation.application && expectation.domain.is_some() {
+        Err(table.or_self("domain").problem("the application's time comes from either domain; leave this out"))
+    } else {
+        Ok(expectation)
+    }
+}
+
+/// Refuses a named node that has no time for the expectation to judge.
+fn check_tracks(expectation: &Expectation, table: &Item, plan: &Plan) -> Result<(), Problem> {
+    let Some(nodes) = &expectation.nodes else { return Ok(()) };
+    if nodes.is_empty() {
+        return Err(table.or_self("nodes").problem("names no node; leave it out for all"));
+    }
+    let tracks = plan.tracks();
+    for &node in nodes {
+        let own = &tracks[tracks.partition_point(|track| track.node < node)..];
+        if !own.iter().take_while(|track| track.node == node).any(|track| expectation.covers(track)) {
+            let why = match expectation.domain {
+                _ if plan.network().nodes[node].command.is_some() => {
+                    "runs another program, whose time is not measured".into()
+                }
+                _ if expectation.application => "is not in both domains of hot standby".into(),
+                Some(domain) => format!("does not get the time of domain {domain}"),
+                None => "is in no domain".into(),
+            };
+            return Err(table.or_self("nodes").problem(format!("n{node} {why}")));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,176 @@
+//! Faults, from their tables and back.
+
+use emulation::{Action, Fault, FrameEffect, TrueTime};
+use gptp::{MessageType, Span};
+
+use super::{Resolved, Shape, Topology};
+use crate::describe::action_name;
+use crate::error::{Problem, excerpt};
+use crate::keys::{self, ACTIONS, Choices, Kind, Range};
+use crate::limits::{FREQUENCY_PPM, HOUR, SECOND};
+use crate::quantity::{Unit, format_time, shortest_nanos};
+use crate::syntax::{Item, Value};
+
+/// A frame delay is at least this many nanoseconds.
+const SHORTEST_DELAY: f64 = 0.001;
+
+pub(super) fn read(resolved: &mut Resolved) -> Result<(), Problem> {
+    let Some(list) = resolved.tree.remove("faults") else { return Ok(()) };
+    let duration = resolved.value("duration").clone();
+    for table in list.elements() {
+        let fault = read_fault(resolved, table)?;
+        let at = table.or_self("at");
+        if fault.at.since_epoch() < duration.span() {
+            resolved.faults.push(fault);
+        } else if duration.origin.supersedes(at.origin) {
+            resolved.notices.push(format!(
+                "{} at {} is past the end of the run and left out",
+                table.key,
+                format_time(at.span())
+            ));
+        } else {
+            let (starts, ends) = (format_time(at.span()), format_time(duration.span()));
+            return Err(at.problem(format!("the fault starts at {starts}, and the duration is only {ends}")));
+        }
+    }
+    Ok(())
+}
+
+/// The keys that an action reads, beyond those of its time.
+fn keys_of(action: &str) -> &'static [&'static str] {
+    match action {
+        "link-down" => &["link"],
+        "delay" => &["link", "messages", "probability", "direction", "by"],
+        "lose-timestamp" => &["node", "probability"],
+        "node-kill" | "node-freeze" => &["node"],
+        "clock-step" | "frequency-step" => &["node", "by"],
+        _ => &["link", "messages", "probability", "direction"],
+    }
+}
+
+/// Reads a checked fault table.
+pub(crate) fn read_fault(resolved: &Resolved, table: &Item) -> Result<Fault, Problem> {
+    let missing = || table.problem(format!("a fault needs an action: one of {}", ACTIONS.join(", ")));
+    let name = ACTIONS[table.get("action").ok_or_else(missing)?.choice()];
+    let is_read = |key: &str| ["at", "until", "for", "action"].contains(&key) || keys_of(name).contains(&key);
+    if let Some((_, ignored)) = table.entries().into_iter().find(|(key, _)| !is_read(key)) {
+        return Err(ignored.problem(format!("{name} ignores it; its keys are {}", keys_of(name).join(", "))));
+    }
+    let at = table.get("at").map_or(Span::ZERO, Item::span);
+    let end = match (table.get("until"), table.get("for")) {
+        (Some(_), Some(length)) => return Err(length.problem("give until or for, not both")),
+        (Some(until), None) => Some((until, until.span())),
+        // Through an f64, as the resolved file will hold it.
+        (None, length) => length
+            .map(|length| (length, Span::from_nanos_f64((at + length.span()).nanos().min(crate::limits::DURATION)))),
+    };
+    if let Some((item, _)) = end.filter(|&(_, until)| until <= at) {
+        return Err(item.problem(format!("the fault must end after it starts, at {}", format_time(at))));
+    }
+    let until = end.map(|(_, until)| TrueTime::after_epoch(until));
+    Ok(Fault::new(TrueTime::after_epoch(at), until, read_action(resolved, name, table)?))
+}
+
+fn read_action(resolved: &Resolved, name: &str, table: &Item) -> Result<Action, Problem> {
+    let topology = &resolved.topology;
+    let need = |key| table.get(key).ok_or_else(|| table.problem(format!("{name} needs the key {key}")));
+    let by = |range| keys::check(need("by")?, &Kind::Quantity(range));
+    let probability = table.get("probability").map_or(1.0, Item::number);
+    let node = || topology.node(need("node")?);
+    let own_node = || match node()? {
+        node if resolved.nodes.of(node).fixed.node.command.is_none() => Ok(node),
+        node => Err(need("node")?.problem(format!("n{node} runs another program, which {name} cannot reach into"))),
+    };
+    let frames = |effect| {
+        let (link, ends) = topology.link(need("link")?)?;
+        let from = table.get("direction").map(|direction| sender(topology, ends, direction)).transpose()?.flatten();
+        if let Some(list) = table.get("messages").filter(|list| list.elements().is_empty()) {
+            return Err(list.problem("names no message; leave it out for all"));
+        }
+        let mut messages: Vec<_> = table.list("messages").iter().map(MessageType::of).collect();
+        messages.sort_unstable();
+        messages.dedup();
+        Ok(Action::Frames { link, from, messages, probability, effect })
+    };
+    Ok(match name {
+        "link-down" => Action::LinkDown { link: topology.link(need("link")?)?.0 },
+        "drop" => frames(FrameEffect::Drop)?,
+        "duplicate" => frames(FrameEffect::Duplicate)?,
+        "reorder" => frames(FrameEffect::Reorder)?,
+        "corrupt" => frames(FrameEffect::Corrupt)?,
+        "delay" => frames(FrameEffect::Delay(by(Range::time(SHORTEST_DELAY, 60.0 * SECOND))?.span()))?,
+        "lose-timestamp" => Action::LoseTimestamp { node: own_node()?, probability },
+        "node-kill" => Action::NodeKill { node: node()? },
+        "node-freeze" => Action::NodeFreeze { node: node()? },
+        "clock-step" => Action::ClockStep { node: own_node()?, by: by(Range::time(-24.0 * HOUR, 24.0 * HOUR))?.span() },
+        _ => {
+            let by_ppm = by(Range::new(Unit::Frequency, -FREQUENCY_PPM, FREQUENCY_PPM))?.number();
+            Action::FrequencyStep { node: own_node()?, by_ppm }
+        }
+    })
+}
+
+/// The node whose frames a direction picks on the link that was named "a-b", or none for both.
+fn sender(topology: &Topology, [a, b]: [usize; 2], direction: &Item) -> Result<Option<usize>, Problem> {
+    let squeezed = direction.text().to_lowercase().replace(|c: char| c.is_whitespace() || c == '-' || c == '_', "");
+    let leads = |from: &str, to: &str| {
+        let forwards = [">", "to", "\u{2192}", ""].map(|arrow| format!("{from}{arrow}{to}"));
+        let others = [format!("{to}<{from}"), format!("from{from}"), format!("to{to}")];
+        forwards.contains(&squeezed) || others.contains(&squeezed)
+    };
+    let (name_a, name_b) = (format!("n{a}"), format!("n{b}"));
+    match squeezed.as_str() {
+        "both" => Ok(None),
+        "forward" => Ok(Some(a)),
+        "reverse" | "backward" => Ok(Some(b)),
+        "downstream" if topology.shape == Shape::Chain => Ok(Some(a.min(b))),
+        "upstream" if topology.shape == Shape::Chain => Ok(Some(a.max(b))),
+        _ if leads(&name_a, &name_b) || leads("a", "b") => Ok(Some(a)),
+        _ if leads(&name_b, &name_a) || leads("b", "a") => Ok(Some(b)),
+        _ => Err(direction.problem(format!(
+            "expected \"both\", \"n{a}->n{b}\" or \"n{b}->n{a}\", found \"{}\"",
+            excerpt(direction.text())
+        ))),
+    }
+}
+
+/// The checked table that [`read_fault`] reads as `fault`.
+pub(crate) fn fault_table(topology: &Topology, fault: &Fault) -> Item {
+    let instant = |instant: TrueTime| Value::Number(shortest_nanos(instant.since_epoch()));
+    let node_entry = |node| ("node", Value::Text(format!("n{node}")));
+    let link_entry = |link| ("link", Value::Text(topology.link_name(link)));
+    let action = ACTIONS.iter().position(|&name| name == action_name(&fault.action));
+    let mut entries = vec![("at", instant(fault.at))];
+    entries.extend(fault.until.map(|until| ("until", instant(until))));
+    entries.extend(action.map(|index| ("action", Value::Choice(index))));
+    match fault.action {
+        Action::LinkDown { link } => entries.push(link_entry(link)),
+        Action::Frames { link, from, ref messages, probability, effect } => {
+            let [a, b] = topology.links[link];
+            let direction =
+                from.map_or("both".to_owned(), |from| format!("n{from}->n{}", if from == a { b } else { a }));
+            entries.extend([
+                link_entry(link),
+                ("probability", Value::Number(probability)),
+                ("direction", Value::Text(direction)),
+            ]);
+            if !messages.is_empty() {
+                let names = messages.iter().map(|message| Value::Choice(message.index()).into());
+                entries.push(("messages", Value::List(names.collect())));
+            }
+            if let FrameEffect::Delay(by) = effect {
+                entries.push(("by", Value::Text(format_time(by))));
+            }
+        }
+        Action::LoseTimestamp { node, probability } => {
+            entries.extend([node_entry(node), ("probability", Value::Number(probability))]);
+        }
+        Action::NodeKill { node } | Action::NodeFreeze { node } => entries.push(node_entry(node)),
+        Action::ClockStep { node, by } => entries.extend([node_entry(node), ("by", Value::Text(format_time(by)))]),
+        Action::FrequencyStep { node, by_ppm } => {
+            entries.extend([node_entry(node), ("by", Value::Text(Unit::Frequency.format(by_ppm)))]);
+        }
+        _ => {}
+    }
+    Value::Table(entries.into_iter().map(|(name, value)| (name.to_owned(), value.into())).collect()).into()
+}

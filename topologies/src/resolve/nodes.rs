@@ -1,0 +1,124 @@
+//! The settings of each node: the common tables, then its own.
+
+use emulation::{ClockModel, NodeSpec};
+use gptp::Counting;
+
+use super::profile::Profile;
+use super::{Bounds, Profiles, Topology, clock, latest, merge_aliases};
+use crate::error::Problem;
+use crate::keys::{Choices, NODE};
+use crate::limits;
+use crate::syntax::Item;
+
+pub(super) fn read(tree: &mut Item, topology: &Topology) -> Result<Profiles, Problem> {
+    let common_model = tree.or_self("clock.model").clone();
+    clock::fill_defaults(tree.section("clock"));
+    clock::remove_ignored(tree.section("clock"), &common_model)?;
+    let mut profiles = Profiles::default();
+    profiles.common.apply(tree, NODE, "");
+
+    let find = |name: &str, table: &Item| topology.find_node(name).map_err(|why| table.problem(why));
+    merge_aliases(tree.section("nodes"), |name, table| Ok(format!("n{}", find(name, table)?)))?;
+    for (name, table) in tree.section("nodes").table_mut() {
+        let profile = changed_profile(&profiles.common, &common_model, table)?;
+        profiles.changed.insert(find(name, table)?, profile);
+    }
+
+    for node in profiles.representatives(topology.nodes) {
+        let bounds = profiles.of(node).bounds(|specs| specs.node);
+        if let Some((keys, why)) = conflict(&bounds) {
+            return Err(blame(tree, node, keys).problem(why));
+        }
+    }
+    check_roles(tree, topology, &profiles)?;
+    check_frequencies(tree, topology, &profiles)?;
+    Ok(profiles)
+}
+
+fn changed_profile(common: &Profile, common_model: &Item, table: &mut Item) -> Result<Profile, Problem> {
+    if let Some(command) = table.get("command").cloned() {
+        for name in NODE.iter().map(|key| key.name).filter(|&name| name != "command") {
+            if let Some(ignored) = table.remove(name).filter(|item| !command.origin.supersedes(item.origin)) {
+                return Err(ignored.problem("a node that runs a command ignores it; configure that program instead"));
+            }
+        }
+    }
+    let mut profile = common.clone();
+    if let Some(clock) = table.table_mut().get_mut("clock") {
+        let model = clock.get("model").unwrap_or(common_model).clone();
+        if ClockModel::of(&model) != ClockModel::of(common_model) {
+            profile.reset_clock();
+            clock::fill_defaults(clock);
+        }
+        clock::remove_ignored(clock, &model)?;
+    }
+    profile.apply(table, NODE, "");
+    Ok(profile)
+}
+
+/// Of the values that a node has for `keys`, the one given last.
+pub(super) fn blame<'a>(tree: &'a Item, node: usize, keys: &[&str]) -> &'a Item {
+    let mut items = keys.iter().filter_map(|key| tree.get(&format!("nodes.n{node}.{key}")).or_else(|| tree.get(key)));
+    latest(items.next().unwrap_or(tree), items)
+}
+
+fn clock_bounds(node: &Bounds<NodeSpec>) -> Bounds<emulation::ClockSpec> {
+    Bounds { low: node.low.clock.clone(), high: node.high.clock.clone() }
+}
+
+fn conflict(node: &Bounds<NodeSpec>) -> Option<(&'static [&'static str], &'static str)> {
+    let settings = &node.low.settings;
+    let is_synced = &settings.is_synced;
+    if is_synced.counting == Counting::Window && is_synced.window_good > is_synced.window {
+        return Some((&["gptp.is_synced.window_good", "gptp.is_synced.window"], "window_good cannot exceed window"));
+    }
+    let requests: [(&'static [&'static str], _); 3] = [
+        (&["gptp.request_sync_interval"], settings.request_sync_interval),
+        (&["gptp.request_pdelay_interval"], settings.request_pdelay_interval),
+        (&["gptp.request_announce_interval"], settings.request_announce_interval),
+    ];
+    for (key, interval) in requests {
+        if interval.is_some_and(|interval| interval.secs() != interval.secs().log2().round().exp2()) {
+            return Some((key, "a Signaling message can only ask for a power of two seconds, such as 125 ms or 2 s"));
+        }
+    }
+    clock::conflict(&clock_bounds(node))
+}
+
+fn check_roles(tree: &Item, topology: &Topology, profiles: &Profiles) -> Result<(), Problem> {
+    let roles = |node| profiles.of(node).fixed.node.settings.roles;
+    match profiles.representatives(topology.nodes).find(|&node| roles(node) != roles(0)) {
+        Some(node) => {
+            Err(latest(blame(tree, node, &["gptp.roles"]), [blame(tree, 0, &["gptp.roles"])]).problem(format!(
+                "n0 has {} roles and n{node} {} ones, which cannot work together; set roles once, in [gptp]",
+                roles(0).word(),
+                roles(node).word()
+            )))
+        }
+        None => Ok(()),
+    }
+}
+
+/// Refuses clocks whose rate ratio would not fit in a Follow_Up.
+fn check_frequencies(tree: &Item, topology: &Topology, profiles: &Profiles) -> Result<(), Problem> {
+    const KEYS: &[&str] = &["clock.offset", "clock.limit", "clock.temperature.coefficients", "clock.temperature.max"];
+    let (mut slowest, mut fastest) = ((0, f64::INFINITY), (0, f64::NEG_INFINITY));
+    for node in profiles.representatives(topology.nodes) {
+        let [low, high] = clock::frequency_range(&profiles.of(node).bounds(|specs| specs.node.clock));
+        let gaps = [(slowest.0, high - slowest.1), (fastest.0, fastest.1 - low), (node, high.max(-low))];
+        if let Some((other, gap)) = gaps.into_iter().find(|&(_, gap)| gap > limits::FREQUENCY_PPM) {
+            let peer = if other == node { "its nominal frequency".to_owned() } else { format!("n{other}") };
+            return Err(latest(blame(tree, node, KEYS), [blame(tree, other, KEYS)]).problem(format!(
+                "n{node} can be {gap:.0} ppm from {peer}; the limit is {} ppm, as gPTP cannot carry a wider rate ratio",
+                limits::FREQUENCY_PPM
+            )));
+        }
+        if low < slowest.1 {
+            slowest = (node, low);
+        }
+        if high > fastest.1 {
+            fastest = (node, high);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,259 @@
+//! A scenario: where it came from, and what the engines ask of it.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+use std::sync::Arc;
+
+use emulation::{Fault, LinkSpec, Network, NodeSpec, TrueTime};
+use gptp::Span;
+
+use crate::error::{LIKELY_SLIP, Origin, Problem, excerpt, nearest};
+use crate::keys::{self, FAULT};
+use crate::quantity::format_time;
+use crate::resolve::{self, Resolved};
+use crate::syntax::{self, Item, Value};
+use crate::{Bounds, Expectation, ScenarioError, Shape, describe, limits, shipped, writer};
+
+/// The corrections that the error budget assumes, each from 0 to 1.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Budget {
+    /// The share of the link delay error that averaging removes.
+    pub link_delay_correction: f64,
+    /// The share of the neighbor rate ratio's drift error that is removed.
+    pub nrr_drift_correction: f64,
+    /// The share of the rate ratio's drift error that is removed.
+    pub rr_drift_correction: f64,
+    /// How close Pdelay ends before Sync: 0 is at random, 1 just before.
+    pub pdelay_alignment: f64,
+}
+
+#[derive(Debug)]
+struct Source {
+    /// As the user gave it.
+    path: String,
+    text: String,
+    is_shipped: bool,
+}
+
+/// A checked scenario, from which each replication draws its [`Network`].
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    source: Arc<Source>,
+    overrides: Vec<String>,
+    resolved: Arc<Resolved>,
+    added_faults: Vec<Fault>,
+}
+
+impl Scenario {
+    /// Loads the shipped scenario of this name, or else the file at this path. Each override is `KEY=VALUE`.
+    pub fn load(name_or_path: &str, overrides: &[String]) -> Result<Self, ScenarioError> {
+        if let Some(shipped) = shipped().find(|shipped| shipped.name == name_or_path) {
+            let source = Source { path: shipped.name.to_owned(), text: shipped.text.to_owned(), is_shipped: true };
+            return Self::from_source(source.into(), overrides.to_vec());
+        }
+        let mut bytes = Vec::new();
+        let read = |file: File| file.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes);
+        File::open(name_or_path).and_then(read).map_err(|error| unreadable(name_or_path, &error))?;
+        Self::parse(name_or_path, &bytes, overrides)
+    }
+
+    /// Reads the content of the file `name`. Each override is `KEY=VALUE`.
+    pub fn parse(name: &str, bytes: &[u8], overrides: &[String]) -> Result<Self, ScenarioError> {
+        let text = syntax::decode(bytes).map_err(|problem| problem.locate(name, "", overrides))?;
+        Self::from_source(Source { path: name.to_owned(), text, is_shipped: false }.into(), overrides.to_vec())
+    }
+
+    fn from_source(source: Arc<Source>, overrides: Vec<String>) -> Result<Self, ScenarioError> {
+        let resolve = || {
+            let mut tree = syntax::parse_file(&source.text)?;
+            for (index, assignment) in overrides.iter().enumerate() {
+                syntax::apply_override(&mut tree, assignment, Origin::Override(index))?;
+            }
+            Resolved::new(&tree, source.is_shipped)
+        };
+        let resolved = resolve().map_err(|problem| problem.locate(&source.path, &source.text, &overrides))?;
+        Ok(Self { source, overrides, resolved: resolved.into(), added_faults: Vec::new() })
+    }
+
+    /// The scenario as it was loaded, with further overrides, and without the faults that were added since.
+    pub fn with_overrides(&self, overrides: &[String]) -> Result<Self, ScenarioError> {
+        Self::from_source(self.source.clone(), [&self.overrides, overrides].concat())
+    }
+
+    /// A shipped scenario's name, or its file's name without folder and extension.
+    pub fn name(&self) -> &str {
+        let path = &self.source.path;
+        Path::new(path).file_stem().and_then(|stem| stem.to_str()).unwrap_or(path)
+    }
+
+    /// The description, which may be empty and may hold any character.
+    pub fn description(&self) -> &str {
+        self.resolved.tree.get("description").map_or("", Item::text)
+    }
+
+    /// Whether it is shipped and no override gave a node a command, so that every command in it is ours.
+    pub fn is_shipped(&self) -> bool {
+        let is_overridden = |word: &Item| matches!(word.origin, Origin::Override(_));
+        let nodes = self.resolved.value("nodes").entries();
+        self.source.is_shipped && !nodes.iter().flat_map(|(_, node)| node.list("command")).any(is_overridden)
+    }
+
+    /// What was adjusted to fit an override, or is likely a mistake: one sentence each, for the user to see.
+    pub fn notices(&self) -> &[String] {
+        &self.resolved.notices
+    }
+
+    /// The seed.
+    pub fn seed(&self) -> u64 {
+        self.resolved.value("seed").integer()
+    }
+
+    /// How long a run lasts.
+    pub fn duration(&self) -> Span {
+        self.resolved.value("duration").span()
+    }
+
+    /// The start of a run, which is left out of the statistics. It is shorter than the duration.
+    pub fn warmup(&self) -> Span {
+        self.resolved.value("warmup").span()
+    }
+
+    /// How many replications to simulate.
+    pub fn replications(&self) -> u64 {
+        self.resolved.value("replications").integer()
+    }
+
+    /// The number of the first replication.
+    pub fn first_replication(&self) -> u64 {
+        self.resolved.value("first_replication").integer()
+    }
+
+    /// How many runs the budget makes.
+    pub fn runs(&self) -> u64 {
+        self.resolved.value("budget.runs").integer()
+    }
+
+    /// The corrections that the budget assumes.
+    pub fn budget(&self) -> Budget {
+        let factor = |key| self.resolved.value("budget").or_self(key).number();
+        Budget {
+            link_delay_correction: factor("link_delay_correction"),
+            nrr_drift_correction: factor("nrr_drift_correction"),
+            rr_drift_correction: factor("rr_drift_correction"),
+            pdelay_alignment: factor("pdelay_alignment"),
+        }
+    }
+
+    /// How the nodes are linked.
+    pub fn shape(&self) -> Shape {
+        self.resolved.topology.shape
+    }
+
+    /// How many nodes there are.
+    pub fn node_count(&self) -> usize {
+        self.resolved.topology.nodes
+    }
+
+    /// The expectations.
+    pub fn expectations(&self) -> &[Expectation] {
+        &self.resolved.expectations
+    }
+
+    /// The nodes that get MTIE and TDEV, in order.
+    pub fn analysis_nodes(&self) -> &[usize] {
+        &self.resolved.analysis_nodes
+    }
+
+    /// The network of one replication, with every pair drawn.
+    pub fn network(&self, replication: u64) -> Network {
+        let mut network = self.resolved.network(replication);
+        network.faults.extend_from_slice(&self.added_faults);
+        network
+    }
+
+    /// The ends between which a node's quantities are drawn.
+    pub fn node_ranges(&self, node: usize) -> Bounds<NodeSpec> {
+        self.resolved.nodes.of(node).bounds(|specs| specs.node)
+    }
+
+    /// The ends between which a link's quantities are drawn. It panics if there is no such link.
+    pub fn link_ranges(&self, link: usize) -> Bounds<LinkSpec> {
+        self.resolved.links.of(link).bounds(|mut specs| {
+            specs.link.ends = self.resolved.topology.links[link];
+            specs.link
+        })
+    }
+
+    /// The index of a node such as "n3".
+    pub fn find_node(&self, name: &str) -> Result<usize, ScenarioError> {
+        self.resolved.topology.find_node(name).map_err(ScenarioError)
+    }
+
+    /// The index of a link such as "n3-n4", whose ends may stand in either order.
+    pub fn find_link(&self, name: &str) -> Result<usize, ScenarioError> {
+        self.resolved.topology.find_link(name).map(|(link, _)| link).map_err(ScenarioError)
+    }
+
+    /// Reads a fault from an action and `KEY=VALUE` words, with the keys of `[[faults]]`. A bare word is the node or link.
+    /// The fault starts at `earliest` unless `at` says later, and must start before the run ends.
+    pub fn parse_fault(&self, action: &str, words: &[String], earliest: TrueTime) -> Result<Fault, ScenarioError> {
+        let read = || {
+            let mut table = Item::empty_table();
+            table.or_insert("action", Value::Text(action.to_owned()));
+            for word in words {
+                let target = if word.contains('-') { "link" } else { "node" };
+                let assignment = if word.contains('=') { word.clone() } else { format!("{target}={word}") };
+                syntax::apply_override(&mut table, &assignment, Origin::Default)?;
+            }
+            let mut table = keys::check_table(&table, FAULT)?;
+            let (now, end) = (earliest.since_epoch(), self.duration());
+            let at = table.or_insert("at", Value::Number(now.nanos().ceil()));
+            if !(now..end).contains(&at.span()) {
+                let [at_text, now, end] = [at.span(), now, end].map(format_time);
+                return Err(at.problem(format!("{at_text} is not within what is left of the run, {now} to {end}")));
+            }
+            if self.resolved.faults.len() + self.added_faults.len() >= limits::FAULTS {
+                return Err(table.problem(format!("the run has reached the limit of {} faults", limits::FAULTS)));
+            }
+            resolve::read_fault(&self.resolved, &table)
+        };
+        read().map_err(|problem: Problem| ScenarioError(problem.summary()))
+    }
+
+    /// Adds a fault from [`parse_fault`](Self::parse_fault), so that the networks and the resolved file hold it.
+    pub fn add_fault(&mut self, fault: Fault) {
+        self.added_faults.push(fault);
+    }
+
+    /// As [`describe_fault`](crate::describe_fault), without a network at hand.
+    pub fn describe_fault(&self, fault: &Fault) -> String {
+        describe::describe_action(&fault.action, |link| self.resolved.topology.links[link])
+    }
+
+    /// The scenario as a file, with defaults spelled out and pairs kept. It gives the same networks again.
+    pub fn resolved_toml(&self) -> String {
+        let faults = self.resolved.faults.iter().chain(&self.added_faults);
+        let tables = faults.map(|fault| resolve::fault_table(&self.resolved.topology, fault));
+        let mut tree = self.resolved.tree.clone();
+        tree.or_insert("faults", Value::List(tables.collect()));
+        writer::write_scenario(&tree)
+    }
+}
+
+fn unreadable(path: &str, error: &io::Error) -> ScenarioError {
+    let advice = match error.kind() {
+        io::ErrorKind::NotFound => {
+            let hint = match nearest(path.trim_end_matches(".toml"), shipped().map(|shipped| shipped.name)) {
+                _ if Path::new(&format!("{path}.toml")).is_file() => format!("did you mean {path}.toml?"),
+                Some((near, LIKELY_SLIP..)) => format!("did you mean {near}?"),
+                _ => "`gptp-lab list` names the shipped ones".to_owned(),
+            };
+            format!("no such file or shipped scenario; {hint}")
+        }
+        io::ErrorKind::IsADirectory => "is a folder; name a scenario file, such as a result's scenario.toml".to_owned(),
+        _ => format!("cannot read it: {error}"),
+    };
+    ScenarioError(format!("{}: {advice}", excerpt(path)))
+}

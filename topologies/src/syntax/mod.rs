@@ -1,0 +1,11 @@
+//! From bytes and overrides to a tree of values, each with its key and origin.
+
+mod encoding;
+mod file;
+mod overrides;
+mod tree;
+
+pub(crate) use encoding::decode;
+pub(crate) use file::parse_file;
+pub(crate) use overrides::apply_override;
+pub(crate) use tree::{Item, Table, Value, child_key};

@@ -1,0 +1,96 @@
+//! Writes a checked tree as TOML, in the order of the key table.
+
+use std::fmt::Write;
+
+use crate::keys::{Key, Kind, Range, SCENARIO};
+use crate::syntax::{Item, Value, child_key};
+
+pub(crate) fn write_scenario(tree: &Item) -> String {
+    let mut text = String::new();
+    write_table(&mut text, tree, SCENARIO, "", Place::Common);
+    text
+}
+
+/// Where a table stands.
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    Common,
+    InArray,
+    /// Among one node's or link's changes, where a missing key means "as in the common table".
+    Change,
+}
+
+fn write_table(text: &mut String, table: &Item, keys: &[Key], section: &str, place: Place) {
+    let mut lines = String::new();
+    for key in keys.iter().filter(|key| !matches!(key.kind, Kind::Table(_) | Kind::Tables(..) | Kind::Named(_))) {
+        let unset = key.when_unset().filter(|meaning| !meaning.is_empty() && place != Place::Change);
+        let _ = match (table.get(key.name), unset) {
+            (Some(item), _) => writeln!(lines, "{} = {}", key.name, inline(item, &key.kind)),
+            (None, Some(meaning)) => writeln!(lines, "# {}: {meaning}", key.name),
+            (None, None) => Ok(()),
+        };
+    }
+    let _ = match place {
+        Place::InArray => write!(text, "\n[[{section}]]\n{lines}"),
+        _ if section.is_empty() || lines.is_empty() => text.write_str(&lines),
+        _ => write!(text, "\n[{section}]\n{lines}"),
+    };
+    for (key, item) in keys.iter().filter_map(|key| Some((key, table.get(key.name)?))) {
+        let section = child_key(section, key.name);
+        match key.kind {
+            Kind::Table(keys) => write_table(text, item, keys, &section, place),
+            Kind::Tables(keys, _) => {
+                item.elements().iter().for_each(|table| write_table(text, table, keys, &section, Place::InArray));
+            }
+            Kind::Named(keys) => {
+                let mut tables = item.entries();
+                tables.sort_by_key(|&(name, _)| (name.len(), name));
+                for (name, table) in tables {
+                    write_table(text, table, keys, &child_key(&section, name), Place::Change);
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+/// A value as it stands after `=`.
+pub(crate) fn inline(item: &Item, kind: &Kind) -> String {
+    match (&item.value, *kind) {
+        (Value::List(elements), _) => {
+            let element_kind = if let Kind::List(element, _) = kind { element } else { kind };
+            let elements: Vec<_> = elements.iter().map(|element| inline(element, element_kind)).collect();
+            format!("[{}]", elements.join(", "))
+        }
+        (Value::Table(_), Kind::Delay(_, keys)) => {
+            let entry = |key: &Key| Some(format!("{} = {}", key.name, inline(item.get(key.name)?, &key.kind)));
+            format!("{{ {} }}", keys.iter().filter_map(entry).collect::<Vec<_>>().join(", "))
+        }
+        (_, Kind::Choice(names)) => quoted(names[item.choice()]),
+        (_, Kind::Quantity(range) | Kind::Drawn(range) | Kind::Delay(range, _)) => quantity(item.number(), range),
+        // TOML's integers end at 2^63, and seeds do not.
+        (Value::Integer(integer), _) if i64::try_from(*integer).is_err() => quoted(&integer.to_string()),
+        (Value::Integer(integer), _) => integer.to_string(),
+        (Value::Flag(flag), _) => flag.to_string(),
+        _ => quoted(item.text()),
+    }
+}
+
+fn quantity(number: f64, Range { unit, .. }: Range) -> String {
+    let text = unit.format(number);
+    if text.contains(' ') { quoted(&text) } else { text }
+}
+
+/// One line of TOML 1.0, so that other tools read it too.
+fn quoted(text: &str) -> String {
+    let mut quoted = String::from('"');
+    for character in text.chars() {
+        let _ = match character {
+            '"' | '\\' => write!(quoted, "\\{character}"),
+            '\n' => quoted.write_str("\\n"),
+            control if control.is_control() => write!(quoted, "\\u{:04X}", u32::from(control)),
+            plain => quoted.write_char(plain),
+        };
+    }
+    quoted + "\""
+}
