@@ -1,9 +1,20 @@
 //! One emulated device: the protocol with its oscillator, timestamper, transmit delays, faults and meter.
-#![allow(unused, clippy::new_without_default)]
 
-use gptp::Span;
+use std::collections::VecDeque;
 
-use crate::{DeviceConfig, DeviceStatus, Fault, Observer, TrueTime};
+use gptp::{Cause, Discard, Span, System, Token, Uptime};
+use rand::Rng;
+
+use crate::agenda::{Agenda, Task};
+use crate::link::{Fate, Mistreatment, Path};
+use crate::meter::Meter;
+use crate::oscillator::{Oscillator, Tick};
+use crate::outage::Outages;
+use crate::seed::Noise;
+use crate::{DeviceConfig, DeviceStatus, Fault, NodeEvent, Observer, TrackStatus, TrueTime};
+
+/// Kernel timestamps that may be owed at once. Beyond that, the oldest counts as lost.
+const OWED_TIMESTAMPS: usize = 1024;
 
 /// Names a frame whose transmit timestamp the driver owes to [`Device::transmitted`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,71 +34,357 @@ pub struct Departure {
     pub ticket: Option<Ticket>,
 }
 
+#[derive(Debug)]
+struct Port {
+    /// `None` on a kernel link.
+    path: Option<Path>,
+    inbound: Mistreatment,
+    /// The receiver applies a link's faults, unless it is someone else's program.
+    outbound: Option<Box<Mistreatment>>,
+    has_carrier: bool,
+}
+
 /// An emulated device. Both drivers are loops around it.
 ///
 /// It applies every fault itself, at the fault's exact instant. It takes input that lies in its past, as a late host
 /// delivers it, and acts as it would have then.
 #[derive(Debug)]
-pub struct Device {}
+pub struct Device {
+    /// `None` while the node is dead.
+    system: Option<System>,
+    frozen: bool,
+    oscillator: Oscillator,
+    noise: Noise,
+    ports: Vec<Port>,
+    agenda: Agenda,
+    departures: VecDeque<Departure>,
+    /// The protocol's next deadline, and the true instant of it.
+    alarm: (Uptime, TrueTime),
+    /// The system's revision that the meter has seen.
+    revision: u64,
+    timestamp_loss: f64,
+    owed: VecDeque<(Ticket, Token)>,
+    tickets: u64,
+    outages: Outages,
+    meter: Meter,
+    events: Vec<NodeEvent>,
+    config: DeviceConfig,
+}
 
 impl Device {
     /// A device that starts at `boot`.
     pub fn new(config: DeviceConfig, boot: TrueTime) -> Self {
-        unimplemented!()
+        let (node, seed) = (config.node, config.seed.named("device").index(config.node as u64));
+        let oscillator = Oscillator::new(node, &config.spec.clock, config.seed, config.host_epoch, &config.faults);
+        let ports = (0..).zip(&config.ports).map(|(index, port)| {
+            let (seed, link) = (seed.index(index), port.place.link);
+            Port {
+                path: Path::towards(port.place.end, &port.link, seed),
+                inbound: Mistreatment::new(link, port.place.peer, seed.named("in")),
+                outbound: port.peer_is_external.then(|| Box::new(Mistreatment::new(link, node, seed.named("out")))),
+                has_carrier: true,
+            }
+        });
+        let mut device = Self {
+            system: None,
+            frozen: false,
+            meter: Meter::new(&config, oscillator.clone()),
+            oscillator,
+            noise: seed.noise(),
+            ports: ports.collect(),
+            agenda: Agenda::default(),
+            departures: VecDeque::new(),
+            alarm: (Uptime::NEVER, TrueTime::NEVER),
+            revision: 0,
+            timestamp_loss: 0.0,
+            owed: VecDeque::new(),
+            tickets: 0,
+            outages: Outages::new(node, config.ports.iter().map(|port| port.place.link).collect(), boot),
+            events: Vec::new(),
+            config,
+        };
+        device.config.faults.clone().iter().for_each(|fault| device.schedule(fault));
+        device.apply_outages(boot);
+        device
     }
 
     /// Takes a frame. `stamp` is when it left the peer on a modelled link, and when it arrived on a kernel link.
     /// Nothing happens until [`advance`](Self::advance) reaches its arrival.
-    pub fn receive(&mut self, port: usize, frame: Vec<u8>, stamp: TrueTime) {}
+    #[inline]
+    pub fn receive(&mut self, port: usize, frame: Vec<u8>, stamp: TrueTime) {
+        let own = &mut self.ports[port];
+        let Some(arrival) = own.path.as_mut().map_or(Some(stamp), |path| path.arrival(stamp)) else {
+            return self.count_lost(port);
+        };
+        match own.inbound.apply(arrival, frame) {
+            Fate::Untouched(frame) => self.agenda.add(arrival, Task::Arrive { port, frame }),
+            Fate::Changed { dropped: true, .. } => self.count_lost(port),
+            Fate::Changed { frames, .. } => {
+                frames.into_iter().for_each(|(at, frame)| self.agenda.add(at, Task::Arrive { port, frame }))
+            }
+        }
+    }
 
-    /// Takes the kernel's transmit timestamp of a departure. One that never comes costs only that message.
-    pub fn transmitted(&mut self, ticket: Ticket, at: TrueTime) {}
+    /// Takes the kernel's transmit timestamp of a departure, to be acted on when [`advance`](Self::advance) reaches it.
+    /// One that never comes costs only that message.
+    pub fn transmitted(&mut self, ticket: Ticket, at: TrueTime) {
+        if let Some((_, token)) =
+            self.owed.iter().rposition(|(owed, _)| *owed == ticket).and_then(|index| self.owed.remove(index))
+        {
+            self.agenda.add(at, Task::Timestamp(token));
+        }
+    }
 
     /// When the device next has something to do; `TrueTime::NEVER` if nothing.
+    #[inline]
     pub fn next_event(&self) -> TrueTime {
-        unimplemented!()
+        self.agenda.next().min(self.alarm.1).min(self.outages.next())
     }
 
     /// Does everything that is due up to and including `until`, in order, each at its own instant.
-    pub fn advance(&mut self, until: TrueTime) {}
+    #[inline]
+    pub fn advance(&mut self, until: TrueTime) {
+        loop {
+            let at = self.next_event();
+            if at > until || at == TrueTime::NEVER {
+                return;
+            }
+            if at == self.outages.next() {
+                self.apply_outages(at);
+                continue;
+            }
+            let mut tick = self.oscillator.read(at);
+            if at == self.agenda.next() {
+                // A frame and its follow-up come together, and one reading of the oscillator serves both.
+                while at == self.agenda.next()
+                    && let Some(task) = self.agenda.pop()
+                {
+                    self.perform(at, tick, task);
+                }
+            } else if let Some(system) = &mut self.system {
+                tick.uptime = tick.uptime.max(self.alarm.0);
+                system.handle_timeout(tick.uptime);
+                self.alarm = (Uptime::NEVER, TrueTime::NEVER);
+            }
+            self.serve_system(at, tick);
+        }
+    }
 
     /// The next frame to send.
+    #[inline]
     pub fn poll_departure(&mut self) -> Option<Departure> {
-        unimplemented!()
+        self.departures.pop_front()
+    }
+
+    /// Takes back the buffer of a frame that has been sent, which saves an allocation.
+    pub fn recycle(&mut self, frame: Vec<u8>) {
+        if let Some(system) = &mut self.system {
+            system.recycle(frame);
+        }
     }
 
     /// Moves every protocol timer `by` later. A driver that the host did not run for that long calls this before
     /// [`advance`](Self::advance), so that the gap causes neither a burst of messages nor a timeout.
-    pub fn postpone_timers(&mut self, by: Span) {}
+    pub fn postpone_timers(&mut self, by: Span) {
+        if let Some(system) = &mut self.system {
+            system.postpone_timers(by);
+            if self.alarm.1 != TrueTime::NEVER {
+                self.alarm = (system.poll_timeout(), self.alarm.1 + by);
+            }
+        }
+    }
 
     /// Takes the samples before `until`. Samples are otherwise taken only when the node's time changes, so a driver
     /// that keeps `until` well behind the clock gets the same samples however late a Sync reaches it.
-    pub fn measure(&mut self, until: TrueTime) {}
+    pub fn measure(&mut self, until: TrueTime) {
+        self.meter.measure(until.min(self.outages.next()));
+    }
 
     /// Hands over the samples and events so far. Samples must pass a [`Referee`](crate::Referee) before they are used.
-    pub fn report(&mut self, observer: &mut dyn Observer) {}
+    pub fn report(&mut self, observer: &mut dyn Observer) {
+        if !self.meter.samples.is_empty() {
+            observer.samples(&self.meter.samples);
+            self.meter.samples.clear();
+        }
+        self.events.drain(..).for_each(|event| observer.event(event));
+    }
 
     /// Adds a fault that has not started yet. Every device of the network must be told.
-    pub fn inject(&mut self, fault: Fault) {}
+    pub fn inject(&mut self, fault: Fault) {
+        self.oscillator.inject(&fault);
+        self.meter.inject(&fault);
+        self.schedule(&fault);
+    }
 
     /// The device's state.
     pub fn status(&self) -> DeviceStatus {
-        unimplemented!()
+        let mut status = DeviceStatus { node: self.config.node, ..DeviceStatus::default() };
+        let Some(system) = &self.system else {
+            return status;
+        };
+        (status.alive, status.standby) = (true, system.standby());
+        status.ports = (0..self.ports.len()).map(|port| system.port_status(port)).collect();
+        for &(track, crate::Track { timescale, .. }) in &self.config.tracks {
+            let (source, kept) = (system.source(timescale), system.time(timescale).copied().unwrap_or_default());
+            status.tracks.push(TrackStatus {
+                track,
+                synced: kept.synced && !self.frozen,
+                grandmaster: source.grandmaster.and_then(|(identity, _)| self.meter.node_of(identity)),
+                hop: source.grandmaster.map(|(_, steps_removed)| steps_removed.into()),
+                upstream_port: source.port,
+                link_delay_ns: source.port.and_then(|port| status.ports[port].mean_link_delay_ns),
+                rate_ratio: kept.clock.map(|(clock, _)| clock.rate_ratio()),
+            });
+        }
+        status
     }
-}
 
-/// Completes the samples that no device can judge alone, and passes everything on to an observer.
-#[derive(Debug)]
-pub struct Referee {}
-
-impl Referee {
-    /// A referee for a network.
-    pub fn new(plan: &crate::Plan) -> Self {
-        Self {}
+    fn schedule(&mut self, fault: &Fault) {
+        self.outages.inject(fault);
+        for port in &mut self.ports {
+            port.inbound.inject(fault);
+            port.outbound.iter_mut().for_each(|outbound| outbound.inject(fault));
+        }
     }
 
-    /// Takes samples from any device, and passes on those that are complete.
-    pub fn samples(&mut self, samples: &[crate::Sample], observer: &mut dyn Observer) {
-        observer.samples(samples);
+    #[cold]
+    fn count_lost(&mut self, port: usize) {
+        if let Some(system) = &mut self.system {
+            system.count_discard(port, Discard::Injected);
+        }
+    }
+
+    #[inline(always)]
+    fn perform(&mut self, at: TrueTime, tick: Tick, task: Task) {
+        let Some(system) = &mut self.system else { return };
+        match task {
+            Task::Arrive { port, .. } if self.frozen || !self.ports[port].has_carrier => self.count_lost(port),
+            Task::Arrive { port, frame } => {
+                system
+                    .handle_frame(tick.uptime, port, &frame, || self.config.spec.rx.stamp(tick.local, &mut self.noise));
+                system.recycle(frame);
+            }
+            Task::Depart { port, frame, token } => self.depart(at, tick, port, frame, token),
+            Task::Release { port, frame } => self.departures.push_back(Departure { port, at, frame, ticket: None }),
+            Task::Timestamp(token) => self.give_timestamp(tick, token),
+        }
+    }
+
+    #[inline(always)]
+    fn depart(&mut self, at: TrueTime, tick: Tick, port: usize, frame: Vec<u8>, token: Option<Token>) {
+        let own = &mut self.ports[port];
+        if self.frozen || !own.has_carrier {
+            return;
+        }
+        if own.path.is_none() {
+            return self.depart_to_kernel(at, tick, port, frame, token);
+        }
+        self.departures.push_back(Departure { port, at, frame, ticket: None });
+        if let Some(token) = token {
+            self.give_timestamp(tick, token);
+        }
+    }
+
+    #[inline(never)]
+    fn depart_to_kernel(&mut self, at: TrueTime, tick: Tick, port: usize, frame: Vec<u8>, token: Option<Token>) {
+        let fate = match &mut self.ports[port].outbound {
+            Some(outbound) => outbound.apply(at, frame),
+            None => Fate::Untouched(frame),
+        };
+        match fate {
+            Fate::Untouched(frame) => {
+                self.tickets += 1;
+                let ticket = token.map(|_| Ticket(self.tickets));
+                self.owed.extend(ticket.zip(token));
+                if self.owed.len() > OWED_TIMESTAMPS
+                    && let (Some((_, lost)), Some(system)) = (self.owed.pop_front(), &mut self.system)
+                {
+                    system.handle_timestamp(tick.uptime, lost, None);
+                }
+                self.departures.push_back(Departure { port, at, frame, ticket });
+            }
+            // The fault stands for something on the wire, so the frame counts as having left on time.
+            Fate::Changed { frames, .. } => {
+                for (due, frame) in frames {
+                    if due == at {
+                        self.departures.push_back(Departure { port, at, frame, ticket: None });
+                    } else {
+                        self.agenda.add(due, Task::Release { port, frame });
+                    }
+                }
+                token.into_iter().for_each(|token| self.give_timestamp(tick, token));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn give_timestamp(&mut self, tick: Tick, token: Token) {
+        let is_lost = self.timestamp_loss > 0.0 && self.noise.random::<f64>() < self.timestamp_loss;
+        let egress = (!is_lost).then(|| self.config.spec.tx.stamp(tick.local, &mut self.noise));
+        if let Some(system) = &mut self.system {
+            system.handle_timestamp(tick.uptime, token, egress);
+        }
+    }
+
+    /// Takes what the system has to say after it acted at `at`.
+    #[inline(always)]
+    fn serve_system(&mut self, at: TrueTime, tick: Tick) {
+        while let Some(gptp::Transmit { port, cause, frame, token, .. }) =
+            self.system.as_mut().and_then(System::poll_transmit)
+        {
+            let delay = match cause {
+                Cause::Response => &self.config.spec.turnaround,
+                Cause::Relay => &self.config.spec.residence,
+                _ => {
+                    self.depart(at, tick, port, frame, token);
+                    continue;
+                }
+            };
+            self.agenda.add(at + delay.draw(&mut self.noise), Task::Depart { port, frame, token });
+        }
+        let Some(system) = &mut self.system else { return };
+        while let Some(event) = system.poll_event() {
+            self.events.push(NodeEvent { at_ns: at.since_epoch().whole_nanos(), node: self.config.node, event });
+        }
+        if self.revision != system.revision() {
+            self.revision = system.revision();
+            self.meter.follow(at, system, self.frozen);
+        }
+        let deadline = if self.frozen { Uptime::NEVER } else { system.poll_timeout() };
+        if deadline != self.alarm.0 {
+            self.alarm = (deadline, self.oscillator.when(at, tick.uptime, deadline));
+        }
+    }
+
+    /// Puts the device in the state that the faults in force from `at` demand.
+    #[cold]
+    fn apply_outages(&mut self, at: TrueTime) {
+        let step_before = self.outages.clock_step();
+        self.outages.reach(at);
+        (self.frozen, self.timestamp_loss) = (self.outages.is_frozen(), self.outages.timestamp_loss());
+        if self.outages.is_dead() {
+            self.meter.stop(at);
+            (self.system, self.agenda, self.alarm) = (None, Agenda::default(), (Uptime::NEVER, TrueTime::NEVER));
+            self.owed.clear();
+            return;
+        }
+        let tick = self.oscillator.read(at);
+        let system = self.system.get_or_insert_with(|| {
+            self.meter.start(at);
+            self.ports.iter_mut().for_each(|port| port.has_carrier = true);
+            System::new(&self.config.system, tick.uptime)
+        });
+        let step = self.outages.clock_step() - step_before;
+        if step != Span::ZERO {
+            system.handle_source_step(tick.uptime, step);
+        }
+        for (index, port) in self.ports.iter_mut().enumerate() {
+            if port.has_carrier != self.outages.has_carrier(index) {
+                port.has_carrier = !port.has_carrier;
+                system.handle_carrier(tick.uptime, index, port.has_carrier);
+            }
+        }
+        self.meter.follow(at, system, self.frozen);
+        self.serve_system(at, tick);
     }
 }

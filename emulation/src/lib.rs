@@ -1,18 +1,25 @@
 //! The hardware around the protocol: oscillators, timestampers, links, faults and the ground-truth meter.
 //! Everything here is a pure function of its configuration, its seed and the true time that a driver passes in.
-#![allow(dead_code)]
 
+mod agenda;
 mod device;
 mod fault;
+mod link;
 mod measurement;
+mod meter;
+mod oscillator;
+mod outage;
 mod plan;
+mod referee;
 mod seed;
 mod spec;
+mod timing;
 
-pub use device::{Departure, Device, Referee, Ticket};
+pub use device::{Departure, Device, Ticket};
 pub use fault::{Action, Fault, FrameEffect};
 pub use measurement::{DeviceStatus, NodeEvent, Observer, Sample, TimeError, Track, TrackStatus};
 pub use plan::{DeviceConfig, Plan, Port, port_mac};
+pub use referee::Referee;
 pub use seed::Seed;
 pub use spec::{
     BridgeSpec, ClockModel, ClockSpec, DelaySpec, Distribution, DomainSpec, LinkSpec, Network, NodeSpec,

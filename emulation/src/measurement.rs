@@ -43,12 +43,14 @@ pub struct Sample {
     pub synced: bool,
     /// An extra reading off the grid, at the last instant before a new Sync took effect. It belongs in no other statistic.
     pub before_sync: bool,
+    /// The error is against the primary grandmaster, and the referee has yet to make it one against the secondary.
+    pub(crate) against_secondary: bool,
 }
 
 impl Sample {
     /// A reading on the grid.
     pub fn new(track: u32, at_ns: i64, error: Option<TimeError>, synced: bool) -> Self {
-        Self { track, at_ns, error, synced, before_sync: false }
+        Self { track, at_ns, error, synced, before_sync: false, against_secondary: false }
     }
 }
 

@@ -54,6 +54,24 @@ pub(crate) struct DevicePort {
     pub(crate) peer_is_external: bool,
 }
 
+/// What measuring hot standby needs to know.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Standby {
+    pub(crate) primary_grandmaster: usize,
+    pub(crate) secondary_grandmaster: usize,
+    secondary_domain: u8,
+}
+
+impl Standby {
+    /// Whether a time may come from the secondary grandmaster.
+    pub(crate) fn concerns(&self, timescale: Timescale) -> bool {
+        match timescale {
+            Timescale::Domain(domain) | Timescale::Bridged { domain, .. } => domain == self.secondary_domain,
+            _ => true,
+        }
+    }
+}
+
 /// Everything that one [`Device`](crate::Device) is built from. It can be sent to another process.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct DeviceConfig {
@@ -66,8 +84,7 @@ pub struct DeviceConfig {
     pub(crate) sample_period: Span,
     /// The oscillators of the nodes that can be grandmaster, in order of node.
     pub(crate) references: Arc<[(usize, ClockSpec)]>,
-    /// The grandmasters of hot standby's primary and secondary domain.
-    pub(crate) standby_grandmasters: Option<[usize; 2]>,
+    pub(crate) standby: Option<Standby>,
     pub(crate) faults: Arc<[Fault]>,
     pub(crate) host_epoch: Span,
 }
@@ -198,17 +215,21 @@ impl Plan {
             tracks,
             sample_period: self.sample_period,
             references: self.references.clone(),
-            standby_grandmasters: self.standby_grandmasters(),
+            standby: self.standby(),
             faults: self.faults.clone(),
             host_epoch: Span::ZERO,
         }
     }
 
-    pub(crate) fn standby_grandmasters(&self) -> Option<[usize; 2]> {
+    pub(crate) fn standby(&self) -> Option<Standby> {
         let standby = self.network.hot_standby.as_ref()?;
         let grandmaster =
             |number| Some(self.network.domains.iter().find(|domain| domain.number == number)?.grandmaster);
-        Some([grandmaster(standby.primary)?, grandmaster(standby.secondary)?])
+        Some(Standby {
+            primary_grandmaster: grandmaster(standby.primary)?,
+            secondary_grandmaster: grandmaster(standby.secondary)?,
+            secondary_domain: standby.secondary,
+        })
     }
 
     /// A node's place in a domain, if it is a member.

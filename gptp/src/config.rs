@@ -249,6 +249,18 @@ pub enum PortRole {
     Passive,
 }
 
+impl PortRole {
+    /// The name in metrics and result files.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Disabled => "disabled",
+            Self::TimeTransmitter => "time-transmitter",
+            Self::TimeReceiver => "time-receiver",
+            Self::Passive => "passive",
+        }
+    }
+}
+
 /// A system's part in one domain.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]

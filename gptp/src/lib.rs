@@ -1,12 +1,26 @@
 //! The gPTP (IEEE 802.1AS) core. It does no I/O, reads no clock and draws no random numbers.
+//!
+//! A [`System`] takes frames, transmit timestamps and timeouts through its `handle_*` methods, and gives back frames,
+//! events and its next deadline through `poll_*`.
 
+mod clock;
 mod config;
+mod domain;
 mod identity;
+mod interval;
+mod link;
+mod outbox;
+mod rate;
+mod standby;
 mod status;
+mod system;
 mod time;
 pub mod wire;
 
+pub use clock::{KeptTime, Reading, SynchronizedClock};
 pub use config::*;
 pub use identity::*;
+pub use outbox::{Cause, Token, Transmit};
 pub use status::*;
+pub use system::System;
 pub use time::*;

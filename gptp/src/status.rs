@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::PortRole;
+use crate::{ClockIdentity, PortRole};
 
 /// Declares a fieldless enum together with its list of values and their names in metrics and result files.
 macro_rules! named_enum {
@@ -212,4 +212,14 @@ pub enum Timescale {
     },
     /// The time that hot standby gives the application.
     Application,
+}
+
+/// Where one of a system's times comes from.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Source {
+    /// The grandmaster, and the hops to it.
+    pub grandmaster: Option<(ClockIdentity, u16)>,
+    /// The port that time comes in by.
+    pub port: Option<usize>,
 }

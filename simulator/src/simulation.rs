@@ -1,31 +1,96 @@
 //! Runs a network's devices in virtual time.
-#![allow(unused)]
 
-use emulation::{DeviceStatus, Network, Observer, Plan, TrueTime};
+use emulation::{Device, DeviceStatus, Network, NodeEvent, Observer, Plan, Referee, Sample, Timestamping, TrueTime};
+
+use crate::queue::Queue;
+
+/// Devices hand over their samples after this many sample periods, which bounds the memory that they take.
+const PERIODS_PER_REPORT: u32 = 32;
 
 /// Sees each frame as it leaves a node: the link, the sending node, the instant and the frame.
 pub type Tap<'a> = &'a mut dyn FnMut(usize, usize, TrueTime, &[u8]);
 
 /// One replication.
 #[derive(Debug)]
-pub struct Simulation {}
+pub struct Simulation {
+    plan: Plan,
+    devices: Vec<Device>,
+    queue: Queue,
+    referee: Referee,
+    now: TrueTime,
+}
 
 impl Simulation {
     /// Boots every device at true time zero. Kernel links become modelled ones; no node may be an external program.
-    pub fn new(network: Network) -> Self {
-        unimplemented!()
+    pub fn new(mut network: Network) -> Self {
+        network.links.iter_mut().for_each(|link| link.timestamping = Timestamping::Modelled);
+        let count = network.nodes.len();
+        let plan = Plan::new(network);
+        let devices: Vec<_> = (0..count).map(|node| Device::new(plan.device(node), TrueTime::EPOCH)).collect();
+        let mut queue = Queue::new(count);
+        devices.iter().enumerate().for_each(|(node, device)| queue.set(node, device.next_event()));
+        Self { referee: Referee::new(&plan), plan, devices, queue, now: TrueTime::EPOCH }
     }
 
     /// The plan that names the tracks.
     pub fn plan(&self) -> &Plan {
-        unimplemented!()
+        &self.plan
     }
 
     /// Runs on to `until` and hands over everything measured before it. Results do not depend on how a run is cut up.
-    pub fn run_until(&mut self, until: TrueTime, observer: &mut dyn Observer, tap: Option<Tap<'_>>) {}
+    pub fn run_until(&mut self, until: TrueTime, observer: &mut dyn Observer, mut tap: Option<Tap<'_>>) {
+        while self.now < until {
+            self.now = until.min(self.now + self.plan.sample_period() * PERIODS_PER_REPORT);
+            while let Some(node) = self.queue.first_before(self.now) {
+                self.step(node, &mut tap);
+            }
+            let mut judged = Judged { referee: &mut self.referee, observer, events: Vec::new() };
+            for device in &mut self.devices {
+                device.measure(self.now);
+                device.report(&mut judged);
+            }
+            let mut events = judged.events;
+            events.sort_by_key(|event| event.at_ns);
+            events.into_iter().for_each(|event| observer.event(event));
+        }
+    }
+
+    /// Lets a device do what is due next, and carries its frames to its neighbors.
+    #[inline]
+    fn step(&mut self, node: usize, tap: &mut Option<Tap<'_>>) {
+        let device = &mut self.devices[node];
+        device.advance(device.next_event());
+        self.queue.set(node, device.next_event());
+        while let Some(departure) = self.devices[node].poll_departure() {
+            let port = self.plan.ports(node)[departure.port];
+            if let Some(tap) = tap {
+                tap(port.link, node, departure.at, &departure.frame);
+            }
+            let peer = &mut self.devices[port.peer];
+            peer.receive(port.peer_port, departure.frame, departure.at);
+            self.queue.set(port.peer, peer.next_event());
+        }
+    }
 
     /// The state of each device.
     pub fn status(&self) -> Vec<DeviceStatus> {
-        unimplemented!()
+        self.devices.iter().map(Device::status).collect()
+    }
+}
+
+/// Passes samples through the referee, and gathers events so that they can be put in order.
+struct Judged<'a> {
+    referee: &'a mut Referee,
+    observer: &'a mut dyn Observer,
+    events: Vec<NodeEvent>,
+}
+
+impl Observer for Judged<'_> {
+    fn samples(&mut self, samples: &[Sample]) {
+        self.referee.samples(samples, self.observer);
+    }
+
+    fn event(&mut self, event: NodeEvent) {
+        self.events.push(event);
     }
 }

@@ -1,0 +1,104 @@
+//! A node's oscillator: local time as a seeded function of true time and of injected steps.
+
+#[cfg(test)]
+mod tests;
+mod wander;
+
+use gptp::{LocalTime, Span, Uptime};
+
+use self::wander::{Stretch, Wander};
+use crate::{Action, ClockSpec, Fault, Seed, TrueTime};
+
+/// Seeded epochs lie in the thousand seconds after this: a present-day time, which leaves room to step back.
+const EARLIEST_EPOCH: Span = Span::from_secs(1_700_000_000);
+const EPOCH_SPREAD_S: f64 = 1000.0;
+
+/// The oscillator at one true instant.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Tick {
+    pub(crate) local: LocalTime,
+    pub(crate) uptime: Uptime,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Oscillator {
+    node: usize,
+    epoch: LocalTime,
+    wander: Wander,
+    stretch: Stretch,
+    /// The steps of this node's clock and frequency.
+    steps: Vec<Fault>,
+}
+
+impl Oscillator {
+    pub(crate) fn new(node: usize, spec: &ClockSpec, seed: Seed, host_epoch: Span, faults: &[Fault]) -> Self {
+        let seed = seed.named("oscillator").index(node as u64);
+        let seeded = EARLIEST_EPOCH + Span::from_secs_f64(EPOCH_SPREAD_S * seed.named("epoch").unit());
+        let epoch = LocalTime::after_epoch(if spec.host_epoch { host_epoch } else { seeded });
+        let mut oscillator =
+            Self { node, epoch, wander: Wander::new(spec, seed), stretch: Stretch::default(), steps: Vec::new() };
+        faults.iter().for_each(|fault| oscillator.inject(fault));
+        oscillator
+    }
+
+    pub(crate) fn node(&self) -> usize {
+        self.node
+    }
+
+    /// Takes the fault if it is a step of this oscillator.
+    pub(crate) fn inject(&mut self, fault: &Fault) {
+        if matches!(fault.action, Action::ClockStep { node, .. } | Action::FrequencyStep { node, .. } if node == self.node)
+        {
+            self.steps.push(fault.clone());
+        }
+    }
+
+    #[inline]
+    pub(crate) fn read(&mut self, at: TrueTime) -> Tick {
+        let nanos = at.since_epoch().nanos();
+        if !(self.stretch.start <= nanos && nanos < self.stretch.end) {
+            self.renew(nanos);
+        }
+        let (gained_ns, jumped) = if self.steps.is_empty() { (0.0, Span::ZERO) } else { self.stepped(at) };
+        let run = at.since_epoch() + Span::from_nanos_f64(self.stretch.phase(nanos) + gained_ns);
+        Tick { local: self.epoch + run + jumped, uptime: Uptime(run.whole_nanos()) }
+    }
+
+    /// When the timers' counter, which read `uptime` at `now`, will reach `deadline`, if the frequency stays as it is.
+    #[inline]
+    pub(crate) fn when(&self, now: TrueTime, uptime: Uptime, deadline: Uptime) -> TrueTime {
+        if deadline == Uptime::NEVER {
+            return TrueTime::NEVER;
+        }
+        let stepped_ppm = |fault: &Fault| match fault.action {
+            Action::FrequencyStep { by_ppm, .. } if fault.covers(now) => by_ppm,
+            _ => 0.0,
+        };
+        let offset =
+            self.stretch.frequency(now.since_epoch().nanos()) + self.steps.iter().map(stepped_ppm).sum::<f64>() * 1e-6;
+        // A linear clock that has run for long enough would stand still.
+        let wait_ns = deadline.0.saturating_sub(uptime.0).max(0) as f64 / (1.0 + offset).max(0.5);
+        now + Span::from_nanos(wait_ns as i64)
+    }
+
+    #[cold]
+    fn renew(&mut self, nanos: f64) {
+        self.stretch = self.wander.stretch(nanos);
+    }
+
+    /// What frequency steps have gained, in nanoseconds, and what clock steps have added.
+    #[cold]
+    fn stepped(&self, at: TrueTime) -> (f64, Span) {
+        let (mut gained_ns, mut jumped) = (0.0, Span::ZERO);
+        for fault in self.steps.iter().filter(|fault| fault.at <= at) {
+            match fault.action {
+                Action::ClockStep { by, .. } if fault.covers(at) => jumped += by,
+                Action::FrequencyStep { by_ppm, .. } => {
+                    gained_ns += (fault.until.map_or(at, |until| until.min(at)) - fault.at).nanos() * by_ppm * 1e-6
+                }
+                _ => {}
+            }
+        }
+        (gained_ns, jumped)
+    }
+}

@@ -1,0 +1,79 @@
+//! The faults that change a device's state, as a schedule of the instants at which they do.
+
+use gptp::Span;
+
+use crate::{Action, Fault, TrueTime};
+
+#[derive(Debug)]
+pub(crate) struct Outages {
+    node: usize,
+    /// The link of each port.
+    links: Vec<usize>,
+    faults: Vec<Fault>,
+    /// The last instant that has been acted on.
+    reached: TrueTime,
+    next: TrueTime,
+}
+
+impl Outages {
+    pub(crate) fn new(node: usize, links: Vec<usize>, boot: TrueTime) -> Self {
+        Self { node, links, faults: Vec::new(), reached: boot, next: TrueTime::NEVER }
+    }
+
+    /// Takes the fault if it is about this device.
+    pub(crate) fn inject(&mut self, fault: &Fault) {
+        let is_ours = match fault.action {
+            Action::LinkDown { link } => self.links.contains(&link),
+            Action::NodeKill { node }
+            | Action::NodeFreeze { node }
+            | Action::ClockStep { node, .. }
+            | Action::LoseTimestamp { node, .. } => node == self.node,
+            Action::Frames { .. } | Action::FrequencyStep { .. } => false,
+        };
+        if is_ours {
+            self.faults.push(fault.clone());
+            self.reach(self.reached);
+        }
+    }
+
+    /// When a fault next starts or ends.
+    #[inline]
+    pub(crate) fn next(&self) -> TrueTime {
+        self.next
+    }
+
+    pub(crate) fn reach(&mut self, at: TrueTime) {
+        let edges = self.faults.iter().flat_map(|fault| [Some(fault.at), fault.until]).flatten();
+        (self.reached, self.next) = (at, edges.filter(|&edge| edge > at).min().unwrap_or(TrueTime::NEVER));
+    }
+
+    fn in_force(&self) -> impl Iterator<Item = &Action> {
+        self.faults.iter().filter(|fault| fault.covers(self.reached)).map(|fault| &fault.action)
+    }
+
+    pub(crate) fn is_dead(&self) -> bool {
+        self.in_force().any(|action| matches!(action, Action::NodeKill { .. }))
+    }
+
+    pub(crate) fn is_frozen(&self) -> bool {
+        self.in_force().any(|action| matches!(action, Action::NodeFreeze { .. }))
+    }
+
+    pub(crate) fn has_carrier(&self, port: usize) -> bool {
+        !self.in_force().any(|action| *action == Action::LinkDown { link: self.links[port] })
+    }
+
+    /// The sum of the clock steps in force.
+    pub(crate) fn clock_step(&self) -> Span {
+        self.in_force()
+            .fold(Span::ZERO, |sum, action| if let Action::ClockStep { by, .. } = action { sum + *by } else { sum })
+    }
+
+    /// The chance that a transmit timestamp is lost.
+    pub(crate) fn timestamp_loss(&self) -> f64 {
+        let kept = |action: &Action| {
+            if let Action::LoseTimestamp { probability, .. } = action { 1.0 - probability } else { 1.0 }
+        };
+        1.0 - self.in_force().map(kept).product::<f64>()
+    }
+}

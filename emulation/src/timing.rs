@@ -1,0 +1,102 @@
+//! A device's imperfect timing: the errors of its timestamps, and the delays of its transmissions.
+
+use gptp::{LocalTime, Span};
+use rand::Rng;
+use rand_distr::StandardNormal;
+
+use crate::seed::Noise;
+use crate::{DelaySpec, Distribution, TimestampSpec};
+
+impl TimestampSpec {
+    /// The timestamp of an event at `exact`.
+    #[inline]
+    pub(crate) fn stamp(&self, exact: LocalTime, noise: &mut Noise) -> LocalTime {
+        let error = match self.distribution {
+            _ if self.error == Span::ZERO => Span::ZERO,
+            Distribution::TwoPoint => {
+                Span::from_ticks(self.error.ticks() * i128::from(noise.random::<i64>() >> 63 | 1))
+            }
+            Distribution::Uniform => within(self.error, noise),
+            Distribution::Normal => normal(self.error, noise),
+        };
+        let (ticks, step) = ((exact + error).since_epoch().ticks(), self.granularity.ticks().max(1));
+        let raised = ticks + (step >> 1);
+        // A 128-bit division is slow, and the usual granularities do without.
+        let excess = if step & (step - 1) == 0 { raised & (step - 1) } else { raised.rem_euclid(step) };
+        LocalTime::after_epoch(Span::from_ticks(raised - excess))
+    }
+}
+
+impl DelaySpec {
+    #[inline]
+    pub(crate) fn draw(&self, noise: &mut Noise) -> Span {
+        match self {
+            Self::Fixed(delay) => *delay,
+            Self::Choice(delays) if delays.is_empty() => Span::ZERO,
+            Self::Choice(delays) => delays[noise.random_range(0..delays.len() as u32) as usize],
+            Self::Normal { mean, sigma, min, max } => (*mean + normal(*sigma, noise)).min(*max).max(*min),
+        }
+    }
+}
+
+/// Uniform within plus or minus `bound`.
+#[inline]
+pub(crate) fn within(bound: Span, noise: &mut Noise) -> Span {
+    Span::from_nanos_f64(bound.nanos() * (2.0 * noise.random::<f64>() - 1.0))
+}
+
+fn normal(sigma: Span, noise: &mut Noise) -> Span {
+    Span::from_nanos_f64(sigma.nanos() * noise.sample::<f64, _>(StandardNormal))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Seed;
+
+    /// The mean, the standard deviation and the largest magnitude.
+    fn moments(values: impl Iterator<Item = Span>) -> [f64; 3] {
+        let values: Vec<f64> = values.map(Span::nanos).collect();
+        let mean = values.iter().sum::<f64>() / values.len() as f64;
+        let variance = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / values.len() as f64;
+        [mean, variance.sqrt(), values.iter().fold(0.0, |max, value| value.abs().max(max))]
+    }
+
+    #[test]
+    fn timestamp_errors_have_no_bias_and_the_stated_size() {
+        let root_3 = 3f64.sqrt();
+        let cases = [
+            (0, 8, Distribution::TwoPoint, 8.0, 8.0),
+            (0, 6, Distribution::Uniform, 6.0 / root_3, 6.0),
+            (0, 5, Distribution::Normal, 5.0, 30.0),
+            (8, 0, Distribution::TwoPoint, 4.0 / root_3, 4.0),
+            (10, 0, Distribution::TwoPoint, 5.0 / root_3, 5.0),
+        ];
+        for (granularity, error, distribution, sigma, bound) in cases {
+            let spec = TimestampSpec {
+                granularity: Span::from_nanos(granularity),
+                error: Span::from_nanos(error),
+                distribution,
+            };
+            let mut noise = Seed::new(1, 0).noise();
+            let instants = (0..100_000)
+                .map(|index| LocalTime::after_epoch(Span::from_secs(1_700_000_000) + Span::from_ticks(index * 40_503)));
+            let [mean, deviation, max] = moments(instants.map(|exact| spec.stamp(exact, &mut noise) - exact));
+            assert!(
+                mean.abs() < 0.08 && (deviation / sigma - 1.0).abs() < 0.01 && max <= bound,
+                "{spec:?}: {mean} {deviation} {max}"
+            );
+        }
+    }
+
+    #[test]
+    fn delays_are_drawn_as_specified() {
+        let (mut noise, ns) = (Seed::new(1, 0).noise(), Span::from_nanos);
+        let choice = DelaySpec::Choice(vec![ns(1), ns(4), ns(10)]);
+        let [mean, _, max] = moments((0..30_000).map(|_| choice.draw(&mut noise)));
+        assert!((mean - 5.0).abs() < 0.1 && max == 10.0);
+        let bounded = DelaySpec::Normal { mean: ns(50), sigma: ns(10), min: ns(20), max: ns(80) };
+        let [mean, deviation, max] = moments((0..30_000).map(|_| bounded.draw(&mut noise) - ns(50)));
+        assert!(mean.abs() < 0.3 && (deviation - 10.0).abs() < 0.2 && max == 30.0);
+    }
+}

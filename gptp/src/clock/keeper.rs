@@ -1,0 +1,153 @@
+//! Keeps one timescale: feeds each Sync to the endpoint filter and to isSynced, and restarts them when time jumps.
+
+use super::filter::{Filter, FilterState};
+use super::is_synced::IsSynced;
+use super::{KeptTime, SynchronizedClock};
+use crate::outbox::Outbox;
+use crate::rate::Rate;
+use crate::{ClockIdentity, EventKind, GrandmasterTime, LocalTime, RateRatioMethod, Span, SystemConfig};
+
+/// What one Sync says.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Fix {
+    pub(crate) ingress: LocalTime,
+    /// Grandmaster time at `ingress`.
+    pub(crate) time: GrandmasterTime,
+    pub(crate) rate: Rate,
+    pub(crate) grandmaster: ClockIdentity,
+    pub(crate) time_base_indicator: u16,
+    /// How long until the source counts as gone.
+    pub(crate) timeout: Span,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Timekeeper {
+    domain: u8,
+    /// The local clock itself, with this system's filter settings.
+    own_clock: SynchronizedClock,
+    step_threshold: Span,
+    is_synced: IsSynced,
+    kept: KeptTime,
+    time_base_indicator: u16,
+    jumps: u16,
+}
+
+impl Timekeeper {
+    pub(crate) fn new(domain: u8, config: &SystemConfig) -> Self {
+        let filter = &config.settings.filter;
+        let own_clock = SynchronizedClock {
+            anchor: LocalTime::EPOCH,
+            time: GrandmasterTime::EPOCH,
+            rate: Rate::default(),
+            drift_reach_s: 0.0,
+            filter: Filter::new(filter.kp, filter.ki),
+            feed_forward: filter.feed_forward.unwrap_or(config.settings.rate_ratio == RateRatioMethod::Tracked),
+            state: FilterState::default(),
+        };
+        Self {
+            domain,
+            own_clock,
+            step_threshold: filter.step_threshold.unwrap_or(config.noise_bound),
+            is_synced: IsSynced::new(&config.settings.is_synced, config.noise_bound),
+            kept: KeptTime::default(),
+            time_base_indicator: 0,
+            jumps: 0,
+        }
+    }
+
+    pub(crate) fn kept(&self) -> &KeptTime {
+        &self.kept
+    }
+
+    pub(crate) fn clock(&self) -> Option<&SynchronizedClock> {
+        self.kept.clock.as_ref().map(|(clock, _)| clock)
+    }
+
+    /// The clock, while isSynced.
+    pub(crate) fn healthy_clock(&self) -> Option<&SynchronizedClock> {
+        self.clock().filter(|_| self.kept.synced)
+    }
+
+    /// Counts the times that the kept time has jumped.
+    pub(crate) fn jumps(&self) -> u16 {
+        self.jumps
+    }
+
+    pub(crate) fn step_threshold(&self) -> Span {
+        self.step_threshold
+    }
+
+    /// Whether a Sync with these comes from another time than the last one did.
+    pub(crate) fn is_new_time_base(&self, grandmaster: ClockIdentity, indicator: u16) -> bool {
+        self.kept.clock.is_none_or(|(_, old)| old != grandmaster) || indicator != self.time_base_indicator
+    }
+
+    pub(crate) fn take(&mut self, fix: &Fix, out: &mut Outbox) {
+        let mut clock = SynchronizedClock {
+            anchor: fix.ingress,
+            time: fix.time,
+            rate: fix.rate,
+            drift_reach_s: fix.timeout.secs(),
+            ..self.own_clock
+        };
+        let old = self.kept.clock.filter(|(_, grandmaster)| *grandmaster == fix.grandmaster).map(|(old, _)| old);
+        let offset = old.map(|old| fix.time - old.read(fix.ingress).filtered());
+        match old.zip(offset) {
+            Some((old, offset))
+                if offset.abs() <= self.step_threshold && fix.time_base_indicator == self.time_base_indicator =>
+            {
+                let slope_change =
+                    if clock.feed_forward { 0.0 } else { fix.rate.offset - old.rate_at(fix.ingress).offset };
+                let excess = old.filter_state((fix.ingress - old.anchor).nanos()).excess_ns_per_s;
+                clock.state = FilterState { lag_ns: offset.nanos(), excess_ns_per_s: excess - slope_change * 1e9 };
+            }
+            Some((_, offset)) => {
+                self.jumps = self.jumps.wrapping_add(1);
+                out.event(
+                    EventKind::TimeStep,
+                    None,
+                    Some(self.domain),
+                    format!("time jumped by {:+.0} ns", offset.nanos()),
+                );
+            }
+            None => {
+                self.jumps = self.jumps.wrapping_add(1);
+                self.is_synced.reset(false);
+            }
+        }
+        self.kept.clock = Some((clock, fix.grandmaster));
+        self.kept.syncs += 1;
+        self.time_base_indicator = fix.time_base_indicator;
+        self.is_synced.take(offset);
+        if self.is_synced.get() != self.kept.synced {
+            let detail = offset.map_or("new grandmaster".into(), |offset| format!("offset {:+.0} ns", offset.nanos()));
+            self.publish(&detail, out);
+        }
+    }
+
+    /// The source is gone: isSynced ends, and the time runs on in holdover.
+    pub(crate) fn lose(&mut self, reason: &str, out: &mut Outbox) {
+        self.is_synced.reset(false);
+        self.publish(reason, out);
+    }
+
+    /// This system is the grandmaster, and its time is `source` or else its local clock.
+    pub(crate) fn lead(&mut self, source: Option<SynchronizedClock>, out: &mut Outbox) {
+        self.kept.clock = Some((source.unwrap_or(self.own_clock), out.identity()));
+        self.is_synced.reset(true);
+        self.publish("grandmaster", out);
+    }
+
+    /// The time that this system gives out has jumped.
+    pub(crate) fn note_jump(&mut self) {
+        self.jumps = self.jumps.wrapping_add(1);
+    }
+
+    fn publish(&mut self, detail: &str, out: &mut Outbox) {
+        if self.kept.synced != self.is_synced.get() {
+            self.kept.synced = self.is_synced.get();
+            let kind = if self.kept.synced { EventKind::Synced } else { EventKind::SyncLost };
+            out.event(kind, None, Some(self.domain), detail);
+        }
+    }
+}

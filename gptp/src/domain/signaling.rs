@@ -1,0 +1,122 @@
+//! Signaling in one domain: saying and hearing "gPTP-capable", and asking for and granting message intervals.
+
+use super::Domain;
+use crate::interval::{self, Periodic};
+use crate::link::Link;
+use crate::outbox::Outbox;
+use crate::wire::{Body, IntervalRequest, Message, Signaling};
+use crate::{Cause, Discard, EventKind, PortRole, Settings, Span, Uptime};
+
+/// Intervals without a gPTP-capable TLV before the neighbor no longer counts as capable.
+const CAPABLE_RECEIPT_TIMEOUT: u32 = 9;
+
+/// One port's part.
+#[derive(Debug)]
+pub(super) struct PortSignaling {
+    /// Runs while the link is asCapable and there is something to say.
+    pub(super) timer: Periodic,
+    sequence: u16,
+    /// `NEVER` while the neighbor is not known to be gPTP-capable.
+    pub(super) capable_until: Uptime,
+}
+
+impl PortSignaling {
+    pub(super) fn new(settings: &Settings) -> Self {
+        Self { timer: Periodic::new(settings.announce_interval), sequence: 0, capable_until: Uptime::NEVER }
+    }
+
+    pub(super) fn neighbor_is_capable(&self) -> bool {
+        self.capable_until != Uptime::NEVER
+    }
+}
+
+/// What the settings ask of the upstream neighbor, if anything.
+pub(super) fn wanted_intervals(settings: &Settings) -> Option<IntervalRequest> {
+    let wanted = [settings.request_pdelay_interval, settings.request_sync_interval, settings.request_announce_interval];
+    let [pdelay, sync, announce] =
+        wanted.map(|interval: Option<Span>| interval.map_or(IntervalRequest::KEEP, interval::to_log));
+    wanted.iter().any(Option::is_some).then_some(IntervalRequest {
+        pdelay,
+        sync,
+        announce,
+        flags: IntervalRequest::MEASURE_BOTH,
+    })
+}
+
+impl Domain {
+    /// Domain 0 with fixed roles is the automotive profile, whose stacks do not know the TLV.
+    fn says_capable(&self) -> bool {
+        self.number != 0 || self.election.is_some()
+    }
+
+    pub(super) fn has_anything_to_signal(&self) -> bool {
+        self.says_capable() || self.wanted_intervals.is_some()
+    }
+
+    /// Sends what is due, and tells whether a neighbor stopped counting as capable.
+    pub(super) fn signaling_timeout(&mut self, now: Uptime, out: &mut Outbox) -> bool {
+        let (says_capable, mut expired) = (self.says_capable(), false);
+        for (index, port) in self.ports.iter_mut().enumerate() {
+            let own = &mut port.signaling;
+            if own.capable_until <= now {
+                (own.capable_until, expired) = (Uptime::NEVER, true);
+                out.event(EventKind::GptpCapable, Some(index), Some(self.number), "the neighbor stopped saying so");
+            }
+            // Requests are repeated, since nothing confirms them.
+            let signaling = Signaling {
+                interval_request: self.wanted_intervals.filter(|_| port.role == PortRole::TimeReceiver),
+                gptp_capable: says_capable.then_some(own.timer.log()),
+                ..Signaling::default()
+            };
+            if own.timer.fire(now) && signaling != Signaling::default() {
+                own.sequence = own.sequence.wrapping_add(1);
+                let header = out.header(index, self.number, own.sequence);
+                out.send(index, &Message { header, body: Body::Signaling(signaling) }, Cause::Own, None);
+            }
+        }
+        expired
+    }
+
+    pub(crate) fn handle_signaling(
+        &mut self,
+        now: Uptime,
+        port: usize,
+        signaling: &Signaling,
+        links: &mut [Link],
+        out: &mut Outbox,
+    ) -> Result<(), Discard> {
+        let own = &mut self.ports[port];
+        if let Some(log) = signaling.gptp_capable {
+            let was_capable = own.signaling.neighbor_is_capable();
+            let interval = interval::from_log(log).unwrap_or(own.signaling.timer.interval());
+            own.signaling.capable_until = now + interval * CAPABLE_RECEIPT_TIMEOUT;
+            if !was_capable {
+                out.event(EventKind::GptpCapable, Some(port), Some(self.number), "the neighbor says so");
+                self.select_roles(now, links, out);
+            }
+        }
+        let Some(request) = signaling.interval_request else {
+            return Ok(());
+        };
+        let timers = [
+            ("Pdelay_Req", request.pdelay, Some(&mut links[port].timer)),
+            ("Sync", request.sync, Some(&mut self.ports[port].sender.timer)),
+            ("Announce", request.announce, self.election.as_mut().map(|election| election.timer(port))),
+        ];
+        let mut outcome = Ok(());
+        for (message, log, timer) in timers.into_iter().filter_map(|(message, log, timer)| Some((message, log, timer?)))
+        {
+            match timer.request(now, log) {
+                Ok(true) => out.event(
+                    EventKind::Interval,
+                    Some(port),
+                    Some(self.number),
+                    format!("{message} {}", timer.describe()),
+                ),
+                Ok(false) => {}
+                Err(reason) => outcome = Err(reason),
+            }
+        }
+        outcome
+    }
+}

@@ -1,0 +1,298 @@
+//! The peer delay mechanism of one port, and asCapable. It knows nothing of domains or roles, and serves them all.
+
+mod estimate;
+mod exchange;
+pub(crate) mod responder;
+
+use std::fmt;
+
+pub(crate) use self::estimate::LinkEstimate;
+use self::estimate::{LinkEstimator, Outcome};
+use self::exchange::Exchange;
+use crate::interval::Periodic;
+use crate::outbox::{Outbox, Purpose};
+use crate::rate::Rate;
+use crate::wire::{Body, Header, Message, PdelayResponse};
+use crate::{
+    Cause, Discard, EventKind, LocalTime, PdelayConvention, PortIdentity, PortStatus, Span, SystemConfig, Uptime,
+};
+
+/// Why a port is not asCapable.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Incapable {
+    Unmeasured,
+    LinkDown,
+    LostResponses(u32),
+    MultipleResponders,
+    OwnResponse,
+    NewNeighbor,
+    OverThreshold { delay_ns: f64, threshold_ns: f64 },
+    Implausible,
+}
+
+impl fmt::Display for Incapable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Unmeasured => f.write_str("the link has not been measured yet"),
+            Self::LinkDown => f.write_str("the link is down"),
+            Self::LostResponses(count) => write!(f, "{count} Pdelay responses in a row were lost"),
+            Self::MultipleResponders => f.write_str("more than one port answered a Pdelay request"),
+            Self::OwnResponse => f.write_str("this system answered its own Pdelay request"),
+            Self::NewNeighbor => f.write_str("another neighbor answered"),
+            Self::OverThreshold { delay_ns, threshold_ns } => {
+                write!(f, "the mean link delay of {delay_ns:.1} ns is over the threshold of {threshold_ns} ns")
+            }
+            Self::Implausible => f.write_str("Pdelay timestamps are implausible"),
+        }
+    }
+}
+
+/// How far the current exchange has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Progress {
+    NotStarted,
+    Waiting,
+    Done,
+    /// Two ports answered.
+    Contested,
+}
+
+#[derive(Debug)]
+pub(crate) struct Link {
+    port: usize,
+    major_sdo_id: u8,
+    read_as_1588: bool,
+    /// The request's correction field, which 1588 uses to take the asymmetry out.
+    request_correction: Span,
+    threshold_ns: f64,
+    allowed_lost: u32,
+    allowed_faults: u32,
+    pub(crate) timer: Periodic,
+    exchange: Exchange,
+    progress: Progress,
+    /// The last exchange had two responders, so this one may yet get a second.
+    was_contested: bool,
+    round_trip: Span,
+    neighbor: Option<PortIdentity>,
+    estimator: LinkEstimator,
+    lost: u32,
+    faults: u32,
+    capability: Result<(), Incapable>,
+}
+
+impl Link {
+    pub(crate) fn new(port: usize, config: &SystemConfig, now: Uptime) -> Self {
+        let (settings, own) = (&config.settings, &config.ports[port]);
+        let cmlds = settings.pdelay == PdelayConvention::Cmlds;
+        let mut timer = Periodic::new(settings.pdelay_interval);
+        timer.start(now + own.first_request);
+        Self {
+            port,
+            major_sdo_id: if cmlds { Header::CMLDS } else { Header::GPTP },
+            read_as_1588: cmlds != settings.pdelay_misread,
+            request_correction: if cmlds { -settings.delay_asymmetry } else { Span::ZERO },
+            threshold_ns: own.link_delay_threshold.nanos(),
+            allowed_lost: settings.allowed_lost_responses,
+            allowed_faults: settings.allowed_faults,
+            timer,
+            exchange: Exchange::default(),
+            progress: Progress::NotStarted,
+            was_contested: false,
+            round_trip: Span::ZERO,
+            neighbor: None,
+            estimator: LinkEstimator::new(config, own.link_delay_threshold),
+            lost: 0,
+            faults: 0,
+            capability: Err(Incapable::Unmeasured),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn as_capable(&self) -> bool {
+        self.capability.is_ok()
+    }
+
+    /// The estimate as it stood at `instant`.
+    pub(crate) fn estimate(&self, instant: Uptime) -> Option<LinkEstimate> {
+        self.estimator.at(instant)
+    }
+
+    /// The neighbor rate ratio to fill in from Syncs, if the responder's timestamps give none.
+    pub(crate) fn borrowed_rate(&mut self) -> Option<&mut Rate> {
+        self.estimator.borrowed_rate()
+    }
+
+    pub(crate) fn set_carrier(&mut self, now: Uptime, up: bool, out: &mut Outbox) {
+        if !up {
+            self.timer.stop();
+            self.progress = Progress::NotStarted;
+            self.forget_neighbor(now, Incapable::LinkDown, out);
+        } else if !self.timer.is_running() {
+            self.timer.start(now);
+            self.capability = Err(Incapable::Unmeasured);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn handle_timeout(&mut self, now: Uptime, out: &mut Outbox) {
+        if !self.timer.fire(now) {
+            return;
+        }
+        if self.progress == Progress::Waiting {
+            self.lost = self.lost.saturating_add(1);
+            if self.lost == self.allowed_lost.saturating_add(1) {
+                self.forget_neighbor(now, Incapable::LostResponses(self.lost), out);
+            }
+        }
+        self.was_contested = self.progress == Progress::Contested;
+        self.progress = Progress::Waiting;
+        self.exchange.begin(self.exchange.sequence.wrapping_add(1));
+        let header = Header {
+            major_sdo_id: self.major_sdo_id,
+            correction: self.request_correction,
+            log_interval: self.timer.log(),
+            ..out.header(self.port, 0, self.exchange.sequence)
+        };
+        out.send(self.port, &Message { header, body: Body::PdelayReq }, Cause::Own, Some(Purpose::PdelayReq));
+    }
+
+    #[inline]
+    pub(crate) fn handle_request_timestamp(
+        &mut self,
+        sequence: u16,
+        t1: LocalTime,
+        out: &mut Outbox,
+    ) -> Result<(), Discard> {
+        if sequence != self.exchange.sequence {
+            return Err(Discard::MissingTimestamp);
+        }
+        self.exchange.t1 = Some(t1);
+        self.complete(out)
+    }
+
+    /// Takes a response, which has a receipt time, or its follow-up.
+    #[inline]
+    pub(crate) fn handle_response(
+        &mut self,
+        now: Uptime,
+        header: &Header,
+        body: &PdelayResponse,
+        receipt: Option<LocalTime>,
+        out: &mut Outbox,
+    ) -> Result<(), Discard> {
+        let ours = header.sequence == self.exchange.sequence && body.requester == out.port_identity(self.port);
+        if !ours || header.major_sdo_id != self.major_sdo_id || self.progress == Progress::NotStarted {
+            return Err(Discard::Stale);
+        }
+        if header.source.clock == out.identity() {
+            self.forget_neighbor(now, Incapable::OwnResponse, out);
+            return Err(Discard::OwnMessage);
+        }
+        // 1588 gives back, in the response's correction field, the asymmetry that it took out of the request's.
+        let asymmetry = if receipt.is_some() { -self.request_correction } else { Span::ZERO };
+        let header = Header { correction: header.correction + asymmetry, ..*header };
+        match self.exchange.take(&header, body, receipt.map(|t4| (t4, now))) {
+            Ok(()) => self.complete(out),
+            Err(Discard::MultipleResponders) => {
+                self.progress = Progress::Contested;
+                self.forget_neighbor(now, Incapable::MultipleResponders, out);
+                Err(Discard::MultipleResponders)
+            }
+            Err(reason) => Err(reason),
+        }
+    }
+
+    #[inline]
+    fn complete(&mut self, out: &mut Outbox) -> Result<(), Discard> {
+        let measurement = self.exchange.measurement(self.read_as_1588);
+        let Some(measurement) = measurement.filter(|_| self.progress == Progress::Waiting) else {
+            return Ok(());
+        };
+        (self.progress, self.lost) = (Progress::Done, 0);
+        if self.was_contested {
+            return Ok(());
+        }
+        if self.neighbor != self.exchange.responder {
+            if self.neighbor.is_some() {
+                self.forget_neighbor(measurement.uptime, Incapable::NewNeighbor, out);
+            }
+            self.neighbor = self.exchange.responder;
+        }
+        match self.estimator.take(&measurement) {
+            Outcome::Pending => {}
+            Outcome::Implausible => {
+                self.fault(Incapable::Implausible, out);
+                return Err(Discard::Implausible);
+            }
+            Outcome::Measured { delay_ns, after_step } => {
+                self.round_trip = measurement.round_trip;
+                if after_step {
+                    out.event(EventKind::TimeStep, Some(self.port), None, "the offset to the neighbor's clock jumped");
+                }
+                if delay_ns > self.threshold_ns {
+                    self.fault(Incapable::OverThreshold { delay_ns, threshold_ns: self.threshold_ns }, out);
+                } else {
+                    self.faults = 0;
+                    if self.capability.is_err() {
+                        self.capability = Ok(());
+                        out.event(
+                            EventKind::AsCapable,
+                            Some(self.port),
+                            None,
+                            format!("mean link delay {delay_ns:.1} ns"),
+                        );
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn fault(&mut self, reason: Incapable, out: &mut Outbox) {
+        self.faults = self.faults.saturating_add(1);
+        if self.faults > self.allowed_faults || !self.as_capable() {
+            self.disqualify(reason, out);
+        }
+    }
+
+    #[cold]
+    fn forget_neighbor(&mut self, now: Uptime, reason: Incapable, out: &mut Outbox) {
+        self.estimator.reset();
+        self.timer.reset(now);
+        (self.neighbor, self.faults) = (None, 0);
+        self.disqualify(reason, out);
+    }
+
+    fn disqualify(&mut self, reason: Incapable, out: &mut Outbox) {
+        if self.as_capable() {
+            out.event(EventKind::AsCapableLost, Some(self.port), None, reason.to_string());
+        }
+        self.capability = Err(reason);
+    }
+
+    /// Moves the requests so that an exchange ends shortly before the Sync that follows the one which came at `ingress`.
+    pub(crate) fn align(&mut self, now: Uptime, ingress: Uptime, sync_interval: Span) {
+        let next = self.timer.deadline();
+        if next == Uptime::NEVER {
+            return;
+        }
+        let period = self.timer.interval().min(sync_interval).whole_nanos().max(1);
+        let margin = Span::from_nanos(sync_interval.whole_nanos() / 64);
+        let wanted = ingress + (sync_interval - self.round_trip - margin);
+        let shift = ((wanted - next).whole_nanos() + period / 2).rem_euclid(period) - period / 2;
+        let aligned = next + Span::from_nanos(shift);
+        self.timer.start(if aligned > now { aligned } else { aligned + Span::from_nanos(period) });
+    }
+
+    pub(crate) fn status(&self) -> PortStatus {
+        let estimate = self.estimator.latest();
+        PortStatus {
+            as_capable: self.as_capable(),
+            reason: self.capability.err().map(|reason| reason.to_string()),
+            mean_link_delay_ns: estimate.map(|estimate| estimate.delay_ns),
+            neighbor_rate_ratio: estimate.map(|estimate| 1.0 + estimate.rate.offset),
+            ..PortStatus::default()
+        }
+    }
+}

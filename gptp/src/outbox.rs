@@ -1,0 +1,140 @@
+//! What a system has to say: frames to send, events, and the counts of both directions.
+
+use std::collections::VecDeque;
+
+use crate::wire::{Header, Message};
+use crate::{ClockIdentity, Counters, Discard, Event, EventKind, PortConfig, PortIdentity};
+
+/// More spare frame buffers than this are freed.
+const SPARE_BUFFERS: usize = 8;
+
+/// Enough for every message but an Announce with a long path trace.
+const BUFFER_CAPACITY: usize = 160;
+
+/// What made a system send a frame, which tells the hardware how long that takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Cause {
+    /// A timer or a transmit timestamp.
+    Own,
+    /// A Pdelay request.
+    Response,
+    /// A Sync from upstream.
+    Relay,
+}
+
+/// A frame to send.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Transmit {
+    /// The port, counted from 0.
+    pub port: usize,
+    /// Why it is sent.
+    pub cause: Cause,
+    /// The Ethernet frame.
+    pub frame: Vec<u8>,
+    /// To be given back with the frame's transmit timestamp.
+    pub token: Option<Token>,
+}
+
+/// Says which frame a transmit timestamp belongs to, so that a lost or late one is never taken for another's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Token {
+    pub(crate) port: u16,
+    pub(crate) sequence: u16,
+    pub(crate) purpose: Purpose,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    /// A Sync of the domain with this index.
+    Sync(u8),
+    PdelayReq,
+    /// A response, with all that its follow-up needs.
+    PdelayResp {
+        requester: PortIdentity,
+        major_sdo_id: u8,
+        domain: u8,
+        correction_ticks: i64,
+    },
+}
+
+#[derive(Debug)]
+struct Port {
+    mac: [u8; 6],
+    counters: Counters,
+}
+
+#[derive(Debug)]
+pub(crate) struct Outbox {
+    identity: ClockIdentity,
+    ports: Vec<Port>,
+    pub(crate) transmits: VecDeque<Transmit>,
+    pub(crate) events: VecDeque<Event>,
+    spare: Vec<Vec<u8>>,
+}
+
+impl Outbox {
+    pub(crate) fn new(identity: ClockIdentity, ports: &[PortConfig]) -> Self {
+        let ports = ports.iter().map(|port| Port { mac: port.mac, counters: Counters::default() }).collect();
+        Self { identity, ports, transmits: VecDeque::new(), events: VecDeque::new(), spare: Vec::new() }
+    }
+
+    #[inline]
+    pub(crate) fn identity(&self) -> ClockIdentity {
+        self.identity
+    }
+
+    #[inline]
+    pub(crate) fn port_identity(&self, port: usize) -> PortIdentity {
+        PortIdentity { clock: self.identity, number: port as u16 + 1 }
+    }
+
+    #[inline]
+    pub(crate) fn header(&self, port: usize, domain: u8, sequence: u16) -> Header {
+        Header::new(domain, self.port_identity(port), sequence)
+    }
+
+    /// Sends a message. With a `purpose`, its transmit timestamp is asked for.
+    #[inline(always)]
+    pub(crate) fn send(&mut self, port: usize, message: &Message, cause: Cause, purpose: Option<Purpose>) {
+        let mut frame = self.spare.pop().unwrap_or_else(|| Vec::with_capacity(BUFFER_CAPACITY));
+        let sender = &mut self.ports[port];
+        message.encode_frame(sender.mac, &mut frame);
+        if let Some(kind) = message.body.message_type() {
+            sender.counters.sent[kind as usize] += 1;
+        }
+        let token = purpose.map(|purpose| Token { port: port as u16, sequence: message.header.sequence, purpose });
+        self.transmits.push_back(Transmit { port, cause, frame, token });
+    }
+
+    #[inline]
+    pub(crate) fn recycle(&mut self, frame: Vec<u8>) {
+        if self.spare.len() < SPARE_BUFFERS {
+            self.spare.push(frame);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn counters(&mut self, port: usize) -> &mut Counters {
+        &mut self.ports[port].counters
+    }
+
+    pub(crate) fn counted(&self, port: usize) -> Counters {
+        self.ports[port].counters.clone()
+    }
+
+    pub(crate) fn discard(&mut self, port: usize, reason: Discard) {
+        self.counters(port).discarded[reason as usize] += 1;
+    }
+
+    pub(crate) fn event(
+        &mut self,
+        kind: EventKind,
+        port: Option<usize>,
+        domain: Option<u8>,
+        detail: impl Into<String>,
+    ) {
+        self.events.push_back(Event { kind, port, domain, detail: detail.into() });
+    }
+}

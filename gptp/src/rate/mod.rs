@@ -1,0 +1,162 @@
+//! Estimates another clock's rate from readings of its offset to ours.
+
+mod continuity;
+mod tracker;
+mod window;
+
+pub(crate) use self::continuity::Offset;
+use self::continuity::{Continuity, Verdict};
+use self::tracker::Tracker;
+pub(crate) use self::window::SlopeWindow;
+use crate::wire::RATE_SCALE;
+use crate::{Span, Uptime};
+
+/// Twice what the wire can carry. No oscillator is this far off, so a ratio beyond it is timestamp noise.
+const MAX_OFFSET: f64 = 2e-3;
+
+/// A rate ratio that may drift.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Rate {
+    /// The ratio less one, which keeps its precision.
+    pub(crate) offset: f64,
+    /// Its change per second.
+    pub(crate) drift: f64,
+}
+
+impl Rate {
+    pub(crate) fn steady(offset: f64) -> Self {
+        Self { offset, drift: 0.0 }
+    }
+
+    pub(crate) fn from_scaled(offset: i32, drift: i32) -> Self {
+        Self { offset: f64::from(offset) / RATE_SCALE, drift: f64::from(drift) / RATE_SCALE }
+    }
+
+    /// The rate `seconds` later.
+    #[inline]
+    pub(crate) fn after(self, seconds: f64) -> Self {
+        Self { offset: self.offset + self.drift * seconds, ..self }
+    }
+
+    /// The product of two ratios.
+    pub(crate) fn times(self, other: Self) -> Self {
+        Self { offset: self.offset + other.offset + self.offset * other.offset, drift: self.drift + other.drift }
+    }
+
+    /// The quotient of two ratios.
+    pub(crate) fn over(self, other: Self) -> Self {
+        Self { offset: (self.offset - other.offset) / (1.0 + other.offset), drift: self.drift - other.drift }
+    }
+
+    /// How long the `span` that starts now lasts on the other clock.
+    pub(crate) fn scale(self, span: Span) -> Span {
+        span + Span::from_nanos_f64(span.nanos() * self.after(span.secs() / 2.0).offset)
+    }
+
+    /// Whether the wire's 32 bits hold the ratio.
+    pub(crate) fn fits_wire(self) -> bool {
+        (self.offset * RATE_SCALE).abs() <= f64::from(i32::MAX)
+    }
+}
+
+/// A ratio or a drift as the wire has it, or the nearest that fits.
+pub(crate) fn scaled(value: f64) -> i32 {
+    (value * RATE_SCALE).round() as i32
+}
+
+#[derive(Clone, Debug)]
+enum Method {
+    Window(SlopeWindow),
+    Tracked(Box<Tracker>),
+}
+
+/// What became of a reading.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Taken {
+    Used,
+    /// It is off the line of the earlier ones. The next tells a spike from a step.
+    Suspect,
+    /// It confirmed a step, which has been taken out.
+    AfterStep,
+}
+
+/// A rate estimator that steps of either clock do not disturb.
+#[derive(Clone, Debug)]
+pub(crate) struct RateEstimator {
+    continuity: Continuity,
+    method: Method,
+    rate: Option<Rate>,
+}
+
+impl RateEstimator {
+    /// The median of the last `median` ratios, each over `window` readings.
+    /// A jump below `floor` is never a step, nor one below `noise_bound` until the real noise is known.
+    pub(crate) fn windowed(window: u32, median: u32, floor: Span, noise_bound: Span) -> Self {
+        let method = Method::Window(SlopeWindow::new(window, median));
+        Self { continuity: Continuity::new(floor, noise_bound), method, rate: None }
+    }
+
+    /// The ratio and its drift, from about the last `memory` of readings.
+    pub(crate) fn tracked(memory: Span, floor: Span, noise_bound: Span) -> Self {
+        let method = Method::Tracked(Box::new(Tracker::new(memory)));
+        Self { continuity: Continuity::new(floor, noise_bound), method, rate: None }
+    }
+
+    #[inline]
+    pub(crate) fn take(&mut self, now: Uptime, reading: Offset) -> Taken {
+        let (point, taken) = match self.continuity.take(now, reading) {
+            Verdict::Suspect => return Taken::Suspect,
+            Verdict::Continues(point) => (point, Taken::Used),
+            Verdict::Bridged(point) => (point, Taken::AfterStep),
+            Verdict::Restarts(point) => {
+                self.clear_history();
+                (point, Taken::Used)
+            }
+        };
+        let rate = match &mut self.method {
+            Method::Window(window) => window.take(point).map(Rate::steady),
+            Method::Tracked(tracker) => tracker.take(point),
+        };
+        if let Some(rate) = rate.filter(|rate| rate.offset.abs() <= MAX_OFFSET) {
+            self.rate = Some(rate);
+        }
+        taken
+    }
+
+    /// The rate at the last reading that was used.
+    #[inline]
+    pub(crate) fn rate(&self) -> Option<Rate> {
+        self.rate
+    }
+
+    /// Whether the estimate rests on as many readings as it was set up for.
+    pub(crate) fn is_settled(&self) -> bool {
+        match &self.method {
+            Method::Window(window) => window.is_full(),
+            Method::Tracked(_) => self.rate.is_some(),
+        }
+    }
+
+    /// Forgets everything, as for another clock.
+    pub(crate) fn reset(&mut self) {
+        self.continuity.reset();
+        self.clear_history();
+        self.rate = None;
+    }
+
+    fn clear_history(&mut self) {
+        match &mut self.method {
+            Method::Window(window) => window.clear(),
+            Method::Tracked(tracker) => tracker.clear(),
+        }
+    }
+}
+
+/// A reading on axes without steps.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Point {
+    /// Local time in nanoseconds.
+    pub(crate) x: f64,
+    /// What is measured.
+    pub(crate) y: f64,
+}

@@ -1,0 +1,71 @@
+//! A Kalman filter that follows another clock's phase, rate and drift.
+
+use super::{Point, Rate};
+use crate::Span;
+
+/// Phase in ns, rate in ns/s and drift in ns/s^2.
+const STATES: usize = 3;
+
+/// What is known before any reading, as variances in units of a reading's own: no phase or rate, and a drift within
+/// a few ppm/s if readings are good to a few nanoseconds.
+const PRIOR: [f64; STATES] = [1e9, 1e9, 1e5];
+
+/// The filter's natural frequency times its memory.
+const BANDWIDTH_TIMES_MEMORY: f64 = 3.0;
+
+/// The drift is taken to wander at random. Only its ratio to the readings' noise matters, and the memory sets that,
+/// so the filter need not know how good the timestamps are.
+#[derive(Clone, Debug)]
+pub(super) struct Tracker {
+    /// The natural frequency in rad/s, to the power of twice the number of states.
+    wander: f64,
+    last_x: Option<f64>,
+    state: [f64; STATES],
+    covariance: [[f64; STATES]; STATES],
+}
+
+impl Tracker {
+    pub(super) fn new(memory: Span) -> Self {
+        let wander = (0..2 * STATES).fold(1.0, |power, _| power * BANDWIDTH_TIMES_MEMORY / memory.secs());
+        Self { wander, last_x: None, state: [0.0; STATES], covariance: [[0.0; STATES]; STATES] }
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.last_x = None;
+    }
+
+    pub(super) fn take(&mut self, point: Point) -> Option<Rate> {
+        let Some(last_x) = self.last_x.replace(point.x) else {
+            self.state = [0.0; STATES];
+            self.state[0] = point.y;
+            self.covariance = std::array::from_fn(|i| std::array::from_fn(|j| if i == j { PRIOR[i] } else { 0.0 }));
+            self.correct(point.y);
+            return None;
+        };
+        self.predict((point.x - last_x) * 1e-9);
+        self.correct(point.y);
+        Some(Rate { offset: self.state[1] * 1e-9, drift: self.state[2] * 1e-9 })
+    }
+
+    fn predict(&mut self, seconds: f64) {
+        let step = |[phase, rate, drift]: [f64; STATES]| {
+            [phase + seconds * (rate + seconds * drift / 2.0), rate + seconds * drift, drift]
+        };
+        self.state = step(self.state);
+        let rows = self.covariance.map(step);
+        self.covariance = std::array::from_fn(|column| step(rows.map(|row| row[column])));
+        self.covariance[STATES - 1][STATES - 1] += self.wander * seconds * seconds;
+    }
+
+    fn correct(&mut self, phase: f64) {
+        let with_phase = self.covariance[0];
+        let weight = 1.0 / (with_phase[0] + 1.0);
+        let surprise = phase - self.state[0];
+        for (i, row) in self.covariance.iter_mut().enumerate() {
+            self.state[i] += with_phase[i] * weight * surprise;
+            for (j, cell) in row.iter_mut().enumerate() {
+                *cell -= with_phase[i] * with_phase[j] * weight;
+            }
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! The slope over a sliding window, and the median of the last few such slopes.
+
+use std::collections::VecDeque;
+
+use super::Point;
+
+/// While there are fewer points or slopes than asked for, it uses all there are.
+#[derive(Clone, Debug)]
+pub(crate) struct SlopeWindow {
+    window: usize,
+    median: usize,
+    points: VecDeque<Point>,
+    slopes: VecDeque<f64>,
+    sorted: Vec<f64>,
+}
+
+impl SlopeWindow {
+    pub(crate) fn new(window: u32, median: u32) -> Self {
+        let (window, median) = (window.max(1) as usize, median.max(1) as usize);
+        Self { window, median, points: VecDeque::new(), slopes: VecDeque::new(), sorted: Vec::new() }
+    }
+
+    /// The median slope, the (floor(n/2) + 1)th smallest of n, once there are two points.
+    #[inline]
+    pub(crate) fn take(&mut self, point: Point) -> Option<f64> {
+        let oldest =
+            if self.points.len() == self.window { self.points.pop_front() } else { self.points.front().copied() };
+        self.points.push_back(point);
+        let oldest = oldest.filter(|oldest| point.x > oldest.x)?;
+        let slope = (point.y - oldest.y) / (point.x - oldest.x);
+        let leaving = if self.slopes.len() == self.median { self.slopes.pop_front() } else { None };
+        self.slopes.push_back(slope);
+        if leaving.is_none() {
+            self.sorted.push(f64::INFINITY);
+        }
+        replace_sorted(&mut self.sorted, leaving.unwrap_or(f64::INFINITY), slope);
+        Some(self.sorted[self.sorted.len() / 2])
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.points.len() == self.window && self.slopes.len() == self.median
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.points.clear();
+        self.slopes.clear();
+        self.sorted.clear();
+    }
+}
+
+/// Swaps one value of a sorted list for another. It has no branch on the values, which noise would make unpredictable.
+#[inline]
+fn replace_sorted(sorted: &mut [f64], old: f64, new: f64) {
+    let gone = sorted.iter().filter(|&&value| value < old).count();
+    let mut below = f64::NEG_INFINITY;
+    for index in 0..sorted.len() {
+        let kept = sorted.get(index + usize::from(index >= gone)).copied().unwrap_or(f64::INFINITY);
+        let at_most = if new < kept { new } else { kept };
+        sorted[index] = if below > at_most { below } else { at_most };
+        below = kept;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..ProptestConfig::default() })]
+
+        #[test]
+        fn equals_sorting_the_slopes(window in 1..9usize, median in 1..9usize, ys in prop::collection::vec(-5..5i32, 2..60)) {
+            let mut estimator = SlopeWindow::new(window as u32, median as u32);
+            prop_assert_eq!(estimator.take(Point { x: 0.0, y: ys[0].into() }), None);
+            let mut slopes = Vec::new();
+            for index in 1..ys.len() {
+                let back = index.min(window);
+                slopes.push(f64::from(ys[index] - ys[index - back]) / back as f64);
+                let mut last = slopes[slopes.len().saturating_sub(median)..].to_vec();
+                last.sort_by(f64::total_cmp);
+                prop_assert_eq!(estimator.take(Point { x: index as f64, y: ys[index].into() }), Some(last[last.len() / 2]));
+            }
+        }
+    }
+}
