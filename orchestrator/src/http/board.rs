@@ -35,13 +35,11 @@ pub(super) struct Bin {
     squares: f32,
     /// Samples that had an error.
     pub(super) timed: u16,
-    pub(super) seen: bool,
     pub(super) unsynced: bool,
 }
 
 impl Bin {
     fn add(&mut self, sample: &Sample) {
-        self.seen = true;
         self.unsynced |= !sample.synced;
         let Some(error) = sample.error.map(|error| error.filtered_ns as f32) else { return };
         let [low, high] = if self.timed == 0 { [error; 2] } else { self.range_ns };
@@ -116,6 +114,12 @@ pub(super) enum Presence {
     Unknown,
     Alive(Arc<DeviceStatus>),
     Dead,
+}
+
+impl Presence {
+    pub(super) fn status(&self) -> Option<&DeviceStatus> {
+        if let Self::Alive(status) = self { Some(status) } else { None }
+    }
 }
 
 /// How late the host ran the nodes.
@@ -284,7 +288,7 @@ mod tests {
         feed(&mut history, 90_000..90_001, 2.0);
         feed(&mut history, 5..6, 7.0);
         assert_eq!(history.bins.len(), BINS);
-        assert_eq!(history.bins.iter().filter(|bin| bin.seen).count(), 2);
+        assert_eq!(history.bins.iter().filter(|bin| bin.timed > 0).count(), 2);
         assert_eq!(history.recent(Span::ZERO).unwrap().peak_ns, 2.0);
     }
 }

@@ -4,7 +4,7 @@ use emulation::{DeviceStatus, Plan, Track, TrackStatus};
 use gptp::{Discard, MessageType, PortStatus, StandbyState, Timescale};
 use prometheus::TextEncoder;
 use prometheus::proto::{Bucket, Counter, Gauge, Histogram, LabelPair, Metric, MetricFamily, MetricType};
-use report::view::{LIMIT_NS, role_name};
+use report::view::LIMIT_NS;
 
 use super::board::{Board, Lateness, Presence, Recent, State};
 
@@ -120,8 +120,7 @@ fn live_ports<'a>(plan: &Plan, device: &'a DeviceStatus, tracks: &[LiveTrack]) -
 pub(super) fn render(board: &Board) -> String {
     let state = board.state();
     let (mut tracks, mut applications, mut ports) = (Vec::new(), Vec::new(), Vec::new());
-    for presence in &state.nodes {
-        let Presence::Alive(device) = presence else { continue };
+    for device in state.nodes.iter().filter_map(Presence::status) {
         let own = live_tracks(board, device);
         ports.extend(live_ports(board.plan(), device, &own));
         for live in own {
@@ -223,7 +222,7 @@ fn write_ports(out: &mut Exposition, ports: &[LivePort]) {
     );
     let role = |port: &LivePort| {
         let &(_, role) = port.status.roles.iter().find(|(domain, _)| *domain == port.domain)?;
-        Some((with(&port.labels, &[("role", role_name(role))]), 1.0))
+        Some((with(&port.labels, &[("role", role.name())]), 1.0))
     };
     out.gauge("gptp_port_role", "1, with the port's present role as a label.", ports.iter().filter_map(role));
 

@@ -5,6 +5,7 @@
 
 mod board;
 mod metrics;
+mod page;
 mod routes;
 mod server;
 

@@ -1,25 +1,28 @@
 //! Charts and pages, shared by report.html and the live page.
+//!
+//! Every chart is SVG drawn here. The script of a page only chooses among charts, or fetches fresh ones.
 
-use std::io;
-use std::path::Path;
+mod axis;
+mod budget;
+mod comparison;
+mod error_charts;
+mod heat;
+mod layout;
+mod live;
+mod page;
+mod panel;
+mod plot;
+mod report;
+mod run;
+mod saved;
+mod scene;
+mod sweep;
+mod topology;
+mod units;
 
-use gptp::PortRole;
+pub use self::live::LivePage;
+pub use self::report::{Report, write_report};
+pub use self::scene::{Cell, FaultMark, NodeView, PortView, Scene, Trace, carrier};
 
-/// The limit that charts show: the accuracy that 802.1AS networks are commonly held to.
+/// The limit on time error that charts and alerts show.
 pub const LIMIT_NS: f64 = 1000.0;
-
-/// A role's name in metrics and pages.
-pub fn role_name(role: PortRole) -> &'static str {
-    match role {
-        PortRole::TimeTransmitter => "time-transmitter",
-        PortRole::TimeReceiver => "time-receiver",
-        PortRole::Passive => "passive",
-        _ => "disabled",
-    }
-}
-
-/// Writes report.html into a result folder, from the folder's other files.
-pub fn write_report(folder: &Path) -> io::Result<()> {
-    let summary = std::fs::read_to_string(folder.join("summary.json"))?;
-    std::fs::write(folder.join("report.html"), maud::html! { (maud::DOCTYPE) pre { (summary) } }.into_string())
-}

@@ -1,0 +1,122 @@
+//! The board as the live page.
+
+use emulation::{Fault, Network, NodeEvent};
+use gptp::Timescale;
+use report::EventRow;
+use report::view::{Cell, FaultMark, LivePage, NodeView, PortView, Scene, Trace, carrier};
+
+use super::board::{BIN_NS, BINS, Board, Lateness, Presence, RECENT_BINS, State};
+
+const BIN_S: f64 = BIN_NS as f64 / 1e9;
+
+/// What the reader has chosen. A choice that does not exist falls back to the default.
+#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Deserialize)]
+#[serde(default)]
+pub(super) struct Choice {
+    time: usize,
+    node: String,
+}
+
+pub(super) fn render(board: &Board, choice: &Choice) -> String {
+    let (about, state) = (board.about(), board.state());
+    let mut timescales: Vec<_> = board.plan().tracks().iter().map(|track| track.timescale).collect();
+    timescales.sort_unstable();
+    timescales.dedup();
+    let mut page = LivePage::default();
+    page.name = &about.name;
+    page.description = &about.description;
+    page.scenario = &about.scenario;
+    page.duration_s = board.plan().network().duration.secs();
+    page.now_s = state.now_ns as f64 / 1e9;
+    page.recent_s = RECENT_BINS as f64 * BIN_S;
+    page.timescales = &timescales;
+    page.timescale = if choice.time < timescales.len() { choice.time } else { 0 };
+    page.scene = scene(board, &state, timescales.get(page.timescale).copied().unwrap_or(Timescale::Domain(0)));
+    page.node = Some(&choice.node);
+    page.lateness_p99_s = percentile_99(&state.lateness);
+    page.events = state.events.iter().map(event_row).collect();
+    page.events.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
+    page.render()
+}
+
+fn scene(board: &Board, state: &State, timescale: Timescale) -> Scene {
+    let (plan, network) = (board.plan(), board.plan().network());
+    let span = (network.duration.whole_nanos() + BIN_NS - 1).div_euclid(BIN_NS).clamp(1, BINS as i64);
+    // A cell is long enough to hold a sample, and starts at a multiple of its length so that the picture holds still.
+    let per_cell = ((plan.sample_period().whole_nanos() + BIN_NS - 1) / BIN_NS).max(1 + 2 * (span - 1) / BINS as i64);
+    let last = (state.now_ns - 1).div_euclid(BIN_NS);
+    let first = ((last + 1 - span).max(0) + per_cell - 1) / per_cell * per_cell;
+
+    let mut scene = Scene::default();
+    scene.start_s = first as f64 * BIN_S;
+    scene.cell_s = per_cell as f64 * BIN_S;
+    scene.end_s = (first + span) as f64 * BIN_S;
+    scene.warmup_s = board.about().warmup.secs();
+    scene.faults = network.faults.iter().chain(&state.injected).map(|fault| mark(network, fault)).collect();
+    let domain = carrier(timescale, network.hot_standby.as_ref().map_or(0, |standby| standby.primary));
+    scene.nodes = state.nodes.iter().enumerate().map(|(node, presence)| view(board, node, presence, domain)).collect();
+
+    for (index, track) in plan.tracks().iter().enumerate().filter(|(_, track)| track.timescale == timescale) {
+        let device = state.nodes[track.node].status();
+        let status = device.and_then(|device| device.tracks.iter().find(|status| status.track as usize == index));
+        let (recent, history) = (device.and(board.recent(index)), board.history(index));
+        let cell = |start: i64| {
+            let mut cell = Cell::default();
+            for bin in (start..start + per_cell.min(span)).map(|number| history.bin(number)) {
+                cell.add((bin.timed > 0).then_some(bin.range_ns), bin.unsynced);
+            }
+            cell
+        };
+        let mut trace = Trace::default();
+        trace.hop = status.and_then(|status| status.hop).or(track.planned_hop);
+        trace.synced = status.is_some_and(|status| status.synced);
+        trace.rms_ns = recent.map(|recent| recent.rms_ns);
+        trace.peak_ns = recent.map(|recent| recent.peak_ns);
+        trace.cells = (first..first + span).step_by(per_cell as usize).map(cell).collect();
+        scene.nodes[track.node].trace = Some(trace);
+    }
+    scene
+}
+
+fn view(board: &Board, node: usize, presence: &Presence, domain: u8) -> NodeView {
+    let mut view = NodeView::default();
+    view.name = format!("n{node}");
+    view.dead = matches!(presence, Presence::Dead);
+    for (index, place) in board.plan().ports(node).iter().enumerate() {
+        let mut port = PortView::default();
+        port.peer = place.peer;
+        if let Some(status) = presence.status().and_then(|device| device.ports.get(index)) {
+            port.role = Some(status.roles.iter().find(|(of, _)| *of == domain).map(|it| it.1).unwrap_or_default());
+            port.incapable = (!status.as_capable).then(|| status.reason.clone().unwrap_or_default());
+        }
+        view.ports.push(port);
+    }
+    view
+}
+
+fn mark(network: &Network, fault: &Fault) -> FaultMark {
+    let label = topologies::describe_fault(network, fault);
+    FaultMark::new(label, fault.at.since_epoch().secs(), fault.until.map(|end| end.since_epoch().secs()))
+}
+
+/// The upper bound of the bucket that holds the 99th percentile.
+fn percentile_99(lateness: &Lateness) -> Option<f64> {
+    let total: u64 = lateness.buckets.iter().map(|bucket| bucket.1).sum();
+    let mut below = 0;
+    let reached = lateness.buckets.iter().find(|(_, count)| {
+        below += count;
+        total > 0 && below * 100 >= total * 99
+    });
+    reached.map(|bucket| bucket.0)
+}
+
+fn event_row(event: &NodeEvent) -> EventRow {
+    let mut row = EventRow::default();
+    row.time_s = event.at_ns as f64 / 1e9;
+    row.kind = event.event.kind.name().to_owned();
+    row.node = Some(format!("n{}", event.node));
+    row.port = event.event.port;
+    row.domain = event.event.domain;
+    row.detail.clone_from(&event.event.detail);
+    row
+}

@@ -1,0 +1,215 @@
+//! The report of a live or simulated run.
+
+use maud::{Markup, html};
+
+use super::axis::Axis;
+use super::error_charts::worst_by_hop;
+use super::page::{Charts, Tone, folded, row, table, tile};
+use super::panel::{Panel, all_histories, tiles, time_chooser};
+use super::plot::{AMBER, Curve, Pen, Plot};
+use super::saved::{Saved, entries};
+use super::scene::{Scene, timescale_name};
+use super::units::{NONE, count, maybe_nanos, nanos, seconds};
+use crate::{CurvePoint, FaultOutcome, LiveFacts, NodeEntry, Peak, Stability, Summary};
+
+const PERIOD: &str = "after the warm-up";
+const MOMENT: &str = "at the end";
+
+pub(super) fn sections(saved: &Saved, charts: &mut Charts) -> Markup {
+    let summary = &saved.summary;
+    let stability: Vec<_> = summary.stability.iter().map(|curves| (stability_name(summary, curves), curves)).collect();
+    html! {
+        @if saved.scenes.len() > 1 { .card { (times(saved)) } }
+        (time_chooser(&saved.timescales, 0))
+        @for index in 0..saved.scenes.len() { section.scene hidden[index > 0] { (scene(saved, index, charts)) } }
+        @if !summary.faults.is_empty() { h2 { "Recovery from faults" } .card { (faults(&summary.faults)) } }
+        @if !summary.expectations.is_empty() { h2 { "Expectations" } .card { (expectations(summary)) } }
+        @if let Some(live) = &summary.live { h2 { "The host" } .card { (host(live)) } }
+        (stability_charts(&stability, charts))
+    }
+}
+
+/// The worst peak and rms error of a scene.
+fn worst(scene: &Scene) -> [Option<f64>; 2] {
+    let (peaks, rms) = (scene.traces().map(|(_, it)| it.peak_ns), scene.traces().map(|(_, it)| it.rms_ns));
+    [peaks.flatten().reduce(f64::max), rms.flatten().reduce(f64::max)]
+}
+
+pub(super) fn synchronized(scene: &Scene) -> Markup {
+    let (synced, all) = (scene.traces().filter(|(_, trace)| trace.synced).count(), scene.traces().count());
+    Tone::bad_if(synced < all).text(format!("{synced} of {all}"))
+}
+
+fn times(saved: &Saved) -> Markup {
+    let rows = saved.timescales.iter().zip(&saved.scenes).map(|(&timescale, scene)| {
+        let [peak, rms] = worst(scene).map(maybe_nanos);
+        row![timescale_name(timescale), synchronized(scene), peak, rms]
+    });
+    table(&["Time", "Synchronized at the end", "Worst error", "Worst rms error"], rows)
+}
+
+fn scene(saved: &Saved, index: usize, charts: &mut Charts) -> Markup {
+    let (summary, scene, timescale) = (&saved.summary, &saved.scenes[index], saved.timescales[index]);
+    let own: Vec<_> = entries(summary).filter(|(of, _)| *of == timescale).map(|(_, entry)| entry).collect();
+    let quantile = own.iter().any(|entry| entry.max_abs_p95_ns.is_some()).then(|| Curve {
+        name: "0.95 quantile of the replications' peaks".to_owned(),
+        pen: Pen::solid(AMBER),
+        points: worst_by_hop(own.iter().map(|entry| (entry.hop, entry.max_abs_p95_ns.map(|it| it.value)))),
+    });
+    let name = timescale_name(timescale).to_lowercase();
+    let words = name.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty());
+    let suffix = if saved.scenes.len() > 1 { words.flat_map(|word| ["-", word]).collect() } else { String::new() };
+    let panel = Panel { scene, period: PERIOD, moment: MOMENT, suffix, chosen: None, extra: quantile };
+    html! {
+        dl.tiles {
+            (tiles(scene, PERIOD, MOMENT))
+            @if !summary.faults.is_empty() { (recovery_tile(&summary.faults)) }
+            @if let Some(lateness) = summary.live.as_ref().and_then(|live| live.host_lateness.as_ref()) {
+                @let (tone, effect) = match lateness.changed_behaviour {
+                    true => (Tone::Warn, "at worst; it changed behaviour"),
+                    false => (Tone::Plain, "at worst; too little to change behaviour"),
+                };
+                (tile("Host lateness", tone, &nanos(lateness.max_s * 1e9), effect))
+            }
+        }
+        (panel.views(charts))
+        @if summary.replications > 1 {
+            p.note { "The heat map and the history show the extremes of all replications, and the ports are the first's." }
+        }
+        (all_histories(scene))
+        (folded("Figures of every node", nodes(&own)))
+    }
+}
+
+fn recovery_tile(faults: &[FaultOutcome]) -> Markup {
+    let slowest = faults.iter().try_fold(0.0, |slowest, fault| Some(fault.recovery_s?.max(slowest)));
+    let value = slowest.map_or_else(|| "not seen".to_owned(), seconds);
+    let tone = if slowest.is_some() { Tone::Plain } else { Tone::Warn };
+    tile("Slowest recovery", tone, &value, &format!("from {}", count(faults.len() as u64, "fault")))
+}
+
+fn nodes(entries: &[&NodeEntry]) -> Markup {
+    let rows = entries.iter().map(|entry| {
+        let error = entry.time_error_ns;
+        row![
+            entry.name,
+            entry.hop.map_or_else(|| NONE.to_owned(), |hop| hop.to_string()),
+            entry.grandmaster.as_deref().unwrap_or(NONE),
+            if entry.synced { "yes" } else { "no" },
+            maybe_nanos(error.map(|error| error.mean)),
+            maybe_nanos(error.map(|error| error.rms)),
+            maybe_nanos(error.map(|error| error.max_abs)),
+            maybe_nanos(entry.unfiltered_error_ns.map(|error| error.max_abs)),
+            maybe_nanos(entry.link_delay_ns),
+        ]
+    });
+    table(&["Node", "Hop", "Grandmaster", "Synced", "Mean", "Rms", "Peak", "Unfiltered peak", "Link delay"], rows)
+}
+
+fn peak(peak: Option<&Peak>) -> String {
+    let describe = |peak: &Peak| format!("{} ({} at {})", nanos(peak.error_ns), peak.node, seconds(peak.at_s));
+    peak.map_or_else(|| NONE.to_owned(), describe)
+}
+
+fn faults(faults: &[FaultOutcome]) -> Markup {
+    let time = |time: Option<f64>| time.map_or_else(|| Tone::Warn.text("not seen"), |time| html! { (seconds(time)) });
+    let rows = faults.iter().map(|fault| {
+        row![
+            format!("{} {}", fault.action, fault.target),
+            seconds(fault.at_s),
+            fault.until_s.map_or_else(|| NONE.to_owned(), seconds),
+            peak(fault.peak.as_ref()),
+            fault.nodes_disturbed,
+            time(fault.outage_s),
+            time(fault.recovery_s),
+        ]
+    });
+    html! {
+        (table(&["Fault", "From", "Until", "Peak error", "Nodes disturbed", "Outage", "Recovery"], rows))
+        p.note {
+            "Both times run until every living node is synchronized and back within its limit for good: "
+            "the outage from the fault's start, and the recovery from its end, if it has one."
+        }
+    }
+}
+
+fn expectations(summary: &Summary) -> Markup {
+    let rows = summary.expectations.iter().map(|expectation| {
+        let outcome = if expectation.passed { Tone::Good.text("held") } else { Tone::Bad.text("failed") };
+        row![outcome, expectation.name, expectation.message]
+    });
+    table(&["Outcome", "Expected", "Found"], rows)
+}
+
+fn host(live: &LiveFacts) -> Markup {
+    html! {
+        @if let Some(lateness) = &live.host_lateness {
+            @let [median, p99, max, limit] =
+                [lateness.median_s, lateness.p99_s, lateness.max_s, lateness.limit_s].map(|time| nanos(time * 1e9));
+            p {
+                "The host ran the nodes late by " (median) " at the median, " (p99) " at the 99th percentile and "
+                (max) " at worst, over " (count(lateness.wakeups, "wake-up")) ". "
+                "The protocol behaves differently from " (limit) "."
+            }
+            @if lateness.changed_behaviour {
+                p.warn {
+                    "That was late enough to change behaviour, so peaks and timeouts may be the host's doing. "
+                    "Run again on a quieter host, or compare with " code { "gptp-lab simulate" } "."
+                }
+            } @else {
+                p.good { "That was too little to change behaviour." }
+            }
+        } @else {
+            p.warn { "The host's lateness was not measured." }
+        }
+        p.note {
+            "On modelled links lateness changes no timestamp. "
+            "On kernel links the host's timing is part of the measured error."
+            @if let Some(mechanism) = &live.delay_mechanism { " Their delay came from: " (mechanism) "." }
+        }
+    }
+}
+
+pub(super) fn stability_name(summary: &Summary, curves: &Stability) -> String {
+    if curves.application {
+        format!("{} application", curves.name)
+    } else if summary.nodes.iter().any(|entry| entry.domain != curves.domain) {
+        format!("{} domain {}", curves.name, curves.domain)
+    } else {
+        curves.name.clone()
+    }
+}
+
+/// MTIE and TDEV of some named nodes, if any has them.
+pub(super) fn stability_charts(named: &[(String, &Stability)], charts: &mut Charts) -> Markup {
+    let chart = |title: &str, pick: fn(&Stability) -> &[CurvePoint]| {
+        let curve = |(index, (name, stability)): (usize, &(String, &Stability))| Curve {
+            name: name.clone(),
+            pen: Pen::nth(index),
+            // Zero is drawn at the foot of the scale.
+            points: pick(stability).iter().map(|point| (point.tau_s, point.ns.max(f64::MIN_POSITIVE))).collect(),
+        };
+        let curves: Vec<_> = named.iter().take(Pen::DISTINCT).enumerate().map(curve).collect();
+        let points = || curves.iter().flat_map(|curve| &curve.points);
+        let (x, y) = (Axis::intervals(points().map(|it| it.0)), Axis::log_nanos(title, points().map(|it| it.1)));
+        Plot::new(title, x, y).draw_curves(&curves, |_| {})
+    };
+    html! {
+        @if named.iter().any(|(_, curves)| !curves.mtie.is_empty()) {
+            h2 { "Stability" }
+            .charts {
+                (charts.figure(
+                    "mtie",
+                    chart("MTIE", |curves| &curves.mtie),
+                    "The largest peak-to-peak error within any interval of this length.",
+                ))
+                (charts.figure(
+                    "tdev",
+                    chart("TDEV", |curves| &curves.tdev),
+                    "How much the error varies once it is averaged over this interval.",
+                ))
+            }
+            (super::page::left_out(named.len()))
+        }
+    }
+}

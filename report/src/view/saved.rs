@@ -1,0 +1,143 @@
+//! A result folder, read into what the views show.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::io::ErrorKind;
+use std::path::Path;
+
+use gptp::Timescale;
+
+use super::scene::{Cell, FaultMark, NodeView, PortView, Scene, Trace, carrier};
+use crate::{FileError, NodeEntry, SampleRow, Summary};
+
+/// The cells of all histories together, which bounds the size of a report.
+const CELL_BUDGET: usize = 120_000;
+
+/// A result.
+pub(super) struct Saved {
+    pub(super) summary: Summary,
+    /// The text of scenario.toml.
+    pub(super) scenario: Option<String>,
+    pub(super) timescales: Vec<Timescale>,
+    /// One for each of `timescales`.
+    pub(super) scenes: Vec<Scene>,
+}
+
+/// Every entry of a summary, with the time that it is of.
+pub(super) fn entries(summary: &Summary) -> impl Iterator<Item = (Timescale, &NodeEntry)> {
+    let timescale = |entry: &NodeEntry| match entry.via {
+        Some(via) => Timescale::Bridged { domain: entry.domain, via },
+        None => Timescale::Domain(entry.domain),
+    };
+    let applications = summary.application.iter().map(|entry| (Timescale::Application, entry));
+    summary.nodes.iter().map(move |entry| (timescale(entry), entry)).chain(applications)
+}
+
+/// Reads samples.csv a row at a time, since a live run's report is written within its small memory.
+fn visit_samples(folder: &Path, mut visit: impl FnMut(SampleRow)) -> Result<(), FileError> {
+    let path = folder.join(SampleRow::FILE);
+    if !path.exists() {
+        return Ok(());
+    }
+    let rows = csv::Reader::from_path(&path).map(csv::Reader::into_deserialize);
+    rows.and_then(|mut rows| rows.try_for_each(|row| row.map(&mut visit)))
+        .map_err(|cause| FileError::read(&path, cause))
+}
+
+/// A scene with its time axis and faults, but no nodes yet. Its cells are whole bins of samples.csv.
+fn timeline(summary: &Summary, end_s: f64) -> Scene {
+    let columns = (CELL_BUDGET / entries(summary).count().max(1)).clamp(60, 390) as f64;
+    let end_s = end_s.max(1e-3);
+    let bin_s = summary.sample_bin_s.filter(|&bin| bin > 0.0).unwrap_or(end_s / columns);
+    let cell_s = bin_s * (end_s / columns / bin_s).ceil().max(1.0);
+    let mark = |fault: &crate::FaultOutcome| {
+        FaultMark::new(format!("{} {}", fault.action, fault.target), fault.at_s, fault.until_s)
+    };
+    Scene {
+        start_s: -(-summary.warmup_s).rem_euclid(cell_s),
+        cell_s,
+        end_s,
+        warmup_s: summary.warmup_s,
+        faults: summary.faults.iter().map(mark).collect(),
+        nodes: Vec::new(),
+    }
+}
+
+/// The nodes by name, with their ports' roles in `domain`.
+fn network(summary: &Summary, places: &BTreeMap<(usize, &str), usize>, domain: u8) -> Vec<NodeView> {
+    let place = |name: &str| places[&(name.len(), name)];
+    let named = |(_, name): &(usize, &str)| NodeView { name: (*name).to_owned(), ..NodeView::default() };
+    let mut nodes: Vec<_> = places.keys().map(named).collect();
+    for port in &summary.ports {
+        let role = port.roles.iter().find(|role| role.domain == domain).map(|role| role.role);
+        nodes[place(&port.node)].ports.push(PortView {
+            peer: place(&port.peer),
+            role: Some(role.unwrap_or_default()),
+            incapable: (!port.as_capable).then(|| port.reason.clone().unwrap_or_default()),
+        });
+    }
+    // A summary lists the ports of living nodes only.
+    for entry in summary.nodes.iter().filter(|entry| !entry.synced && !summary.ports.is_empty()) {
+        let node = &mut nodes[place(&entry.name)];
+        node.dead = node.ports.is_empty();
+    }
+    nodes
+}
+
+impl Saved {
+    pub(super) fn open(folder: &Path) -> Result<Self, FileError> {
+        let summary = Summary::open(folder)?;
+        let path = folder.join("scenario.toml");
+        let scenario = match std::fs::read(&path) {
+            Ok(bytes) => Some(String::from_utf8_lossy(&bytes).into_owned()),
+            Err(cause) if cause.kind() == ErrorKind::NotFound => None,
+            Err(cause) => return Err(FileError::read(&path, cause)),
+        };
+        let timescales: BTreeSet<_> = entries(&summary).map(|(timescale, _)| timescale).collect();
+        let timescales = Vec::from_iter(timescales);
+        let scenes = if timescales.is_empty() { Vec::new() } else { read_scenes(folder, &summary, &timescales)? };
+        Ok(Self { summary, scenario, timescales, scenes })
+    }
+}
+
+fn read_scenes(folder: &Path, summary: &Summary, timescales: &[Timescale]) -> Result<Vec<Scene>, FileError> {
+    let mut last_s: f64 = 0.0;
+    if !summary.complete || summary.duration_s <= 0.0 {
+        visit_samples(folder, |row| last_s = last_s.max(row.time_s.min(1e12)))?;
+    }
+    let timeline = timeline(summary, if last_s > 0.0 { last_s } else { summary.duration_s });
+    let columns = (((timeline.end_s - timeline.start_s) / timeline.cell_s - 1e-6).ceil() as usize).clamp(1, 1000);
+
+    // Ordered by length first, n2 comes before n10.
+    let names = entries(summary).map(|(_, entry)| &*entry.name);
+    let names = names.chain(summary.ports.iter().flat_map(|port| [&*port.node, &*port.peer]));
+    let names: BTreeSet<_> = names.map(|name| (name.len(), name)).collect();
+    let places: BTreeMap<_, _> = names.into_iter().zip(0..).collect();
+    let primary = summary.application.first().map_or(0, |entry| entry.domain);
+    let scene =
+        |&timescale| Scene { nodes: network(summary, &places, carrier(timescale, primary)), ..timeline.clone() };
+    let mut scenes: Vec<_> = timescales.iter().map(scene).collect();
+
+    let mut scene_of = HashMap::new();
+    for (timescale, entry) in entries(summary) {
+        let (scene, node) =
+            (timescales.partition_point(|&it| it < timescale), places[&(entry.name.len(), &*entry.name)]);
+        scene_of.insert((node, entry.domain, timescale == Timescale::Application), scene);
+        scenes[scene].nodes[node].trace = Some(Trace {
+            hop: entry.hop,
+            synced: entry.synced,
+            rms_ns: entry.time_error_ns.map(|error| error.rms),
+            peak_ns: entry.time_error_ns.map(|error| error.max_abs),
+            cells: vec![Cell::default(); columns],
+        });
+    }
+    visit_samples(folder, |row| {
+        let Some(&node) = places.get(&(row.node.len(), &*row.node)) else { return };
+        let Some(&scene) = scene_of.get(&(node, row.domain, row.application)) else { return };
+        let column = ((row.time_s - timeline.start_s) / timeline.cell_s + 1e-6) as usize;
+        let error = row.time_error_ns.map(|ns| ns as f32).filter(|ns| ns.is_finite());
+        if let Some(trace) = &mut scenes[scene].nodes[node].trace {
+            trace.cells[column.min(columns - 1)].add(error.map(|ns| [ns; 2]), !row.synced);
+        }
+    })?;
+    Ok(scenes)
+}
