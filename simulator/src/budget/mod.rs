@@ -1,1 +1,98 @@
-//! The Monte Carlo error model.
+//! The Monte Carlo error budget of McCall and Stanton: which source the time error of a chain comes from.
+//!
+//! There are no clocks and no protocol here, only their errors. Each run follows one Sync down the chain.
+//! `path` and `inputs` turn a scenario into the model's inputs, `model` holds the formulas, and `runner` drives
+//! blocks of runs through them into the sums of `tally`.
+
+mod figures;
+mod inputs;
+mod lanes;
+mod median;
+mod model;
+mod noise;
+mod parts;
+mod path;
+mod runner;
+mod tally;
+#[cfg(test)]
+mod tests;
+
+use std::sync::atomic::AtomicBool;
+
+use topologies::Scenario;
+
+pub use self::figures::{Component, HopError, Shape};
+use self::model::Chain;
+pub use self::parts::{Cause, Source};
+use self::runner::Study;
+
+/// The histograms count in 32 bits.
+const MAX_RUNS: u64 = 4_000_000_000;
+
+/// Why the model cannot express a scenario.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the budget cannot model this scenario: {0}")]
+pub struct Refusal(String);
+
+/// A scenario in the terms of the model.
+#[derive(Clone, Debug)]
+pub struct Budget {
+    chain: Chain,
+    nodes: Vec<usize>,
+    notices: Vec<String>,
+    seed: u64,
+    runs: u64,
+}
+
+/// What the runs found.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The runs that were made: fewer than asked for only if stopped.
+    pub runs: u64,
+    /// The error at each hop from the first; empty if no run was made. The last includes the end station's.
+    pub hops: Vec<HopError>,
+}
+
+impl Budget {
+    /// Reads a scenario, or says why the model cannot express it.
+    pub fn new(scenario: &Scenario) -> Result<Self, Refusal> {
+        let runs = scenario.runs();
+        if runs > MAX_RUNS {
+            return Err(Refusal(format!("{runs} runs are over the limit of {MAX_RUNS}")));
+        }
+        let path = path::find(&scenario.network(0))?;
+        let (chain, notices) = inputs::read(scenario, &path)?;
+        Ok(Self { chain, nodes: path.nodes, notices, seed: scenario.seed(), runs })
+    }
+
+    /// Where the model approximates the scenario or leaves something out, one sentence each.
+    pub fn notices(&self) -> &[String] {
+        &self.notices
+    }
+
+    /// The node at each hop, from the grandmaster at hop 0.
+    pub fn nodes(&self) -> &[usize] {
+        &self.nodes
+    }
+
+    /// The scenario keys that govern a source in this scenario, the most direct first.
+    pub fn settings(&self, source: &Source) -> Vec<&'static str> {
+        // Jitter is counted with the timestamps of Pdelay, since it enters every formula as they do.
+        let excess = |hop: &model::Hop| {
+            hop.response.jitter.powi(2) / 3.0 - hop.response.tx.variance() - hop.response.rx.variance()
+        };
+        let is_jitter = source.includes_jitter() && self.chain.hops.iter().map(excess).sum::<f32>() > 0.0;
+        is_jitter.then_some("link.jitter").into_iter().chain(source.settings.iter().copied()).collect()
+    }
+
+    /// Makes the runs on up to `jobs` threads. The result depends neither on `jobs` nor on the processor.
+    /// `progress` is told the runs done from time to time; setting `stop` ends them early.
+    pub fn run(&self, jobs: usize, stop: &AtomicBool, progress: &dyn Fn(u64)) -> Estimate {
+        self.study(pulp::Arch::new(), stop).run(jobs, progress)
+    }
+
+    fn study<'a>(&'a self, arch: pulp::Arch, stop: &'a AtomicBool) -> Study<'a> {
+        Study { chain: &self.chain, seed: self.seed, runs: self.runs, arch, stop }
+    }
+}

@@ -1,0 +1,246 @@
+//! Turns a scenario's nodes and links into the model's inputs. A setting that bears on the error is modelled,
+//! refused, or named in a notice.
+
+use std::sync::Arc;
+
+use emulation::{ClockModel, ClockSpec, DelaySpec, LinkSpec, NodeSpec, TemperatureSpec, TimestampSpec, Timestamping};
+use gptp::{FilterSettings, RateRatioMethod, Span};
+use topologies::{Bounds, Scenario, format_time};
+
+use super::Refusal;
+use super::model::{Chain, Hop, Remaining};
+use super::noise::{IntervalNoise, Spread, TimestampNoise};
+use super::path::{Path, refuse};
+
+/// The instants of a temperature ramp at which the drift is tabulated.
+const RAMP_POINTS: usize = 512;
+
+/// The model's inputs, and the notices on how they differ from the scenario.
+pub(super) fn read(scenario: &Scenario, path: &Path) -> Result<(Chain, Vec<String>), Refusal> {
+    let mut reader = Reader::default();
+    let mut upstream = scenario.node_ranges(path.nodes[0]);
+    let sync_interval = upstream.low.settings.sync_interval;
+    let grandmaster_drift = reader.drift(&upstream);
+    check_node(path.nodes[0], &upstream, sync_interval)?;
+
+    let mut hops = Vec::with_capacity(path.links.len());
+    for (&index, &link) in path.nodes[1..].iter().zip(&path.links) {
+        let (node, link) = (scenario.node_ranges(index), scenario.link_ranges(link));
+        check_node(index, &node, sync_interval)?;
+        if node.low.settings.rate_ratio == RateRatioMethod::Sync {
+            return refuse(
+                "gptp.rate_ratio is \"sync\", and the model builds the rate ratio from neighbor rate ratios",
+            );
+        }
+        hops.push(reader.hop(&upstream, &link, &node, link.low.ends[1] == index));
+        reader.note_left_out(&link.high, &node.high, scenario.budget());
+        upstream = node;
+    }
+
+    let factors = scenario.budget();
+    let left = |factor: f64| (1.0 - factor) as f32;
+    let remaining = Remaining {
+        link_delay: left(factors.link_delay_correction),
+        nrr_drift: left(factors.nrr_drift_correction),
+        rr_drift: left(factors.rr_drift_correction),
+        nrr_age: left(factors.pdelay_alignment),
+    };
+    let notices = reader.notices.into_iter().map(|(key, text)| format!("{key}: {text}")).collect();
+    Ok((Chain { grandmaster_drift, hops, sync_interval: millis(sync_interval), remaining }, notices))
+}
+
+fn check_node(index: usize, node: &Bounds<NodeSpec>, sync_interval: Span) -> Result<(), Refusal> {
+    let settings = &node.low.settings;
+    if [settings, &node.high.settings].iter().any(|settings| settings.sync_interval != sync_interval) {
+        let interval = format_time(sync_interval);
+        refuse(format_args!(
+            "n{index} may not have a gptp.sync_interval of {interval}, and the model needs one for all nodes"
+        ))
+    } else if settings.request_sync_interval.or(settings.request_pdelay_interval).is_some() {
+        refuse(format_args!("n{index} asks its neighbor for another interval, and the model has no Signaling"))
+    } else if settings.pdelay_misread {
+        refuse(format_args!("n{index} misreads Pdelay responses, and the model has no such defect"))
+    } else {
+        Ok(())
+    }
+}
+
+fn millis(span: Span) -> f32 {
+    (span.nanos() / 1e6) as f32
+}
+
+fn nanos(span: Span) -> f32 {
+    span.nanos() as f32
+}
+
+#[derive(Default)]
+struct Reader {
+    /// At most one for each key.
+    notices: Vec<(&'static str, String)>,
+    /// The last cycle tabulated, which the next node is likely to share.
+    cycle: Option<(TemperatureSpec, Arc<[f32]>)>,
+}
+
+impl Reader {
+    fn note(&mut self, key: &'static str, text: impl ToString) {
+        if self.notices.iter().all(|(noted, _)| *noted != key) {
+            self.notices.push((key, text.to_string()));
+        }
+    }
+
+    /// `forward` says that time flows from the link's first end to its second.
+    fn hop(
+        &mut self,
+        upstream: &Bounds<NodeSpec>,
+        link: &Bounds<LinkSpec>,
+        node: &Bounds<NodeSpec>,
+        forward: bool,
+    ) -> Hop {
+        let jitter = self.size("link.jitter", link.low.jitter, link.high.jitter);
+        let [far_tx, far_rx] = self.timestamps(upstream);
+        let [tx, rx] = self.timestamps(node);
+        let (low, high) = (&node.low.settings, &node.high.settings);
+        if low.pdelay_interval != high.pdelay_interval {
+            self.note("gptp.pdelay_interval", "every node is given the middle of the pair");
+        }
+        let sign = if forward { 1.0 } else { -1.0 };
+        Hop {
+            drift: self.drift(node),
+            residence: delay(&node.low.residence, &node.high.residence),
+            turnaround: delay(&upstream.low.turnaround, &upstream.high.turnaround),
+            asymmetry: Spread::Between(sign * nanos(link.low.asymmetry), sign * nanos(link.high.asymmetry)),
+            assumed_asymmetry: Spread::Between(nanos(low.delay_asymmetry), nanos(high.delay_asymmetry)),
+            request: IntervalNoise { tx, rx: far_rx, jitter },
+            response: IntervalNoise { tx: far_tx, rx, jitter },
+            relay: IntervalNoise { tx, rx, jitter: 0.0 },
+            pdelay_interval: (millis(low.pdelay_interval) + millis(high.pdelay_interval)) / 2.0,
+            nrr_window: low.nrr_window as usize,
+            nrr_median: low.nrr_median as usize,
+        }
+    }
+
+    fn timestamps(&mut self, node: &Bounds<NodeSpec>) -> [TimestampNoise; 2] {
+        let directions: [(&TimestampSpec, _); 2] = [(&node.low.tx, &node.high.tx), (&node.low.rx, &node.high.rx)];
+        directions.map(|(low, high)| TimestampNoise {
+            rounding: self.size("timestamps.granularity", low.granularity, high.granularity) / 2.0,
+            error: self.size("timestamps.error", low.error, high.error),
+            distribution: low.distribution,
+        })
+    }
+
+    /// The size of a noise, in nanoseconds. The rms of a pair gives the noise its right variance.
+    fn size(&mut self, key: &'static str, low: Span, high: Span) -> f32 {
+        let (low, high) = (nanos(low), nanos(high));
+        if low == high {
+            return low;
+        }
+        self.note(key, "the pair's rms value is used throughout, which keeps sigma but slightly shortens the tails");
+        ((low * low + low * high + high * high) / 3.0).sqrt()
+    }
+
+    fn drift(&mut self, node: &Bounds<NodeSpec>) -> Spread {
+        let (low, high): (&ClockSpec, &ClockSpec) = (&node.low.clock, &node.high.clock);
+        let (least, most) = (low.drift_ppm_per_s as f32, high.drift_ppm_per_s as f32);
+        let mut approximate = |key, drawn: &str| {
+            self.note(key, format_args!("approximated as linear drift: each run draws {drawn}, and holds it"));
+        };
+        match low.model {
+            ClockModel::Linear => Spread::Between(least, most),
+            // A sinusoid without amplitude does not move.
+            ClockModel::Sinusoidal if low.offset_ppm == 0.0 && high.offset_ppm == 0.0 => Spread::ZERO,
+            ClockModel::Sinusoidal => {
+                approximate("sinusoidal clocks", "the slope at a random phase");
+                Spread::Sine(least, most)
+            }
+            ClockModel::RandomWalk => {
+                approximate("random-walk clocks", "one normal slope, though the walk takes a new one each second");
+                Spread::Normal(least, most)
+            }
+            ClockModel::Temperature => {
+                approximate("temperature clocks", "the slope at a random point of the cycle");
+                Spread::Choice(self.cycle(&low.temperature, &high.temperature))
+            }
+            _ => Spread::ZERO,
+        }
+    }
+
+    fn cycle(&mut self, low: &TemperatureSpec, high: &TemperatureSpec) -> Arc<[f32]> {
+        let mut spec = low.clone();
+        if low != high {
+            self.note("clock.temperature", "every node is given the middle of each pair");
+            let middle = |low: Span, high: Span| Span::from_ticks(low.ticks().midpoint(high.ticks()));
+            (spec.ramp, spec.hold) = (middle(low.ramp, high.ramp), middle(low.hold, high.hold));
+            spec.min_celsius = low.min_celsius.midpoint(high.min_celsius);
+            spec.max_celsius = low.max_celsius.midpoint(high.max_celsius);
+        }
+        self.cycle.take_if(|(known, _)| *known != spec);
+        self.cycle.get_or_insert_with(|| (spec.clone(), drifts_of_cycle(&spec))).1.clone()
+    }
+
+    /// Names the settings that change a real node's error and are no input of the model.
+    fn note_left_out(&mut self, link: &LinkSpec, node: &NodeSpec, factors: topologies::Budget) {
+        let settings = &node.settings;
+        if settings.link_delay_window > 1 {
+            let window = settings.link_delay_window;
+            let equivalent = 1.0 - 1.0 / f64::from(window).sqrt();
+            let text = format_args!(
+                "not an input; budget.link_delay_correction ({}) stands for averaging, and a window of {window} \
+                 removes about {equivalent:.2} of the timestamps' part",
+                factors.link_delay_correction
+            );
+            self.note("gptp.link_delay_window", text);
+        }
+        if settings.rate_ratio == RateRatioMethod::Tracked {
+            let text = format_args!(
+                "\"tracked\" is modelled as \"neighbor\"; budget.nrr_drift_correction ({}) and \
+                 budget.rr_drift_correction ({}) stand for the tracking",
+                factors.nrr_drift_correction, factors.rr_drift_correction
+            );
+            self.note("gptp.rate_ratio", text);
+        }
+        if settings.pdelay_align {
+            let text =
+                format_args!("not an input; budget.pdelay_alignment ({}) stands for it", factors.pdelay_alignment);
+            self.note("gptp.pdelay_align", text);
+        }
+        if settings.filter != FilterSettings::default() {
+            self.note("filter", "not an input; the budget is the error before the endpoint filter");
+        }
+        if link.loss > 0.0 {
+            self.note(
+                "link.loss",
+                "left out; a lost message lengthens the time that errors grow for, so the figures are low",
+            );
+        }
+        if link.timestamping == Timestamping::Kernel {
+            self.note(
+                "link.timestamping",
+                "kernel links are taken as modelled ones, without the host's timestamp noise",
+            );
+        }
+    }
+}
+
+fn delay(low: &DelaySpec, high: &DelaySpec) -> Spread {
+    match (low, high) {
+        (DelaySpec::Fixed(low), DelaySpec::Fixed(high)) => Spread::Between(millis(*low), millis(*high)),
+        (DelaySpec::Choice(values), _) => Spread::Choice(values.iter().copied().map(millis).collect()),
+        (&DelaySpec::Normal { mean, sigma, min, max }, _) => {
+            Spread::Bounded { mean: millis(mean), sigma: millis(sigma), min: millis(min), max: millis(max) }
+        }
+        _ => unreachable!("the ends of a range differ only in their numbers"),
+    }
+}
+
+/// The drift in ppm/s at evenly spread instants of a temperature cycle.
+fn drifts_of_cycle(spec: &TemperatureSpec) -> Arc<[f32]> {
+    let [_, c1, c2, c3] = spec.coefficients;
+    let range = spec.max_celsius - spec.min_celsius;
+    let rising = (0..RAMP_POINTS).map(|point| {
+        let celsius = spec.min_celsius + range * (point as f64 + 0.5) / RAMP_POINTS as f64;
+        ((c1 + celsius * (2.0 * c2 + celsius * 3.0 * c3)) * range / spec.ramp.secs()) as f32
+    });
+    // Holds of over a thousand ramps count as a thousand, which errs towards more drift.
+    let holding = (2.0 * RAMP_POINTS as f64 * (spec.hold.secs() / spec.ramp.secs()).min(1000.0)).round() as usize;
+    rising.flat_map(|drift| [drift, -drift]).chain(std::iter::repeat_n(0.0, holding)).collect()
+}

@@ -1,0 +1,247 @@
+//! McCall and Stanton's error model: one Sync goes down the chain in each run of a block.
+//!
+//! Units are the paper's: ms, ppm, ppm/s and ns, so that ppm times ms is ns. Drift has the opposite sign to the
+//! paper's, so that a positive error is a node that is ahead, as in the other engines.
+
+use super::lanes::{BLOCK, Lanes};
+use super::median::{Candidates, Median};
+use super::noise::{Generator, IntervalNoise, Spread, uniform};
+use super::parts::{PARTS, RELAY_PARTS};
+
+/// All that the model takes as input.
+#[derive(Clone, Debug)]
+pub(super) struct Chain {
+    pub(super) grandmaster_drift: Spread,
+    pub(super) hops: Vec<Hop>,
+    pub(super) sync_interval: f32,
+    pub(super) remaining: Remaining,
+}
+
+/// What each correction leaves of its error: one minus its factor.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Remaining {
+    pub(super) link_delay: f32,
+    pub(super) nrr_drift: f32,
+    pub(super) rr_drift: f32,
+    pub(super) nrr_age: f32,
+}
+
+/// A link and the node at its far end.
+#[derive(Clone, Debug)]
+pub(super) struct Hop {
+    pub(super) drift: Spread,
+    pub(super) residence: Spread,
+    /// The upstream neighbor's, since it answers this node's requests.
+    pub(super) turnaround: Spread,
+    /// How much longer than the mean link delay a Sync takes.
+    pub(super) asymmetry: Spread,
+    /// What the node assumes that to be.
+    pub(super) assumed_asymmetry: Spread,
+    /// Of t2 - t1.
+    pub(super) request: IntervalNoise,
+    /// Of t4 - t3.
+    pub(super) response: IntervalNoise,
+    /// Of the residence time.
+    pub(super) relay: IntervalNoise,
+    pub(super) pdelay_interval: f32,
+    pub(super) nrr_window: usize,
+    pub(super) nrr_median: usize,
+}
+
+/// What the runs of a block drew for one hop.
+#[derive(Debug, Default)]
+pub(super) struct Draws {
+    pub(super) grandmaster_drift: Lanes,
+    pub(super) upstream_drift: Lanes,
+    pub(super) drift: Lanes,
+    pub(super) residence: Lanes,
+    pub(super) turnaround: Lanes,
+    pub(super) request: Lanes,
+    /// The latest first.
+    pub(super) responses: Vec<Lanes>,
+    pub(super) relay: Lanes,
+    /// The time from the last Pdelay exchange to the Sync, in seconds.
+    pub(super) nrr_age: Lanes,
+}
+
+/// The errors of a block of runs at the hop that it has reached.
+#[derive(Debug, Default)]
+pub(super) struct Errors {
+    pub(super) total: Lanes,
+    /// In the order of [`PARTS`].
+    pub(super) parts: [Lanes; PARTS.len()],
+    pub(super) nrr: Lanes,
+    nrr_timestamps: Lanes,
+    nrr_drift: Lanes,
+    rate_ratio: RateRatioError,
+    /// The residence times so far.
+    travelled: Lanes,
+}
+
+/// The error of the rate ratio that the Sync carries.
+#[derive(Debug, Default)]
+struct RateRatioError {
+    nrr_timestamps: Lanes,
+    nrr_drift: Lanes,
+    nrr_age: Lanes,
+}
+
+/// A block of runs on its way down the chain.
+#[derive(Debug, Default)]
+pub(super) struct Block {
+    pub(super) generator: Generator,
+    pub(super) draws: Draws,
+    pub(super) errors: Errors,
+    median: Median,
+    scratch: Lanes,
+}
+
+impl Block {
+    /// Starts new runs at the grandmaster.
+    #[inline(always)]
+    pub(super) fn start(&mut self, chain: &Chain) {
+        self.errors = Errors::default();
+        chain.grandmaster_drift.draw(&mut self.generator, &mut self.draws.drift);
+        self.draws.grandmaster_drift.clone_from(&self.draws.drift);
+    }
+
+    /// Takes the runs over `chain.hops[index]`. Returns how many of the parts that hop has.
+    #[inline(always)]
+    pub(super) fn advance(&mut self, chain: &Chain, index: usize) -> usize {
+        let hop = &chain.hops[index];
+        self.draw(hop, chain.remaining);
+        self.measure_nrr(hop, chain.remaining);
+        self.add_path(hop);
+        self.errors.cross_link(&self.draws, chain.remaining);
+        if index + 1 < chain.hops.len() {
+            self.errors.relay(&self.draws, chain.remaining);
+            RELAY_PARTS
+        } else {
+            self.errors.wait_for_next_sync(&self.draws, chain);
+            PARTS.len()
+        }
+    }
+
+    #[inline(always)]
+    fn draw(&mut self, hop: &Hop, remaining: Remaining) {
+        let Self { generator, draws, .. } = self;
+        draws.upstream_drift.clone_from(&draws.drift);
+        for (spread, out) in [
+            (&hop.drift, &mut draws.drift),
+            (&hop.residence, &mut draws.residence),
+            (&hop.turnaround, &mut draws.turnaround),
+        ] {
+            spread.draw(generator, out);
+        }
+        // Windows that overlap share their exchanges; those between windows that do not overlap go unused.
+        draws.responses.resize_with(hop.nrr_median + hop.nrr_window.min(hop.nrr_median), Lanes::default);
+        hop.request.draw(generator, &mut draws.request);
+        hop.relay.draw(generator, &mut draws.relay);
+        for response in &mut draws.responses {
+            hop.response.draw(generator, response);
+        }
+        let mean_age = hop.pdelay_interval * remaining.nrr_age / 2000.0;
+        generator.fill(&mut draws.nrr_age, |_, [word]| mean_age + mean_age * uniform(word));
+    }
+
+    #[inline(always)]
+    fn measure_nrr(&mut self, hop: &Hop, remaining: Remaining) {
+        let Self { draws, errors, scratch, .. } = self;
+        let interval = remaining.nrr_drift * hop.pdelay_interval / 1000.0;
+        scratch.set(|run| (draws.drift[run] - draws.upstream_drift[run]) * interval);
+        let candidates = Candidates {
+            ends: &draws.responses[..hop.nrr_median],
+            starts: &draws.responses[draws.responses.len() - hop.nrr_median..],
+            per_window: 1.0 / (hop.pdelay_interval * hop.nrr_window as f32),
+            drift_per_interval: scratch,
+            first_age: hop.nrr_window as f32 / 2.0,
+        };
+        self.median.choose(&candidates, &mut errors.nrr_timestamps, &mut errors.nrr_drift);
+    }
+
+    /// Adds what the link does to the Sync itself, which no averaging of Pdelay removes. The paper has no such terms.
+    #[inline(always)]
+    fn add_path(&mut self, hop: &Hop) {
+        let [_, timestamps, asymmetry, ..] = &mut self.errors.parts;
+        for (spread, sign) in [(&hop.assumed_asymmetry, 1.0), (&hop.asymmetry, -1.0)] {
+            if *spread != Spread::ZERO {
+                spread.draw(&mut self.generator, &mut self.scratch);
+                asymmetry.add(|run| sign * self.scratch[run]);
+            }
+        }
+        let jitter = hop.response.jitter;
+        if jitter > 0.0 {
+            self.generator.fill(timestamps, |sum, [word]| sum + jitter * uniform(word));
+        }
+    }
+}
+
+impl Errors {
+    /// Adds the mean link delay's error, and this hop's share of the rate ratio's.
+    #[inline(always)]
+    fn cross_link(&mut self, draws: &Draws, remaining: Remaining) {
+        let [link_delay, timestamps, asymmetry, nrr, nrr_timestamps, nrr_drift, ..] = &mut self.parts;
+        let (response, half) = (&draws.responses[0], remaining.link_delay / 2.0);
+        timestamps.add(|run| (draws.request[run] + response[run]) * half);
+        for run in 0..BLOCK {
+            let (from_timestamps, from_drift) = (self.nrr_timestamps[run], self.nrr_drift[run]);
+            self.nrr[run] = from_timestamps + from_drift;
+
+            let turnaround = draws.turnaround[run] * half;
+            nrr_timestamps[run] += from_timestamps * turnaround;
+            nrr_drift[run] += from_drift * turnaround;
+            nrr[run] = nrr_timestamps[run] + nrr_drift[run];
+            link_delay[run] = timestamps[run] + asymmetry[run] + nrr[run];
+
+            let drift = (draws.drift[run] - draws.upstream_drift[run]) * remaining.nrr_drift;
+            self.rate_ratio.nrr_timestamps[run] += from_timestamps;
+            self.rate_ratio.nrr_drift[run] += from_drift;
+            self.rate_ratio.nrr_age[run] += drift * draws.nrr_age[run];
+            self.travelled[run] += draws.residence[run];
+        }
+    }
+
+    /// Adds the error of a relay's residence time.
+    #[inline(always)]
+    fn relay(&mut self, draws: &Draws, remaining: Remaining) {
+        let (link_delay, rest) = self.parts.split_at_mut(6);
+        let [residence, timestamps, scaled @ ..] = rest.first_chunk_mut::<8>().expect("the tree has these parts");
+        let per_ms = remaining.rr_drift / 1000.0;
+        for run in 0..BLOCK {
+            let in_transit = (draws.drift[run] - draws.grandmaster_drift[run]) * per_ms * self.travelled[run];
+            timestamps[run] -= draws.relay[run];
+            residence[run] = timestamps[run] + self.rate_ratio.apply(run, in_transit, draws.residence[run], scaled);
+            self.total[run] = link_delay[0][run] + residence[run];
+        }
+    }
+
+    /// Adds what the end station gathers until the next Sync, in place of a residence time.
+    #[inline(always)]
+    fn wait_for_next_sync(&mut self, draws: &Draws, chain: &Chain) {
+        let (relays, rest) = self.parts.split_at_mut(RELAY_PARTS);
+        let [end_station, between, scaled @ ..] = rest.first_chunk_mut::<8>().expect("the tree has these parts");
+        let (wait, per_ms) = (chain.sync_interval, chain.remaining.rr_drift / 1000.0);
+        for run in 0..BLOCK {
+            let drift = (draws.drift[run] - draws.grandmaster_drift[run]) * per_ms;
+            between[run] = drift * (wait * wait / 2.0);
+            end_station[run] = between[run] + self.rate_ratio.apply(run, drift * self.travelled[run], wait, scaled);
+            self.total[run] = relays[0][run] + relays[6][run] + end_station[run];
+        }
+    }
+}
+
+impl RateRatioError {
+    /// Adds the error of measuring `time` with this rate ratio, which has gone stale by `in_transit`, to the parts
+    /// that a residence time and the end station's wait have in common. Returns their sum.
+    #[inline(always)]
+    fn apply(&self, run: usize, in_transit: f32, time: f32, parts: &mut [Lanes; 6]) -> f32 {
+        let [drift, rate_ratio, nrr_age, nrr, nrr_timestamps, nrr_drift] = parts;
+        drift[run] += in_transit * time;
+        nrr_age[run] += self.nrr_age[run] * time;
+        nrr_timestamps[run] += self.nrr_timestamps[run] * time;
+        nrr_drift[run] += self.nrr_drift[run] * time;
+        nrr[run] = nrr_timestamps[run] + nrr_drift[run];
+        rate_ratio[run] = nrr_age[run] + nrr[run];
+        drift[run] + rate_ratio[run]
+    }
+}

@@ -1,0 +1,85 @@
+//! Finds the chain that a scenario's time flows down, and refuses a network that is anything else.
+
+use emulation::{DomainSpec, Network};
+use gptp::Roles;
+
+use super::Refusal;
+
+/// A chain from its grandmaster to its end station.
+pub(super) struct Path {
+    pub(super) nodes: Vec<usize>,
+    /// The link to each node but the first.
+    pub(super) links: Vec<usize>,
+}
+
+pub(super) fn refuse<T>(why: impl std::fmt::Display) -> Result<T, Refusal> {
+    Err(Refusal(format!("{why}; `gptp-lab simulate` can run it")))
+}
+
+pub(super) fn find(network: &Network) -> Result<Path, Refusal> {
+    if let Some(node) = network.nodes.iter().position(|node| node.command.is_some()) {
+        return Err(Refusal(format!(
+            "n{node} is another program, whose algorithms are unknown; `gptp-lab run` can run it"
+        )));
+    }
+    if !network.faults.is_empty() {
+        return refuse("it has faults, and the model knows only the steady state");
+    }
+    let [domain] = &network.domains[..] else {
+        return refuse(format_args!("it has {} domains, and the model follows one", network.domains.len()));
+    };
+    let mut is_member = vec![domain.nodes.is_none(); network.nodes.len()];
+    domain.nodes.iter().flatten().for_each(|&node| is_member[node] = true);
+    let members = || (0..is_member.len()).filter(|&node| is_member[node]);
+
+    let mut neighbors = vec![Vec::new(); network.nodes.len()];
+    for (index, link) in network.links.iter().enumerate() {
+        let [a, b] = link.ends;
+        if is_member[a] && is_member[b] && !domain.excluded_links.contains(&index) {
+            neighbors[a].push((index, b));
+            neighbors[b].push((index, a));
+        }
+    }
+    if let Some(node) = members().find(|&node| neighbors[node].len() > 2) {
+        return refuse(format_args!("its topology branches at n{node}, and the model takes only a chain"));
+    }
+    if members().all(|node| neighbors[node].len() == 2) {
+        return refuse("its topology is a ring, and the model takes only a chain");
+    }
+    let grandmaster = grandmaster(network, domain, &members().collect::<Vec<_>>())?;
+    match neighbors[grandmaster].len() {
+        0 => return Err(Refusal(format!("the grandmaster n{grandmaster} has no link, so there is no hop"))),
+        1 => {}
+        _ => return refuse(format_args!("the grandmaster n{grandmaster} is not at an end of the chain")),
+    }
+
+    let (mut path, mut here) = (Path { nodes: vec![grandmaster], links: Vec::new() }, grandmaster);
+    while let Some(&(link, next)) = neighbors[here].iter().find(|(link, _)| path.links.last() != Some(link)) {
+        path.links.push(link);
+        path.nodes.push(next);
+        here = next;
+    }
+    if path.nodes.len() < members().count() {
+        return refuse("not every node is on the grandmaster's chain");
+    }
+    Ok(path)
+}
+
+/// The configured grandmaster, or the winner of the election.
+fn grandmaster(network: &Network, domain: &DomainSpec, members: &[usize]) -> Result<usize, Refusal> {
+    let settings = |node: usize| &network.nodes[node].settings;
+    let elected = members.iter().filter(|&&node| settings(node).roles == Roles::Elected).count();
+    if elected == 0 {
+        return Ok(domain.grandmaster);
+    }
+    if elected < members.len() {
+        return refuse("some nodes have fixed roles and others elected ones");
+    }
+    let rank = |&node: &usize| {
+        let (own, is_preferred) = (settings(node), domain.prefer_grandmaster && node == domain.grandmaster);
+        // Clock identities, the last rank, rise with the node's number.
+        (if is_preferred { own.priority1.min(246) } else { own.priority1 }, own.clock_class, own.priority2, node)
+    };
+    let candidates = members.iter().copied().filter(|&node| settings(node).priority1 != u8::MAX);
+    candidates.min_by_key(rank).map_or_else(|| refuse("no node can be grandmaster"), Ok)
+}

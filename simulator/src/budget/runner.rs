@@ -1,0 +1,143 @@
+//! Shares runs out among threads, so that the result does not depend on how many there are.
+//!
+//! The runs are cut into chunks, each with random streams of its own. Chunks are summed apart and merged in order.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::thread;
+
+use pulp::{Arch, Simd, WithSimd};
+
+use super::Estimate;
+use super::figures::HopError;
+use super::lanes::BLOCK;
+use super::model::{Block, Chain};
+use super::parts::{PARTS, RELAY_PARTS};
+use super::tally::{Histogram, Scale, Sums};
+
+/// A chunk is about this many blocks times hops: a millisecond or two of work.
+const CHUNK_WORK: usize = 2048;
+/// Threads meet to merge after about this many chunks each.
+const CHUNKS_PER_ROUND: usize = 32;
+/// Fewer threads run where their histograms and unmerged sums would take more than this.
+const MEMORY_LIMIT: usize = 1 << 30;
+
+/// What to compute.
+pub(super) struct Study<'a> {
+    pub(super) chain: &'a Chain,
+    pub(super) seed: u64,
+    pub(super) runs: u64,
+    pub(super) arch: Arch,
+    pub(super) stop: &'a AtomicBool,
+}
+
+struct Worker {
+    block: Box<Block>,
+    histograms: Vec<Histogram>,
+}
+
+/// The sums of some runs, by hop.
+struct Chunk {
+    index: u64,
+    runs: u64,
+    sums: Vec<Sums>,
+}
+
+impl Study<'_> {
+    pub(super) fn run(&self, jobs: usize, progress: &dyn Fn(u64)) -> Estimate {
+        let hops = self.chain.hops.len();
+        let scales = self.scales();
+        let chunks = self.runs.div_ceil(self.chunk_runs());
+        let memory = hops * (size_of::<Histogram>() + CHUNKS_PER_ROUND * size_of::<Sums>());
+        let jobs = jobs.min(MEMORY_LIMIT / memory).min(chunks as usize).max(1);
+        let worker = |_| Worker { block: Box::default(), histograms: vec![Histogram::default(); hops] };
+        let mut workers: Vec<_> = (0..jobs).map(worker).collect();
+
+        let (mut done, mut sums, mut next) = (0, vec![Sums::default(); hops], 0);
+        while next < chunks && !self.stop.load(Relaxed) {
+            let end = chunks.min(next + (jobs * CHUNKS_PER_ROUND) as u64);
+            for chunk in self.round(&mut workers, &scales, next, end) {
+                done += chunk.runs;
+                sums.iter_mut().zip(&chunk.sums).for_each(|(sums, more)| sums.merge(more));
+            }
+            next = end;
+            progress(done);
+        }
+
+        let figures = |hop: usize| {
+            let mut histogram = Histogram::default();
+            workers.iter().for_each(|worker| histogram.merge(&worker.histograms[hop]));
+            let parts = if hop + 1 < hops { RELAY_PARTS } else { PARTS.len() };
+            HopError::new(done, parts, &sums[hop], &histogram, scales[hop])
+        };
+        Estimate { runs: done, hops: if done == 0 { Vec::new() } else { (0..hops).map(figures).collect() } }
+    }
+
+    fn chunk_runs(&self) -> u64 {
+        (BLOCK * (CHUNK_WORK / self.chain.hops.len()).clamp(1, 256)) as u64
+    }
+
+    /// Runs one block that is not counted, to see where each hop's errors lie.
+    fn scales(&self) -> Vec<Scale> {
+        let mut block = Box::<Block>::default();
+        block.generator.seed(self.seed, u64::MAX);
+        block.start(self.chain);
+        let scale = |hop| {
+            block.advance(self.chain, hop);
+            Scale::of(&block.errors.total)
+        };
+        (0..self.chain.hops.len()).map(scale).collect()
+    }
+
+    /// Computes the chunks from `first` to before `end`, and returns them in order.
+    fn round(&self, workers: &mut [Worker], scales: &[Scale], first: u64, end: u64) -> Vec<Chunk> {
+        let next = AtomicU64::new(first);
+        let work = |worker: &mut Worker| {
+            let indices = std::iter::repeat_with(|| next.fetch_add(1, Relaxed)).take_while(|&index| index < end);
+            indices.map(|index| self.arch.dispatch(Kernel { study: self, worker, scales, index })).collect::<Vec<_>>()
+        };
+        let (own, others) = workers.split_first_mut().expect("there is at least one job");
+        let mut chunks = thread::scope(|scope| {
+            // If the host refuses a thread, the others do its share.
+            let spawn = |worker| thread::Builder::new().spawn_scoped(scope, || work(worker)).ok();
+            let threads: Vec<_> = others.iter_mut().filter_map(spawn).collect();
+            let mut chunks = work(own);
+            for thread in threads {
+                chunks.extend(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+            }
+            chunks
+        });
+        chunks.sort_unstable_by_key(|chunk| chunk.index);
+        chunks
+    }
+}
+
+/// One chunk. All that it calls is inlined, and so compiled once for each instruction set.
+struct Kernel<'a> {
+    study: &'a Study<'a>,
+    worker: &'a mut Worker,
+    scales: &'a [Scale],
+    index: u64,
+}
+
+impl WithSimd for Kernel<'_> {
+    type Output = Chunk;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> Chunk {
+        let Self { study, worker: Worker { block, histograms }, scales, index } = self;
+        let wanted = study.chunk_runs().min(study.runs - index * study.chunk_runs());
+        let mut chunk = Chunk { index, runs: 0, sums: vec![Sums::default(); scales.len()] };
+        block.generator.seed(study.seed, index);
+        while chunk.runs < wanted && !study.stop.load(Relaxed) {
+            let runs = BLOCK.min((wanted - chunk.runs) as usize);
+            block.start(study.chain);
+            for (hop, &scale) in scales.iter().enumerate() {
+                let parts = block.advance(study.chain, hop);
+                chunk.sums[hop].add(&block.errors, parts, runs, scale);
+                histograms[hop].add(&block.errors.total, runs, scale);
+            }
+            chunk.runs += runs as u64;
+        }
+        chunk
+    }
+}
