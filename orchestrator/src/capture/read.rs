@@ -1,0 +1,240 @@
+//! Reads the packets of a pcap or pcapng stream, one at a time.
+//!
+//! `pcap-file` is not used here: it ignores an interface's timestamp resolution, refuses a file over an option that
+//! we have no use for, and reports a damaged length as the end of the file.
+
+use std::io::{self, BufRead, Read};
+
+/// The longest record that is read into memory, far above any frame. Blocks without packets may be any length.
+const MAX_RECORD: u64 = 1 << 24;
+const MAX_INTERFACES: usize = 1 << 16;
+const NANOS_PER_SECOND: i128 = 1_000_000_000;
+
+const SECTION_HEADER: u32 = 0x0a0d_0d0a;
+const BYTE_ORDER_MAGIC: u32 = 0x1a2b_3c4d;
+const INTERFACE_DESCRIPTION: u32 = 1;
+const OBSOLETE_PACKET: u32 = 2;
+const SIMPLE_PACKET: u32 = 3;
+const ENHANCED_PACKET: u32 = 6;
+const OPTION_RESOLUTION: u16 = 9;
+const OPTION_OFFSET: u16 = 14;
+
+/// Why reading ended early.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum ReadError {
+    #[error("is not a pcap or pcapng file{0}")]
+    NotACapture(&'static str),
+    #[error("is cut off (truncated) at byte {0}")]
+    CutOff(u64),
+    #[error("is damaged before byte {at}: {what}")]
+    Damaged { at: u64, what: &'static str },
+    #[error("cannot be read: {0}")]
+    Io(#[from] io::Error),
+}
+
+/// One captured packet.
+#[derive(Debug)]
+pub(crate) struct Packet<'a> {
+    /// Nanoseconds since 1970, rounded down. A simple packet block has no time.
+    pub(crate) time_ns: Option<i128>,
+    pub(crate) interface: u32,
+    pub(crate) link_type: u16,
+    pub(crate) data: &'a [u8],
+    /// The capture kept only the start of the frame.
+    pub(crate) snapped: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Interface {
+    link_type: u16,
+    snap_length: u32,
+    ticks_per_second: i128,
+    offset_seconds: i64,
+}
+
+impl Interface {
+    fn nanos(&self, ticks: i128) -> i128 {
+        ticks * NANOS_PER_SECOND / self.ticks_per_second + i128::from(self.offset_seconds) * NANOS_PER_SECOND
+    }
+}
+
+/// A capture being read.
+pub(crate) struct CaptureReader<R> {
+    input: R,
+    position: u64,
+    big_endian: bool,
+    /// Set for pcap, which has one interface and no blocks.
+    classic: Option<Interface>,
+    interfaces: Vec<Interface>,
+    record: Vec<u8>,
+}
+
+impl<R: BufRead> CaptureReader<R> {
+    pub(crate) fn new(input: R) -> Result<Self, ReadError> {
+        let mut reader =
+            Self { input, position: 0, big_endian: false, classic: None, interfaces: Vec::new(), record: Vec::new() };
+        match reader.read(4) {
+            Err(ReadError::CutOff(0)) => return Err(ReadError::NotACapture(": it is empty")),
+            Err(ReadError::CutOff(_)) => return Err(ReadError::NotACapture(": it is too short")),
+            other => other?,
+        }
+        reader.big_endian = reader.record[0] == 0xa1;
+        match reader.u32(0)? {
+            SECTION_HEADER => reader.start_section()?,
+            0xa1b2_c3d4 => reader.start_classic(1_000_000)?,
+            0xa1b2_3c4d => reader.start_classic(NANOS_PER_SECOND)?,
+            magic if magic & 0xffff == 0x8b1f => {
+                return Err(ReadError::NotACapture(": it is compressed; try `zcat FILE | gptp-lab decode -`"));
+            }
+            _ => return Err(ReadError::NotACapture("")),
+        }
+        Ok(reader)
+    }
+
+    /// The next packet, or `None` at a clean end.
+    pub(crate) fn next_packet(&mut self) -> Result<Option<Packet<'_>>, ReadError> {
+        while !self.input.fill_buf()?.is_empty() {
+            if let Some(interface) = self.classic {
+                return self.classic_packet(interface).map(Some);
+            }
+            self.read(4)?;
+            match self.u32(0)? {
+                SECTION_HEADER => self.start_section()?,
+                INTERFACE_DESCRIPTION => self.add_interface()?,
+                kind @ (OBSOLETE_PACKET | SIMPLE_PACKET | ENHANCED_PACKET) => return self.block_packet(kind).map(Some),
+                _ => self.block(false)?,
+            }
+        }
+        Ok(None)
+    }
+
+    fn start_classic(&mut self, ticks_per_second: i128) -> Result<(), ReadError> {
+        self.read(20)?;
+        // The upper half of the link type's field describes the frame check sequence.
+        let (snap_length, link_type) = (self.u32(12)?, self.u32(16)? as u16);
+        self.classic = Some(Interface { link_type, snap_length, ticks_per_second, offset_seconds: 0 });
+        Ok(())
+    }
+
+    fn classic_packet(&mut self, interface: Interface) -> Result<Packet<'_>, ReadError> {
+        self.read(16)?;
+        let ticks = i128::from(self.u32(0)?) * interface.ticks_per_second + i128::from(self.u32(4)?);
+        let (captured, original) = (self.u32(8)?, self.u32(12)?);
+        self.read(captured.into())?;
+        let (time_ns, link_type) = (Some(interface.nanos(ticks)), interface.link_type);
+        Ok(Packet { time_ns, interface: 0, link_type, data: &self.record, snapped: captured < original })
+    }
+
+    /// Reads the rest of a section header, which gives its byte order only after its length.
+    fn start_section(&mut self) -> Result<(), ReadError> {
+        self.read(8)?;
+        self.big_endian = self.record[4] == 0x1a;
+        if self.u32(4)? != BYTE_ORDER_MAGIC {
+            return Err(self.damaged("a section has no byte-order mark"));
+        }
+        self.interfaces.clear();
+        self.rest_of_block(self.u32(0)?, 12, false)
+    }
+
+    /// Reads a block whose type has been read, and leaves its body in `record` if it is to be kept.
+    fn block(&mut self, keep: bool) -> Result<(), ReadError> {
+        self.read(4)?;
+        self.rest_of_block(self.u32(0)?, 8, keep)
+    }
+
+    fn rest_of_block(&mut self, length: u32, already_read: u32, keep: bool) -> Result<(), ReadError> {
+        let body = length.checked_sub(already_read + 4).filter(|body| body % 4 == 0);
+        let body = u64::from(body.ok_or_else(|| self.damaged("a block has an impossible length"))?);
+        if keep {
+            self.read(body + 4)?;
+        } else {
+            self.position += io::copy(&mut self.input.by_ref().take(body), &mut io::sink())?;
+            self.read(4)?;
+        }
+        let end = self.record.len() - 4;
+        if self.u32(end)? != length {
+            return Err(self.damaged("a block's two lengths differ"));
+        }
+        self.record.truncate(end);
+        Ok(())
+    }
+
+    fn add_interface(&mut self) -> Result<(), ReadError> {
+        self.block(true)?;
+        let (link_type, snap_length) = (self.u16(0)?, self.u32(4)?);
+        let mut interface = Interface { link_type, snap_length, ticks_per_second: 1_000_000, offset_seconds: 0 };
+        let mut at = 8;
+        while let (Ok(code @ 1..), Ok(length)) = (self.u16(at), self.u16(at + 2)) {
+            match code {
+                OPTION_RESOLUTION => {
+                    let [resolution] = self.field(at + 4)?;
+                    let base: i128 = if resolution & 0x80 == 0 { 10 } else { 2 };
+                    let ticks = base.checked_pow(u32::from(resolution & 0x7f));
+                    interface.ticks_per_second = ticks.ok_or_else(|| self.damaged("an impossible time resolution"))?;
+                }
+                OPTION_OFFSET => interface.offset_seconds = i64::from_le_bytes(self.field(at + 4)?),
+                _ => {}
+            }
+            at += 4 + usize::from(length).next_multiple_of(4);
+        }
+        if self.interfaces.len() == MAX_INTERFACES {
+            return Err(self.damaged("a section has more than 65536 interfaces"));
+        }
+        self.interfaces.push(interface);
+        Ok(())
+    }
+
+    fn block_packet(&mut self, kind: u32) -> Result<Packet<'_>, ReadError> {
+        self.block(true)?;
+        let index = match kind {
+            SIMPLE_PACKET => 0,
+            OBSOLETE_PACKET => self.u16(0)?.into(),
+            _ => self.u32(0)?,
+        };
+        let interface = self.interfaces.get(index as usize);
+        let interface = interface.ok_or_else(|| self.damaged("a packet names an interface that is not described"))?;
+        let (time_ns, start, captured, original) = if kind == SIMPLE_PACKET {
+            let original = self.u32(0)?;
+            (None, 4, if interface.snap_length == 0 { original } else { original.min(interface.snap_length) }, original)
+        } else {
+            let ticks = i128::from(self.u32(4)?) << 32 | i128::from(self.u32(8)?);
+            (Some(interface.nanos(ticks)), 20, self.u32(12)?, self.u32(16)?)
+        };
+        let data = self.record[start..].get(..captured as usize);
+        let data = data.ok_or_else(|| self.damaged("a packet is longer than its block"))?;
+        Ok(Packet { time_ns, interface: index, link_type: interface.link_type, data, snapped: captured < original })
+    }
+
+    /// Replaces `record` with the next `length` bytes.
+    fn read(&mut self, length: u64) -> Result<(), ReadError> {
+        if length > MAX_RECORD {
+            return Err(self.damaged("a record claims to be longer than 16 MiB"));
+        }
+        self.record.clear();
+        let read = self.input.by_ref().take(length).read_to_end(&mut self.record)? as u64;
+        self.position += read;
+        if read < length { Err(ReadError::CutOff(self.position)) } else { Ok(()) }
+    }
+
+    /// A field of `record`, least significant byte first.
+    fn field<const N: usize>(&self, at: usize) -> Result<[u8; N], ReadError> {
+        let bytes = self.record.get(at..).and_then(<[u8]>::first_chunk::<N>);
+        let mut bytes = *bytes.ok_or_else(|| self.damaged("a block is too short for its fields"))?;
+        if self.big_endian {
+            bytes.reverse();
+        }
+        Ok(bytes)
+    }
+
+    fn u16(&self, at: usize) -> Result<u16, ReadError> {
+        self.field(at).map(u16::from_le_bytes)
+    }
+
+    fn u32(&self, at: usize) -> Result<u32, ReadError> {
+        self.field(at).map(u32::from_le_bytes)
+    }
+
+    fn damaged(&self, what: &'static str) -> ReadError {
+        ReadError::Damaged { at: self.position, what }
+    }
+}
