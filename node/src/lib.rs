@@ -1,1 +1,21 @@
-//! The live driver of one node.
+//! The live driver of one node: an [`emulation::Device`] on packet sockets, in real time.
+//!
+//! A node takes [`channel::Order`]s from its supervisor and sends it [`channel::Report`]s. Its cost is mostly wake-ups,
+//! so on modelled links it works in batches, at the [`Pace`] that its whole network shares.
+
+pub mod channel;
+mod clock;
+mod driver;
+mod lateness;
+mod owed;
+mod pace;
+mod port;
+mod socket;
+pub mod trailer;
+mod wait;
+
+pub use clock::HostClock;
+pub use driver::run;
+pub use lateness::Lateness;
+pub use pace::Pace;
+pub use socket::{Frames, PacketSocket};

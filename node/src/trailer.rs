@@ -1,0 +1,46 @@
+//! The trailer that tells the far end of a modelled link when a frame left.
+//!
+//! It follows the PTP message, outside `messageLength`: the four bytes `gLab`, then the true instant as signed
+//! 64-bit nanoseconds and a 16-bit fraction, big-endian.
+
+use emulation::TrueTime;
+use gptp::Span;
+
+const MAGIC: [u8; 4] = *b"gLab";
+
+/// Its size in bytes.
+pub const LENGTH: usize = 14;
+
+pub(crate) fn append(frame: &mut Vec<u8>, departure: TrueTime) {
+    frame.extend_from_slice(&MAGIC);
+    frame.extend_from_slice(&departure.since_epoch().ticks().to_be_bytes()[6..]);
+}
+
+/// The instant in the trailer that `bytes` end with, if they end with one.
+pub fn read(bytes: &[u8]) -> Option<TrueTime> {
+    let instant = bytes.last_chunk::<LENGTH>()?.strip_prefix(&MAGIC)?;
+    let mut ticks = [0; 16];
+    ticks[..instant.len()].copy_from_slice(instant);
+    Some(TrueTime::after_epoch(Span::from_ticks(i128::from_be_bytes(ticks) >> 48)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_instant_survives_to_the_tick() {
+        for ticks in [0, 1, -1, 0x1234_5678_9abc_def0_1234] {
+            let instant = TrueTime::after_epoch(Span::from_ticks(ticks));
+            let mut frame = vec![7; 58];
+            append(&mut frame, instant);
+            assert_eq!((frame.len(), read(&frame)), (58 + LENGTH, Some(instant)));
+        }
+    }
+
+    #[test]
+    fn padding_is_no_trailer() {
+        assert_eq!(read(&[0; 60]), None);
+        assert_eq!(read(b"gLab"), None);
+    }
+}
