@@ -1,10 +1,9 @@
 //! What a device has yet to do, in order of time.
 
-use std::collections::VecDeque;
-
 use gptp::Token;
 
 use crate::TrueTime;
+use crate::seed::Noise;
 
 #[derive(Debug)]
 pub(crate) enum Task {
@@ -22,32 +21,48 @@ pub(crate) enum Task {
         port: usize,
         frame: Vec<u8>,
     },
-    Timestamp(Token),
+    Timestamp(Token, Noise),
 }
 
 /// Tasks of the same instant keep the order in which they were added.
-#[derive(Debug, Default)]
-pub(crate) struct Agenda(VecDeque<(TrueTime, Task)>);
+#[derive(Debug)]
+pub(crate) struct Agenda {
+    /// Latest first. There are rarely more than three.
+    tasks: Vec<(TrueTime, Task)>,
+    next: TrueTime,
+}
+
+impl Default for Agenda {
+    fn default() -> Self {
+        Self { tasks: Vec::new(), next: TrueTime::NEVER }
+    }
+}
 
 impl Agenda {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn add(&mut self, at: TrueTime, task: Task) {
-        if self.0.back().is_none_or(|(last, _)| *last <= at) {
-            self.0.push_back((at, task));
-        } else if at < self.next() {
-            self.0.push_front((at, task));
+        if at < self.next {
+            self.next = at;
+            self.tasks.push((at, task));
         } else {
-            self.0.insert(self.0.partition_point(|(other, _)| *other <= at), (at, task));
+            let place = self.tasks.iter().rposition(|(other, _)| *other > at).map_or(0, |later| later + 1);
+            self.tasks.insert(place, (at, task));
         }
     }
 
     #[inline]
     pub(crate) fn next(&self) -> TrueTime {
-        self.0.front().map_or(TrueTime::NEVER, |(at, _)| *at)
+        self.next
     }
 
-    #[inline]
-    pub(crate) fn pop(&mut self) -> Option<Task> {
-        self.0.pop_front().map(|(_, task)| task)
+    /// The next task, if it is due at `at`.
+    #[inline(always)]
+    pub(crate) fn pop_due(&mut self, at: TrueTime) -> Option<Task> {
+        if self.next != at {
+            return None;
+        }
+        let (_, task) = self.tasks.pop()?;
+        self.next = self.tasks.last().map_or(TrueTime::NEVER, |(at, _)| *at);
+        Some(task)
     }
 }

@@ -11,7 +11,7 @@ use crate::meter::Meter;
 use crate::oscillator::{Oscillator, Tick};
 use crate::outage::Outages;
 use crate::seed::Noise;
-use crate::{DeviceConfig, DeviceStatus, Fault, NodeEvent, Observer, TrackStatus, TrueTime};
+use crate::{DeviceConfig, DeviceStatus, Fault, NodeEvent, Observer, Seed, TrackStatus, TrueTime};
 
 /// Kernel timestamps that may be owed at once. Beyond that, the oldest counts as lost.
 const OWED_TIMESTAMPS: usize = 1024;
@@ -42,6 +42,10 @@ struct Port {
     /// The receiver applies a link's faults, unless it is someone else's program.
     outbound: Option<Box<Mistreatment>>,
     has_carrier: bool,
+    /// The seeds of its timestamp errors, and of the delays before its frames leave.
+    rx_seed: Seed,
+    tx_seed: Seed,
+    delay_seed: Seed,
 }
 
 /// An emulated device. Both drivers are loops around it.
@@ -54,16 +58,17 @@ pub struct Device {
     system: Option<System>,
     frozen: bool,
     oscillator: Oscillator,
-    noise: Noise,
     ports: Vec<Port>,
     agenda: Agenda,
     departures: VecDeque<Departure>,
+    /// The earlier of the alarm and the next outage.
+    wake: TrueTime,
     /// The protocol's next deadline, and the true instant of it.
     alarm: (Uptime, TrueTime),
     /// The system's revision that the meter has seen.
     revision: u64,
     timestamp_loss: f64,
-    owed: VecDeque<(Ticket, Token)>,
+    owed: VecDeque<(Ticket, Token, Noise)>,
     tickets: u64,
     outages: Outages,
     meter: Meter,
@@ -83,6 +88,9 @@ impl Device {
                 inbound: Mistreatment::new(link, port.place.peer, seed.named("in")),
                 outbound: port.peer_is_external.then(|| Box::new(Mistreatment::new(link, node, seed.named("out")))),
                 has_carrier: true,
+                rx_seed: seed.named("rx"),
+                tx_seed: seed.named("tx"),
+                delay_seed: seed.named("delay"),
             }
         });
         let mut device = Self {
@@ -90,10 +98,10 @@ impl Device {
             frozen: false,
             meter: Meter::new(&config, oscillator.clone()),
             oscillator,
-            noise: seed.noise(),
             ports: ports.collect(),
             agenda: Agenda::default(),
             departures: VecDeque::new(),
+            wake: TrueTime::NEVER,
             alarm: (Uptime::NEVER, TrueTime::NEVER),
             revision: 0,
             timestamp_loss: 0.0,
@@ -104,7 +112,8 @@ impl Device {
             config,
         };
         device.config.faults.clone().iter().for_each(|fault| device.schedule(fault));
-        device.apply_outages(boot);
+        // A system that has just started has nothing to send.
+        device.apply_outages(boot, &mut |_| ());
         device
     }
 
@@ -113,10 +122,19 @@ impl Device {
     #[inline]
     pub fn receive(&mut self, port: usize, frame: Vec<u8>, stamp: TrueTime) {
         let own = &mut self.ports[port];
-        let Some(arrival) = own.path.as_mut().map_or(Some(stamp), |path| path.arrival(stamp)) else {
+        let Some(arrival) = own.path.as_mut().map_or(Some(stamp), |path| path.arrival(stamp, &frame)) else {
             return self.count_lost(port);
         };
-        match own.inbound.apply(arrival, frame) {
+        if own.inbound.is_idle() {
+            self.agenda.add(arrival, Task::Arrive { port, frame });
+        } else {
+            self.receive_mistreated(port, frame, arrival);
+        }
+    }
+
+    #[cold]
+    fn receive_mistreated(&mut self, port: usize, frame: Vec<u8>, arrival: TrueTime) {
+        match self.ports[port].inbound.apply(arrival, frame) {
             Fate::Untouched(frame) => self.agenda.add(arrival, Task::Arrive { port, frame }),
             Fate::Changed { dropped: true, .. } => self.count_lost(port),
             Fate::Changed { frames, .. } => {
@@ -128,46 +146,50 @@ impl Device {
     /// Takes the kernel's transmit timestamp of a departure, to be acted on when [`advance`](Self::advance) reaches it.
     /// One that never comes costs only that message.
     pub fn transmitted(&mut self, ticket: Ticket, at: TrueTime) {
-        if let Some((_, token)) =
-            self.owed.iter().rposition(|(owed, _)| *owed == ticket).and_then(|index| self.owed.remove(index))
+        if let Some((_, token, noise)) =
+            self.owed.iter().rposition(|(owed, ..)| *owed == ticket).and_then(|index| self.owed.remove(index))
         {
-            self.agenda.add(at, Task::Timestamp(token));
+            self.agenda.add(at, Task::Timestamp(token, noise));
         }
     }
 
     /// When the device next has something to do; `TrueTime::NEVER` if nothing.
     #[inline]
     pub fn next_event(&self) -> TrueTime {
-        self.agenda.next().min(self.alarm.1).min(self.outages.next())
+        self.agenda.next().min(self.wake)
     }
 
     /// Does everything that is due up to and including `until`, in order, each at its own instant.
-    #[inline]
     pub fn advance(&mut self, until: TrueTime) {
-        loop {
-            let at = self.next_event();
-            if at > until || at == TrueTime::NEVER {
-                return;
-            }
-            if at == self.outages.next() {
-                self.apply_outages(at);
-                continue;
-            }
-            let mut tick = self.oscillator.read(at);
-            if at == self.agenda.next() {
-                // A frame and its follow-up come together, and one reading of the oscillator serves both.
-                while at == self.agenda.next()
-                    && let Some(task) = self.agenda.pop()
-                {
-                    self.perform(at, tick, task);
-                }
-            } else if let Some(system) = &mut self.system {
-                tick.uptime = tick.uptime.max(self.alarm.0);
-                system.handle_timeout(tick.uptime);
-                self.alarm = (Uptime::NEVER, TrueTime::NEVER);
-            }
-            self.serve_system(at, tick);
+        let mut departures = std::mem::take(&mut self.departures);
+        while self.next_event() <= until && self.next_event() != TrueTime::NEVER {
+            self.step(&mut |departure| departures.push_back(departure));
         }
+        self.departures = departures;
+    }
+
+    /// Does the next thing that is due, and hands the frames that then leave to `send`.
+    /// It is [`advance`](Self::advance) for a driver that cannot afford a queue.
+    #[inline(always)]
+    pub fn step(&mut self, send: &mut impl FnMut(Departure)) {
+        let at = self.next_event();
+        if at == self.outages.next() {
+            if at != TrueTime::NEVER {
+                self.apply_outages(at, send);
+            }
+            return;
+        }
+        let mut tick = self.oscillator.read(at);
+        if at == self.agenda.next() {
+            // A frame and its follow-up come together, and one reading of the oscillator serves both.
+            while let Some(task) = self.agenda.pop_due(at) {
+                self.perform(at, tick, task, send);
+            }
+        } else if let Some(system) = &mut self.system {
+            tick.uptime = tick.uptime.max(self.alarm.0);
+            system.handle_timeout(tick.uptime);
+        }
+        self.serve_system(at, tick, send);
     }
 
     /// The next frame to send.
@@ -189,7 +211,8 @@ impl Device {
         if let Some(system) = &mut self.system {
             system.postpone_timers(by);
             if self.alarm.1 != TrueTime::NEVER {
-                self.alarm = (system.poll_timeout(), self.alarm.1 + by);
+                let deadline = system.poll_timeout();
+                self.set_alarm(deadline, self.alarm.1 + by);
             }
         }
     }
@@ -241,10 +264,16 @@ impl Device {
 
     fn schedule(&mut self, fault: &Fault) {
         self.outages.inject(fault);
+        self.set_alarm(self.alarm.0, self.alarm.1);
         for port in &mut self.ports {
             port.inbound.inject(fault);
             port.outbound.iter_mut().for_each(|outbound| outbound.inject(fault));
         }
+    }
+
+    #[inline]
+    fn set_alarm(&mut self, deadline: Uptime, at: TrueTime) {
+        (self.alarm, self.wake) = ((deadline, at), at.min(self.outages.next()));
     }
 
     #[cold]
@@ -255,38 +284,57 @@ impl Device {
     }
 
     #[inline(always)]
-    fn perform(&mut self, at: TrueTime, tick: Tick, task: Task) {
+    fn perform(&mut self, at: TrueTime, tick: Tick, task: Task, send: &mut impl FnMut(Departure)) {
         let Some(system) = &mut self.system else { return };
         match task {
             Task::Arrive { port, .. } if self.frozen || !self.ports[port].has_carrier => self.count_lost(port),
             Task::Arrive { port, frame } => {
-                system
-                    .handle_frame(tick.uptime, port, &frame, || self.config.spec.rx.stamp(tick.local, &mut self.noise));
+                let ingress =
+                    || self.config.spec.rx.stamp(tick.local, &mut self.ports[port].rx_seed.noise_at(at, &frame));
+                system.handle_frame(tick.uptime, port, &frame, ingress);
                 system.recycle(frame);
             }
-            Task::Depart { port, frame, token } => self.depart(at, tick, port, frame, token),
-            Task::Release { port, frame } => self.departures.push_back(Departure { port, at, frame, ticket: None }),
-            Task::Timestamp(token) => self.give_timestamp(tick, token),
+            Task::Depart { port, frame, token } => self.depart(at, tick, port, frame, token, send),
+            Task::Release { port, frame } => send(Departure { port, at, frame, ticket: None }),
+            Task::Timestamp(token, noise) => self.give_timestamp(tick, token, noise),
         }
     }
 
     #[inline(always)]
-    fn depart(&mut self, at: TrueTime, tick: Tick, port: usize, frame: Vec<u8>, token: Option<Token>) {
+    fn depart(
+        &mut self,
+        at: TrueTime,
+        tick: Tick,
+        port: usize,
+        frame: Vec<u8>,
+        token: Option<Token>,
+        send: &mut impl FnMut(Departure),
+    ) {
         let own = &mut self.ports[port];
         if self.frozen || !own.has_carrier {
             return;
         }
         if own.path.is_none() {
-            return self.depart_to_kernel(at, tick, port, frame, token);
+            return self.depart_to_kernel(at, tick, port, frame, token, send);
         }
-        self.departures.push_back(Departure { port, at, frame, ticket: None });
         if let Some(token) = token {
-            self.give_timestamp(tick, token);
+            let noise = own.tx_seed.noise_at(at, &frame);
+            self.give_timestamp(tick, token, noise);
         }
+        send(Departure { port, at, frame, ticket: None });
     }
 
     #[inline(never)]
-    fn depart_to_kernel(&mut self, at: TrueTime, tick: Tick, port: usize, frame: Vec<u8>, token: Option<Token>) {
+    fn depart_to_kernel(
+        &mut self,
+        at: TrueTime,
+        tick: Tick,
+        port: usize,
+        frame: Vec<u8>,
+        token: Option<Token>,
+        send: &mut impl FnMut(Departure),
+    ) {
+        let noise = self.ports[port].tx_seed.noise_at(at, &frame);
         let fate = match &mut self.ports[port].outbound {
             Some(outbound) => outbound.apply(at, frame),
             None => Fate::Untouched(frame),
@@ -295,32 +343,34 @@ impl Device {
             Fate::Untouched(frame) => {
                 self.tickets += 1;
                 let ticket = token.map(|_| Ticket(self.tickets));
-                self.owed.extend(ticket.zip(token));
+                self.owed.extend(ticket.zip(token).map(|(ticket, token)| (ticket, token, noise)));
                 if self.owed.len() > OWED_TIMESTAMPS
-                    && let (Some((_, lost)), Some(system)) = (self.owed.pop_front(), &mut self.system)
+                    && let (Some((_, lost, _)), Some(system)) = (self.owed.pop_front(), &mut self.system)
                 {
                     system.handle_timestamp(tick.uptime, lost, None);
                 }
-                self.departures.push_back(Departure { port, at, frame, ticket });
+                send(Departure { port, at, frame, ticket });
             }
             // The fault stands for something on the wire, so the frame counts as having left on time.
             Fate::Changed { frames, .. } => {
                 for (due, frame) in frames {
                     if due == at {
-                        self.departures.push_back(Departure { port, at, frame, ticket: None });
+                        send(Departure { port, at, frame, ticket: None });
                     } else {
                         self.agenda.add(due, Task::Release { port, frame });
                     }
                 }
-                token.into_iter().for_each(|token| self.give_timestamp(tick, token));
+                if let Some(token) = token {
+                    self.give_timestamp(tick, token, noise);
+                }
             }
         }
     }
 
     #[inline(always)]
-    fn give_timestamp(&mut self, tick: Tick, token: Token) {
-        let is_lost = self.timestamp_loss > 0.0 && self.noise.random::<f64>() < self.timestamp_loss;
-        let egress = (!is_lost).then(|| self.config.spec.tx.stamp(tick.local, &mut self.noise));
+    fn give_timestamp(&mut self, tick: Tick, token: Token, mut noise: Noise) {
+        let is_lost = self.timestamp_loss > 0.0 && noise.random::<f64>() < self.timestamp_loss;
+        let egress = (!is_lost).then(|| self.config.spec.tx.stamp(tick.local, &mut noise));
         if let Some(system) = &mut self.system {
             system.handle_timestamp(tick.uptime, token, egress);
         }
@@ -328,7 +378,7 @@ impl Device {
 
     /// Takes what the system has to say after it acted at `at`.
     #[inline(always)]
-    fn serve_system(&mut self, at: TrueTime, tick: Tick) {
+    fn serve_system(&mut self, at: TrueTime, tick: Tick, send: &mut impl FnMut(Departure)) {
         while let Some(gptp::Transmit { port, cause, frame, token, .. }) =
             self.system.as_mut().and_then(System::poll_transmit)
         {
@@ -336,11 +386,12 @@ impl Device {
                 Cause::Response => &self.config.spec.turnaround,
                 Cause::Relay => &self.config.spec.residence,
                 _ => {
-                    self.depart(at, tick, port, frame, token);
+                    self.depart(at, tick, port, frame, token, send);
                     continue;
                 }
             };
-            self.agenda.add(at + delay.draw(&mut self.noise), Task::Depart { port, frame, token });
+            let due = at + delay.draw(&mut self.ports[port].delay_seed.noise_at(at, &frame));
+            self.agenda.add(due, Task::Depart { port, frame, token });
         }
         let Some(system) = &mut self.system else { return };
         while let Some(event) = system.poll_event() {
@@ -352,19 +403,21 @@ impl Device {
         }
         let deadline = if self.frozen { Uptime::NEVER } else { system.poll_timeout() };
         if deadline != self.alarm.0 {
-            self.alarm = (deadline, self.oscillator.when(at, tick.uptime, deadline));
+            self.set_alarm(deadline, self.oscillator.when(at, tick.uptime, deadline));
         }
     }
 
     /// Puts the device in the state that the faults in force from `at` demand.
     #[cold]
-    fn apply_outages(&mut self, at: TrueTime) {
+    fn apply_outages(&mut self, at: TrueTime, send: &mut impl FnMut(Departure)) {
         let step_before = self.outages.clock_step();
         self.outages.reach(at);
+        self.set_alarm(self.alarm.0, self.alarm.1);
         (self.frozen, self.timestamp_loss) = (self.outages.is_frozen(), self.outages.timestamp_loss());
         if self.outages.is_dead() {
             self.meter.stop(at);
-            (self.system, self.agenda, self.alarm) = (None, Agenda::default(), (Uptime::NEVER, TrueTime::NEVER));
+            (self.system, self.agenda) = (None, Agenda::default());
+            self.set_alarm(Uptime::NEVER, TrueTime::NEVER);
             self.owed.clear();
             return;
         }
@@ -385,6 +438,6 @@ impl Device {
             }
         }
         self.meter.follow(at, system, self.frozen);
-        self.serve_system(at, tick);
+        self.serve_system(at, tick, send);
     }
 }

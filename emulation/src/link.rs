@@ -14,8 +14,9 @@ pub(crate) struct Path {
     delay: Span,
     jitter: Span,
     loss: f64,
-    noise: Noise,
-    last_arrival: TrueTime,
+    seed: Seed,
+    /// The departure and the arrival of the frame that left last.
+    last: (TrueTime, TrueTime),
 }
 
 impl Path {
@@ -25,22 +26,28 @@ impl Path {
             delay: link.delay_towards(end),
             jitter: link.jitter,
             loss: link.loss,
-            noise: seed.noise(),
-            last_arrival: TrueTime::EPOCH,
+            seed,
+            last: (TrueTime::EPOCH, TrueTime::EPOCH),
         })
     }
 
     /// When a frame arrives, if it does.
     #[inline]
-    pub(crate) fn arrival(&mut self, departure: TrueTime) -> Option<TrueTime> {
-        if self.loss > 0.0 && self.noise.random::<f64>() < self.loss {
-            return None;
-        }
-        if self.jitter == Span::ZERO {
+    pub(crate) fn arrival(&mut self, departure: TrueTime, frame: &[u8]) -> Option<TrueTime> {
+        if self.loss == 0.0 && self.jitter == Span::ZERO {
             return Some(departure + self.delay);
         }
-        self.last_arrival = self.last_arrival.max(departure + self.delay + within(self.jitter, &mut self.noise));
-        Some(self.last_arrival)
+        let mut noise = self.seed.noise_at(departure, frame);
+        if noise.random::<f64>() < self.loss {
+            return None;
+        }
+        let arrival = departure + self.delay + within(self.jitter, &mut noise);
+        // A live driver may hand over a frame after one that left later.
+        if departure < self.last.0 {
+            return Some(arrival);
+        }
+        self.last = (departure, arrival.max(self.last.1));
+        Some(self.last.1)
     }
 }
 
@@ -60,13 +67,13 @@ pub(crate) struct Mistreatment {
     link: usize,
     sender: usize,
     faults: Vec<Fault>,
-    noise: Noise,
+    seed: Seed,
     held: Vec<Vec<u8>>,
 }
 
 impl Mistreatment {
     pub(crate) fn new(link: usize, sender: usize, seed: Seed) -> Self {
-        Self { link, sender, faults: Vec::new(), noise: seed.noise(), held: Vec::new() }
+        Self { link, sender, faults: Vec::new(), seed, held: Vec::new() }
     }
 
     /// Takes the fault if it is about these frames.
@@ -78,13 +85,13 @@ impl Mistreatment {
     }
 
     #[inline]
-    pub(crate) fn apply(&mut self, at: TrueTime, frame: Vec<u8>) -> Fate {
-        if self.faults.is_empty() { Fate::Untouched(frame) } else { self.apply_faults(at, frame) }
+    pub(crate) fn is_idle(&self) -> bool {
+        self.faults.is_empty()
     }
 
-    #[cold]
-    fn apply_faults(&mut self, at: TrueTime, mut frame: Vec<u8>) -> Fate {
-        let effects = self.draw_effects(at, &frame);
+    pub(crate) fn apply(&mut self, at: TrueTime, mut frame: Vec<u8>) -> Fate {
+        let mut noise = self.seed.noise_at(at, &frame);
+        let effects = self.draw_effects(at, &frame, &mut noise);
         if effects.is_empty() && self.held.is_empty() {
             return Fate::Untouched(frame);
         }
@@ -95,7 +102,7 @@ impl Mistreatment {
                 FrameEffect::Duplicate => copies += 1,
                 // The frame that overtakes a held one is not held in its turn.
                 FrameEffect::Reorder => hold = self.held.is_empty(),
-                FrameEffect::Corrupt => self.flip_bit(&mut frame),
+                FrameEffect::Corrupt => flip_bit(&mut frame, &mut noise),
                 FrameEffect::Delay(by) => arrival = arrival + by,
             }
         }
@@ -107,23 +114,23 @@ impl Mistreatment {
         Fate::Changed { frames: frames.collect(), dropped: false }
     }
 
-    fn draw_effects(&mut self, at: TrueTime, frame: &[u8]) -> Vec<FrameEffect> {
+    fn draw_effects(&self, at: TrueTime, frame: &[u8], noise: &mut Noise) -> Vec<FrameEffect> {
         let kind = || Message::parse_frame(frame).ok()?.body.message_type();
         let strikes = |fault: &Fault| match &fault.action {
             Action::Frames { messages, probability, effect, .. } if fault.covers(at) => {
                 let is_chosen = messages.is_empty() || kind().is_some_and(|kind| messages.contains(&kind));
-                (is_chosen && self.noise.random::<f64>() < *probability).then_some(*effect)
+                (is_chosen && noise.random::<f64>() < *probability).then_some(*effect)
             }
             _ => None,
         };
         self.faults.iter().filter_map(strikes).collect()
     }
+}
 
-    fn flip_bit(&mut self, frame: &mut [u8]) {
-        let length = wire::message_length(frame).unwrap_or(0).min(frame.len().saturating_sub(ETHERNET_HEADER));
-        if length > 0 {
-            let bit = self.noise.random_range(0..length as u32 * 8);
-            frame[ETHERNET_HEADER + bit as usize / 8] ^= 1 << (bit % 8);
-        }
+fn flip_bit(frame: &mut [u8], noise: &mut Noise) {
+    let length = wire::message_length(frame).unwrap_or(0).min(frame.len().saturating_sub(ETHERNET_HEADER));
+    if length > 0 {
+        let bit = noise.random_range(0..length as u32 * 8);
+        frame[ETHERNET_HEADER + bit as usize / 8] ^= 1 << (bit % 8);
     }
 }

@@ -1,11 +1,13 @@
 //! Seeds. Each source of noise has a stream of its own, so that changing one leaves the others as they were.
 
 use rand::{Rng, SeedableRng};
-use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
+use rand_xoshiro::SplitMix64;
 use serde::{Deserialize, Serialize};
 
+use crate::TrueTime;
+
 /// The generator behind all noise. It gives the same numbers on every platform.
-pub(crate) type Noise = Xoshiro256PlusPlus;
+pub(crate) type Noise = SplitMix64;
 
 /// A place in a tree of independent random streams.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -33,6 +35,17 @@ impl Seed {
     /// This seed's one number, uniform from 0 to below 1.
     pub fn unit(self) -> f64 {
         self.noise().random()
+    }
+
+    /// The noise of one frame at one instant. It does not depend on the order in which a host handles frames, so a
+    /// live run draws the same numbers as a simulation.
+    #[inline]
+    pub(crate) fn noise_at(self, at: TrueTime, frame: &[u8]) -> Noise {
+        // The type and the domain tell apart the frames of one instant.
+        let name = frame.get(14..19).map_or(0, |header| u64::from(header[0]) << 8 | u64::from(header[4]));
+        let key = (at.since_epoch().ticks() as u64).wrapping_add(name.wrapping_mul(0x9e37_79b9_7f4a_7c15));
+        let product = u128::from(key ^ self.0) * 0xd1b5_4a32_d192_ed03;
+        Noise::seed_from_u64(product as u64 ^ (product >> 64) as u64)
     }
 
     pub(crate) fn noise(self) -> Noise {

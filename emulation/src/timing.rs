@@ -9,7 +9,7 @@ use crate::{DelaySpec, Distribution, TimestampSpec};
 
 impl TimestampSpec {
     /// The timestamp of an event at `exact`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn stamp(&self, exact: LocalTime, noise: &mut Noise) -> LocalTime {
         let error = match self.distribution {
             _ if self.error == Span::ZERO => Span::ZERO,

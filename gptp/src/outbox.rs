@@ -69,7 +69,8 @@ struct Port {
 pub(crate) struct Outbox {
     identity: ClockIdentity,
     ports: Vec<Port>,
-    pub(crate) transmits: VecDeque<Transmit>,
+    /// Newest first. There is rarely more than one.
+    transmits: Vec<Transmit>,
     pub(crate) events: VecDeque<Event>,
     spare: Vec<Vec<u8>>,
 }
@@ -77,7 +78,7 @@ pub(crate) struct Outbox {
 impl Outbox {
     pub(crate) fn new(identity: ClockIdentity, ports: &[PortConfig]) -> Self {
         let ports = ports.iter().map(|port| Port { mac: port.mac, counters: Counters::default() }).collect();
-        Self { identity, ports, transmits: VecDeque::new(), events: VecDeque::new(), spare: Vec::new() }
+        Self { identity, ports, transmits: Vec::new(), events: VecDeque::new(), spare: Vec::new() }
     }
 
     #[inline]
@@ -105,7 +106,15 @@ impl Outbox {
             sender.counters.sent[kind as usize] += 1;
         }
         let token = purpose.map(|purpose| Token { port: port as u16, sequence: message.header.sequence, purpose });
-        self.transmits.push_back(Transmit { port, cause, frame, token });
+        self.transmits.push(Transmit { port, cause, frame, token });
+        if self.transmits.len() > 1 {
+            self.transmits.rotate_right(1);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn next_transmit(&mut self) -> Option<Transmit> {
+        self.transmits.pop()
     }
 
     #[inline]

@@ -22,6 +22,8 @@ pub struct System {
     out: Outbox,
     /// The earliest of the domains' timers, which Pdelay traffic leaves alone.
     domain_deadline: Uptime,
+    /// The earliest of all timers.
+    deadline: Uptime,
     revision: u64,
 }
 
@@ -40,6 +42,7 @@ impl System {
             standby,
             out: Outbox::new(config.identity, &config.ports),
             domain_deadline: Uptime::NEVER,
+            deadline: Uptime::NEVER,
             revision: 0,
         };
         system.select_roles(now);
@@ -147,8 +150,12 @@ impl System {
     /// Runs the timers that are due.
     #[inline]
     pub fn handle_timeout(&mut self, now: Uptime) {
+        self.deadline = self.domain_deadline;
         for port in 0..self.links.len() {
-            self.with_link(now, port, |link, out| link.handle_timeout(now, out));
+            if self.links[port].timer.fire(now) {
+                self.with_link(now, port, |link, out| link.send_request(now, out));
+            }
+            self.deadline = self.deadline.min(self.links[port].timer.deadline());
         }
         if self.domain_deadline <= now {
             self.domains.iter_mut().for_each(|domain| domain.handle_timeout(now, &self.links, &mut self.out));
@@ -159,6 +166,7 @@ impl System {
     /// Takes a change of a port's carrier.
     pub fn handle_carrier(&mut self, now: Uptime, port: usize, up: bool) {
         self.with_link(now, port, |link, out| link.set_carrier(now, up, out));
+        self.find_deadline();
     }
 
     /// Takes word from the time source of a grandmaster that it stepped, which changes the time base indicator.
@@ -177,19 +185,19 @@ impl System {
     pub fn postpone_timers(&mut self, by: Span) {
         self.links.iter_mut().for_each(|link| link.timer.postpone(by));
         self.domains.iter_mut().for_each(|domain| domain.postpone(by));
-        self.domain_deadline = self.domain_deadline + by;
+        self.find_deadline();
     }
 
     /// When [`handle_timeout`](Self::handle_timeout) is next due.
     #[inline]
     pub fn poll_timeout(&self) -> Uptime {
-        self.links.iter().map(|link| link.timer.deadline()).fold(self.domain_deadline, Uptime::min)
+        self.deadline
     }
 
     /// The next frame to send.
     #[inline]
     pub fn poll_transmit(&mut self) -> Option<Transmit> {
-        self.out.transmits.pop_front()
+        self.out.next_transmit()
     }
 
     /// The next event.
@@ -277,7 +285,12 @@ impl System {
             secondary.take_time_from(&primary.keeper, &mut self.out);
             standby.update(now, &primary.keeper, &secondary.keeper, &mut self.out);
         }
-        self.domain_deadline = self.domains.iter().map(Domain::deadline).min().unwrap_or(Uptime::NEVER);
+        self.find_deadline();
         self.revision += 1;
+    }
+
+    fn find_deadline(&mut self) {
+        self.domain_deadline = self.domains.iter().map(Domain::deadline).min().unwrap_or(Uptime::NEVER);
+        self.deadline = self.links.iter().map(|link| link.timer.deadline()).fold(self.domain_deadline, Uptime::min);
     }
 }

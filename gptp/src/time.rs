@@ -1,6 +1,6 @@
 //! Fixed-point time. Each timescale has its own type, so that mixing two of them does not compile.
 
-use std::fmt::Debug;
+use std::cmp::Ordering;
 use std::marker::PhantomData;
 use std::ops::{Add, AddAssign, Mul, Neg, Sub};
 
@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 const TICKS_PER_NS: f64 = 65536.0;
 
 /// A signed length of time in ticks of 2^-16 ns.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Span(i128);
 
 impl Span {
@@ -46,9 +46,10 @@ impl Span {
     #[inline]
     pub fn from_nanos_f64(nanos: f64) -> Self {
         let ticks = nanos * TICKS_PER_NS;
-        // The processor converts 64 bits itself; 128 take a library call.
-        if ticks.abs() < 9e18 {
-            Self(i128::from((ticks + 0.5f64.copysign(ticks)) as i64))
+        // Adding this leaves the rounded integer in the low bits, which is several times faster than a checked cast.
+        const SHIFT: f64 = (3u64 << 51) as f64;
+        if ticks.abs() < SHIFT / 4.0 {
+            Self(i128::from((ticks + SHIFT).to_bits() as i64 - SHIFT.to_bits() as i64))
         } else {
             Self(wide_ticks(ticks))
         }
@@ -95,7 +96,7 @@ impl Span {
 #[cold]
 #[inline(never)]
 fn wide_ticks(ticks: f64) -> i128 {
-    ticks.clamp(-1e30, 1e30) as i128
+    ticks.round().clamp(-1e30, 1e30) as i128
 }
 
 #[cold]
@@ -139,7 +140,7 @@ impl Mul<u32> for Span {
 }
 
 /// A point on the timescale `Scale`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Instant<Scale>(Span, PhantomData<Scale>);
 
 impl<Scale> Instant<Scale> {
@@ -180,6 +181,46 @@ impl<Scale> Sub for Instant<Scale> {
         self.0 - earlier.0
     }
 }
+
+/// Orders a type by its first field. A derived `<` makes a three-way comparison first, which slows the simulator.
+macro_rules! order_by_ticks {
+    ($name:ident $(<$scale:ident>)?) => {
+        impl$(<$scale: Eq>)? Ord for $name$(<$scale>)? {
+            fn cmp(&self, other: &Self) -> Ordering {
+                self.0.cmp(&other.0)
+            }
+        }
+
+        impl$(<$scale: Eq>)? PartialOrd for $name$(<$scale>)? {
+            fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+                Some(self.cmp(other))
+            }
+
+            #[inline]
+            fn lt(&self, other: &Self) -> bool {
+                self.0 < other.0
+            }
+
+            #[inline]
+            fn le(&self, other: &Self) -> bool {
+                self.0 <= other.0
+            }
+
+            #[inline]
+            fn gt(&self, other: &Self) -> bool {
+                self.0 > other.0
+            }
+
+            #[inline]
+            fn ge(&self, other: &Self) -> bool {
+                self.0 >= other.0
+            }
+        }
+    };
+}
+
+order_by_ticks!(Span);
+order_by_ticks!(Instant<Scale>);
 
 /// The timescale of [`LocalTime`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -2,42 +2,57 @@
 
 use emulation::TrueTime;
 
-/// A tournament tree. An update walks to the root without a branch on the times, which a binary heap's would mispredict.
-#[derive(Debug)]
-pub(crate) struct Queue {
-    /// Each entry is an instant in its high half and a device in its low half, so that ties go to the lower device.
-    tree: Vec<u128>,
-    leaves: usize,
+/// Bits of a turn that name the device.
+const DEVICE_BITS: u32 = 16;
+
+/// A device and the whole nanosecond at which it is due; ties go to the lower device.
+/// It reaches 78 hours and 65,536 devices, both past the scenario's limits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Turn(u64);
+
+impl Turn {
+    #[inline]
+    pub(crate) fn new(device: usize, at: TrueTime) -> Self {
+        let ticks = u64::try_from(at.since_epoch().ticks()).unwrap_or(u64::MAX);
+        Self(ticks >> DEVICE_BITS << DEVICE_BITS | device as u64)
+    }
+
+    #[inline]
+    pub(crate) fn device(self) -> usize {
+        self.0 as u16 as usize
+    }
 }
 
-fn entry(device: usize, at: TrueTime) -> u128 {
-    // 64 bits of ticks reach 78 hours, which is past the longest run.
-    u128::from(u64::try_from(at.since_epoch().ticks()).unwrap_or(u64::MAX)) << 64 | device as u128
+/// A tournament tree. An update walks to the root without a branch on the times, which a binary heap would mispredict.
+#[derive(Debug)]
+pub(crate) struct Queue {
+    tree: Vec<u64>,
 }
 
 impl Queue {
     pub(crate) fn new(devices: usize) -> Self {
-        let leaves = devices.next_power_of_two();
-        Self { tree: vec![u128::MAX; 2 * leaves], leaves }
+        assert!(devices <= 1 << DEVICE_BITS, "more nodes than a scenario may have");
+        Self { tree: vec![u64::MAX; 2 * devices.next_power_of_two()] }
     }
 
+    /// Replaces a device's turn.
     #[inline]
-    pub(crate) fn set(&mut self, device: usize, at: TrueTime) {
-        let (mut index, mut best) = (self.leaves + device, entry(device, at));
-        if self.tree[index] == best {
+    pub(crate) fn set(&mut self, turn: Turn) {
+        let tree = &mut self.tree[..];
+        let (mut index, mut best) = (tree.len() / 2 + turn.device(), turn.0);
+        if tree[index] == best {
             return;
         }
         while index > 1 {
-            self.tree[index] = best;
-            best = best.min(self.tree[index ^ 1]);
+            tree[index] = best;
+            best = best.min(tree[index ^ 1]);
             index /= 2;
         }
-        self.tree[1] = best;
+        tree[1] = best;
     }
 
-    /// The first device that is due before `until`.
     #[inline]
-    pub(crate) fn first_before(&self, until: TrueTime) -> Option<usize> {
-        (self.tree[1] < entry(0, until)).then_some(self.tree[1] as u64 as usize)
+    pub(crate) fn first(&self) -> Turn {
+        Turn(self.tree[1])
     }
 }

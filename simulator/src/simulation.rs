@@ -1,8 +1,10 @@
 //! Runs a network's devices in virtual time.
 
-use emulation::{Device, DeviceStatus, Network, NodeEvent, Observer, Plan, Referee, Sample, Timestamping, TrueTime};
+use emulation::{
+    Departure, Device, DeviceStatus, Network, NodeEvent, Observer, Plan, Referee, Sample, Timestamping, TrueTime,
+};
 
-use crate::queue::Queue;
+use crate::queue::{Queue, Turn};
 
 /// Devices hand over their samples after this many sample periods, which bounds the memory that they take.
 const PERIODS_PER_REPORT: u32 = 32;
@@ -28,7 +30,7 @@ impl Simulation {
         let plan = Plan::new(network);
         let devices: Vec<_> = (0..count).map(|node| Device::new(plan.device(node), TrueTime::EPOCH)).collect();
         let mut queue = Queue::new(count);
-        devices.iter().enumerate().for_each(|(node, device)| queue.set(node, device.next_event()));
+        devices.iter().enumerate().for_each(|(node, device)| queue.set(Turn::new(node, device.next_event())));
         Self { referee: Referee::new(&plan), plan, devices, queue, now: TrueTime::EPOCH }
     }
 
@@ -41,9 +43,7 @@ impl Simulation {
     pub fn run_until(&mut self, until: TrueTime, observer: &mut dyn Observer, mut tap: Option<Tap<'_>>) {
         while self.now < until {
             self.now = until.min(self.now + self.plan.sample_period() * PERIODS_PER_REPORT);
-            while let Some(node) = self.queue.first_before(self.now) {
-                self.step(node, &mut tap);
-            }
+            self.run_devices(&mut tap);
             let mut judged = Judged { referee: &mut self.referee, observer, events: Vec::new() };
             for device in &mut self.devices {
                 device.measure(self.now);
@@ -55,20 +55,34 @@ impl Simulation {
         }
     }
 
-    /// Lets a device do what is due next, and carries its frames to its neighbors.
-    #[inline]
-    fn step(&mut self, node: usize, tap: &mut Option<Tap<'_>>) {
-        let device = &mut self.devices[node];
-        device.advance(device.next_event());
-        self.queue.set(node, device.next_event());
-        while let Some(departure) = self.devices[node].poll_departure() {
-            let port = self.plan.ports(node)[departure.port];
-            if let Some(tap) = tap {
-                tap(port.link, node, departure.at, &departure.frame);
+    /// Lets the devices take their turns before `now`, and carries their frames.
+    fn run_devices(&mut self, tap: &mut Option<Tap<'_>>) {
+        let (end, mut turn) = (Turn::new(0, self.now), self.queue.first());
+        let mut departures: Vec<Departure> = Vec::new();
+        while turn < end {
+            let node = turn.device();
+            let device = &mut self.devices[node];
+            device.step(&mut |departure| departures.push(departure));
+            self.queue.set(Turn::new(node, device.next_event()));
+            let mut receiver: Option<usize> = None;
+            for departure in departures.drain(..) {
+                let port = self.plan.ports(node)[departure.port];
+                if let Some(tap) = tap {
+                    tap(port.link, node, departure.at, &departure.frame);
+                }
+                self.devices[port.peer].receive(port.peer_port, departure.frame, departure.at);
+                if let Some(other) = receiver.replace(port.peer).filter(|&other| other != port.peer) {
+                    self.queue.set(Turn::new(other, self.devices[other].next_event()));
+                }
             }
-            let peer = &mut self.devices[port.peer];
-            peer.receive(port.peer_port, departure.frame, departure.at);
-            self.queue.set(port.peer, peer.next_event());
+            // The receiver is nearly always next, and then its turn need not go through the queue.
+            match receiver.map(|node| Turn::new(node, self.devices[node].next_event())) {
+                Some(received) if received < self.queue.first().min(end) => turn = received,
+                received => {
+                    received.into_iter().for_each(|received| self.queue.set(received));
+                    turn = self.queue.first();
+                }
+            }
         }
     }
 

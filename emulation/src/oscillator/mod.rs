@@ -53,15 +53,19 @@ impl Oscillator {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn read(&mut self, at: TrueTime) -> Tick {
-        let nanos = at.since_epoch().nanos();
+        // Within a nanosecond, 100 ppm gains less than 0.0001 ns.
+        let nanos = at.since_epoch().whole_nanos() as f64;
         if !(self.stretch.start <= nanos && nanos < self.stretch.end) {
             self.renew(nanos);
         }
-        let (gained_ns, jumped) = if self.steps.is_empty() { (0.0, Span::ZERO) } else { self.stepped(at) };
-        let run = at.since_epoch() + Span::from_nanos_f64(self.stretch.phase(nanos) + gained_ns);
-        Tick { local: self.epoch + run + jumped, uptime: Uptime(run.whole_nanos()) }
+        let run = at.since_epoch() + Span::from_nanos_f64(self.stretch.phase(nanos));
+        if self.steps.is_empty() {
+            Tick { local: self.epoch + run, uptime: Uptime(run.whole_nanos()) }
+        } else {
+            self.stepped(at, run)
+        }
     }
 
     /// When the timers' counter, which read `uptime` at `now`, will reach `deadline`, if the frequency stays as it is.
@@ -74,8 +78,8 @@ impl Oscillator {
             Action::FrequencyStep { by_ppm, .. } if fault.covers(now) => by_ppm,
             _ => 0.0,
         };
-        let offset =
-            self.stretch.frequency(now.since_epoch().nanos()) + self.steps.iter().map(stepped_ppm).sum::<f64>() * 1e-6;
+        let offset = self.stretch.frequency(now.since_epoch().whole_nanos() as f64)
+            + self.steps.iter().map(stepped_ppm).sum::<f64>() * 1e-6;
         // A linear clock that has run for long enough would stand still.
         let wait_ns = deadline.0.saturating_sub(uptime.0).max(0) as f64 / (1.0 + offset).max(0.5);
         now + Span::from_nanos(wait_ns as i64)
@@ -86,9 +90,9 @@ impl Oscillator {
         self.stretch = self.wander.stretch(nanos);
     }
 
-    /// What frequency steps have gained, in nanoseconds, and what clock steps have added.
+    /// The reading of an oscillator that would have counted `run` without its steps.
     #[cold]
-    fn stepped(&self, at: TrueTime) -> (f64, Span) {
+    fn stepped(&self, at: TrueTime, run: Span) -> Tick {
         let (mut gained_ns, mut jumped) = (0.0, Span::ZERO);
         for fault in self.steps.iter().filter(|fault| fault.at <= at) {
             match fault.action {
@@ -99,6 +103,7 @@ impl Oscillator {
                 _ => {}
             }
         }
-        (gained_ns, jumped)
+        let run = run + Span::from_nanos_f64(gained_ns);
+        Tick { local: self.epoch + run + jumped, uptime: Uptime(run.whole_nanos()) }
     }
 }

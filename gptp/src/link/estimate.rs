@@ -7,7 +7,7 @@ use crate::rate::{Offset, Rate, RateEstimator, Taken};
 use crate::{RateRatioMethod, Span, SystemConfig, Uptime};
 
 /// Estimates kept for a Sync that is handled late.
-const HISTORY: usize = 16;
+const HISTORY: usize = 32;
 
 /// A smaller jump of the neighbor's clock is treated as noise.
 const SMALLEST_STEP: Span = Span::from_nanos(200);

@@ -133,11 +133,9 @@ impl Link {
         }
     }
 
+    /// Starts an exchange, since the timer has fired.
     #[inline]
-    pub(crate) fn handle_timeout(&mut self, now: Uptime, out: &mut Outbox) {
-        if !self.timer.fire(now) {
-            return;
-        }
+    pub(crate) fn send_request(&mut self, now: Uptime, out: &mut Outbox) {
         if self.progress == Progress::Waiting {
             self.lost = self.lost.saturating_add(1);
             if self.lost == self.allowed_lost.saturating_add(1) {

@@ -1,6 +1,7 @@
 //! The slope over a sliding window, and the median of the last few such slopes.
 
 use std::collections::VecDeque;
+use std::hint::select_unpredictable;
 
 use super::Point;
 
@@ -51,13 +52,14 @@ impl SlopeWindow {
 /// Swaps one value of a sorted list for another. It has no branch on the values, which noise would make unpredictable.
 #[inline]
 fn replace_sorted(sorted: &mut [f64], old: f64, new: f64) {
-    let gone = sorted.iter().filter(|&&value| value < old).count();
+    let Some(&(mut current)) = sorted.first() else { return };
     let mut below = f64::NEG_INFINITY;
     for index in 0..sorted.len() {
-        let kept = sorted.get(index + usize::from(index >= gone)).copied().unwrap_or(f64::INFINITY);
+        let next = sorted.get(index + 1).copied().unwrap_or(f64::INFINITY);
+        let kept = select_unpredictable(current < old, current, next);
         let at_most = if new < kept { new } else { kept };
         sorted[index] = if below > at_most { below } else { at_most };
-        below = kept;
+        (below, current) = (kept, next);
     }
 }
 

@@ -112,7 +112,14 @@ impl Writer<'_> {
         self.0.extend_from_slice(&field);
     }
 
+    /// Adds zeros to be filled in, which is faster than adding field by field.
     #[inline]
+    pub(super) fn blank<const N: usize>(&mut self) -> &mut [u8] {
+        let start = self.0.len();
+        self.put([0; N]);
+        &mut self.0[start..][..N]
+    }
+
     fn u48(&mut self, value: u64) {
         self.put(((value >> 32) as u16).to_be_bytes());
         self.put((value as u32).to_be_bytes());
@@ -125,16 +132,19 @@ impl Writer<'_> {
 
     #[inline]
     pub(super) fn port(&mut self, port: PortIdentity) {
-        self.clock(port.clock);
-        self.put(port.number.to_be_bytes());
+        let field = self.blank::<10>();
+        field[..8].copy_from_slice(&port.clock.0.to_be_bytes());
+        field[8..].copy_from_slice(&port.number.to_be_bytes());
     }
 
     /// Seconds and nanoseconds; the fraction is the caller's to put in a correction field.
     #[inline]
     pub(super) fn timestamp(&mut self, time: Span) {
         let (seconds, nanos) = split_seconds(time);
-        self.u48(seconds);
-        self.put((nanos as u32).to_be_bytes());
+        let field = self.blank::<10>();
+        field[..2].copy_from_slice(&((seconds >> 32) as u16).to_be_bytes());
+        field[2..6].copy_from_slice(&(seconds as u32).to_be_bytes());
+        field[6..].copy_from_slice(&(nanos as u32).to_be_bytes());
     }
 
     pub(super) fn extended_timestamp(&mut self, time: Span) {

@@ -80,11 +80,11 @@ impl Header {
         Ok((header, bytes[0] & 0x0f, at(2).u16()?.into()))
     }
 
-    /// The header with a length of zero.
+    /// Fills in `bytes`, which are zero, but for the length.
     #[inline(always)]
-    pub(super) fn encode(&self, code: u8) -> [u8; Self::LENGTH] {
+    pub(super) fn encode(&self, code: u8, bytes: &mut [u8]) {
         let correction = self.correction.ticks().clamp(i64::MIN.into(), i64::MAX.into()) as i64;
-        let mut bytes = [0; Self::LENGTH];
+
         bytes[0] = self.major_sdo_id << 4 | code & 0x0f;
         bytes[1] = self.minor_version << 4 | VERSION;
         bytes[4] = self.domain;
@@ -100,6 +100,5 @@ impl Header {
             _ => 5,
         };
         bytes[33] = self.log_interval as u8;
-        bytes
     }
 }

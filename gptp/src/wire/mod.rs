@@ -164,14 +164,13 @@ impl Message {
     /// Replaces the content of `frame` with this message in an Ethernet frame from `source`, without padding.
     #[inline(always)]
     pub fn encode_frame(&self, source: [u8; 6], frame: &mut Vec<u8>) {
-        let mut head = [0; ETHERNET_HEADER + Header::LENGTH];
+        frame.clear();
+        let mut out = Writer(frame);
+        let head = out.blank::<{ ETHERNET_HEADER + Header::LENGTH }>();
         head[..6].copy_from_slice(&DESTINATION);
         head[6..12].copy_from_slice(&source);
         head[12..ETHERNET_HEADER].copy_from_slice(&ETHERTYPE.to_be_bytes());
-        head[ETHERNET_HEADER..].copy_from_slice(&self.header.encode(self.body.code()));
-        frame.clear();
-        let mut out = Writer(frame);
-        out.put(head);
+        self.header.encode(self.body.code(), &mut head[ETHERNET_HEADER..]);
         match &self.body {
             Body::Sync => out.put([0; 10]),
             Body::PdelayReq => out.put([0; 20]),
