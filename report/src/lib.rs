@@ -1,10 +1,17 @@
 //! Statistics, result files and charts.
 
 mod folder;
+mod junit;
+mod record;
 mod rows;
 mod summary;
+mod tally;
 pub mod view;
+pub mod wording;
 
 pub use folder::{FileError, ResultFolder};
-pub use rows::{EventRow, SampleRow, read_events, read_samples};
+pub use junit::write_junit;
+pub use record::Recorder;
+pub use rows::{EventRow, SampleRow, read_events, read_samples, write_events, write_samples};
 pub use summary::*;
+pub use tally::{SavedTally, Tally};

@@ -1,7 +1,7 @@
 //! The rows of `samples.csv` and `events.jsonl`.
 
 use std::fs::File;
-use std::io::{BufReader, ErrorKind};
+use std::io::{self, BufReader, ErrorKind, Write};
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -62,6 +62,27 @@ pub struct EventRow {
 impl EventRow {
     /// The file's name in a result folder.
     pub const FILE: &str = "events.jsonl";
+}
+
+/// Writes `samples.csv`. It has its header even without rows.
+pub fn write_samples(file: &mut dyn Write, rows: impl IntoIterator<Item = SampleRow>) -> io::Result<()> {
+    writeln!(file, "time_s,node,domain,hop,time_error_ns,unfiltered_error_ns,synced,replication,application")?;
+    let mut table = csv::WriterBuilder::new().has_headers(false).from_writer(file);
+    // The conversion that csv offers would hide that the disk is full.
+    let cause = |error: csv::Error| match error.into_kind() {
+        csv::ErrorKind::Io(cause) => cause,
+        other => io::Error::other(format!("{other:?}")),
+    };
+    rows.into_iter().try_for_each(|row| table.serialize(row)).map_err(cause)?;
+    table.flush()
+}
+
+/// Writes `events.jsonl`.
+pub fn write_events(file: &mut dyn Write, rows: &[EventRow]) -> io::Result<()> {
+    rows.iter().try_for_each(|row| {
+        serde_json::to_writer(&mut *file, row)?;
+        writeln!(file)
+    })
 }
 
 /// Reads the samples of a result folder. A folder without the file has none.

@@ -66,6 +66,8 @@ pub struct Summary {
     pub description: String,
     /// The scenario's duration.
     pub duration_s: f64,
+    /// How much of it was run.
+    pub measured_s: f64,
     /// The time at the start that is left out of the statistics.
     pub warmup_s: f64,
     /// Finished replications; for a budget, its runs.
@@ -139,11 +141,18 @@ impl Summary {
         serde_json::to_string_pretty(self).expect("every key of a summary is a string")
     }
 
+    /// Why the run cannot pass whatever it measured: it was cut short, or a node died.
+    pub fn breakdown(&self) -> Option<String> {
+        match self.live.as_ref().filter(|live| !live.died.is_empty()) {
+            Some(live) => Some(format!("{} died during the run", crate::wording::some_of(&live.died))),
+            None => (!self.complete).then(|| "the run was interrupted, and its result is marked incomplete".into()),
+        }
+    }
+
     /// Sets `passed` from the rest.
     pub fn judge(&mut self) {
-        self.passed = self.complete
+        self.passed = self.breakdown().is_none()
             && self.expectations.iter().all(|expectation| expectation.passed)
-            && self.live.as_ref().is_none_or(|live| live.died.is_empty())
             && self.sweep.iter().flat_map(|sweep| &sweep.points).all(|point| point.passed);
     }
 }

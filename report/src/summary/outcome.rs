@@ -51,6 +51,8 @@ pub struct FaultOutcome {
     pub action: String,
     /// The link or node.
     pub target: String,
+    /// The whole of it, in words.
+    pub description: String,
     /// When it started.
     pub at_s: f64,
     /// When it ended, if ever.

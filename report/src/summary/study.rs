@@ -84,7 +84,7 @@ pub struct SweepPoint {
     pub failures: Vec<String>,
     /// Whether every node ended synchronized; `None` for a budget.
     pub synced: Option<bool>,
-    /// The hop with the largest rms error, which the next three describe.
+    /// The hop with the largest rms error, or a budget's last. The next three describe it.
     pub hop: Option<u32>,
     /// Its rms error; for a budget, sigma.
     pub rms_ns: Option<f64>,
@@ -92,6 +92,9 @@ pub struct SweepPoint {
     pub max_abs_ns: Option<f64>,
     /// The 0.95 quantile of its replications' maxima.
     pub max_abs_p95_ns: Option<Quantile>,
+    /// For a budget, sigma of the neighbor rate ratio's error.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub nrr_sigma_ppm: Option<f64>,
     /// Error against hop, at up to about 200 hops.
     pub by_hop: Vec<HopFigures>,
 }
@@ -105,4 +108,13 @@ pub struct Sweep {
     pub keys: Vec<String>,
     /// The finished points. The last key varies fastest.
     pub points: Vec<SweepPoint>,
+}
+
+impl Sweep {
+    /// Names a point, such as "gptp.residence=4ms filter.ki=65".
+    pub fn name(&self, point: &SweepPoint) -> String {
+        let settings: Vec<_> =
+            self.keys.iter().zip(&point.values).map(|(key, value)| format!("{key}={value}")).collect();
+        settings.join(" ")
+    }
 }

@@ -1,0 +1,110 @@
+//! How every engine ends: it writes the result folder, shows the result and gives the verdict.
+
+use std::sync::Mutex;
+
+use report::{Engine, EventRow, FileError, ResultFolder, SampleRow, Summary, Tally};
+use topologies::Scenario;
+
+use super::pool::lock;
+use super::table;
+use crate::exit::{Failure, Outcome, Verdict};
+use crate::options::OutputOptions;
+use crate::output;
+
+/// The notices that the user has seen already.
+static ANNOUNCED: Mutex<Vec<String>> = Mutex::new(Vec::new());
+
+/// Claims the result folder. It comes before the run, so that no run is made in vain.
+pub(crate) fn claim(options: &OutputOptions, scenario: &Scenario) -> Result<ResultFolder, Failure> {
+    ResultFolder::create(options.out.as_deref(), scenario.name()).map_err(|error| match error {
+        FileError::Occupied { .. } => Failure::usage(error),
+        _ => Failure::host(error),
+    })
+}
+
+/// Adds a notice for the summary, and shows it now instead of at the end.
+pub(crate) fn announce(notices: &mut Vec<String>, text: impl Into<String>) {
+    let text = text.into();
+    show_once(&text);
+    notices.push(text);
+}
+
+fn show_once(notice: &str) {
+    let mut announced = lock(&ANNOUNCED);
+    if !announced.iter().any(|earlier| earlier == notice) {
+        output::notice(format_args!("note: {notice}"));
+        announced.push(notice.into());
+    }
+}
+
+/// Completes the summary from the scenario, writes every file and shows the result.
+pub(crate) fn finish(
+    folder: &ResultFolder,
+    options: &OutputOptions,
+    scenario: &Scenario,
+    mut summary: Summary,
+    tally: Option<&Tally>,
+) -> Outcome {
+    summary.scenario = scenario.name().into();
+    summary.description = scenario.description().into();
+    (summary.duration_s, summary.warmup_s) = (scenario.duration().secs(), scenario.warmup().secs());
+    summary.judge();
+    let json = summary.to_json();
+    // The figures are shown even if the disk is full, since they may have taken hours.
+    let written = write_files(folder, scenario, &summary, &json, tally).map_err(Failure::host);
+    // Loading the scenario showed its own.
+    summary.notices.iter().filter(|notice| !scenario.notices().contains(notice)).for_each(|notice| show_once(notice));
+    let shown = if options.json { output::print(json) } else { show(&summary) };
+    let failed = summary.expectations.iter().filter(|expectation| !expectation.passed);
+    failed
+        .for_each(|expectation| output::notice(format_args!("FAILED: {}: {}", expectation.name, expectation.message)));
+    let (broke, passed) = (summary.breakdown(), summary.passed);
+    // The report reads the files back, and a large network need not be in memory twice.
+    drop(summary);
+    written?;
+    let path = folder.path().display();
+    report::view::write_report(folder.path()).map_err(|error| {
+        Failure::host(format!("cannot write report.html in {path}: {error}; the other files are complete"))
+    })?;
+    shown?;
+    let place = format!("Results are in {path}; open {}", folder.path().join("report.html").display());
+    if options.json {
+        output::notice(place)
+    } else {
+        output::print(place)?
+    }
+    match broke {
+        Some(cause) => Err(Failure::host(cause)),
+        None => Ok(if passed { Verdict::Passed } else { Verdict::Failed }),
+    }
+}
+
+fn write_files(
+    folder: &ResultFolder,
+    scenario: &Scenario,
+    summary: &Summary,
+    json: &str,
+    tally: Option<&Tally>,
+) -> Result<(), FileError> {
+    folder.write("scenario.toml", scenario.resolved_toml())?;
+    folder
+        .write_with(SampleRow::FILE, |file| report::write_samples(file, tally.into_iter().flat_map(Tally::samples)))?;
+    folder.write_with(EventRow::FILE, |file| report::write_events(file, tally.map_or(&[], Tally::events)))?;
+    folder.write_with("junit.xml", |file| report::write_junit(file, summary))?;
+    // It comes last, so that a folder with a summary has everything that the summary speaks of.
+    folder.write_with(Summary::FILE, |file| writeln!(file, "{json}"))
+}
+
+/// A budget and a sweep print tables of their own.
+fn show(summary: &Summary) -> Result<(), Failure> {
+    if summary.engine != Engine::Budget && summary.sweep.is_none() {
+        output::print(table::by_hop(summary))?;
+    }
+    if !summary.faults.is_empty() {
+        output::print(table::faults(summary))?;
+    }
+    match summary.expectations.iter().filter(|expectation| expectation.passed).count() {
+        _ if summary.expectations.is_empty() => Ok(()),
+        held => output::print(format_args!("Expectations: {held} of {} held", summary.expectations.len())),
+    }
+}

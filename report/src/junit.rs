@@ -1,0 +1,70 @@
+//! `junit.xml`, for the test tab of a CI system: one case for the run itself, and one per expectation or point of a sweep.
+
+use std::io::{self, Write};
+
+use quick_xml::Writer;
+use quick_xml::events::{BytesDecl, BytesText, Event};
+
+use crate::Summary;
+
+struct Case {
+    name: String,
+    /// `error` or `failure`, unless it passed.
+    problem: Option<&'static str>,
+    message: String,
+}
+
+/// XML has no way to hold most control characters, escaped or not.
+fn printable(text: &str) -> String {
+    text.replace(|letter: char| letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}'), " ")
+}
+
+fn cases(summary: &Summary) -> Vec<Case> {
+    let case =
+        |name: &str, problem, message: &str| Case { name: printable(name), problem, message: printable(message) };
+    let broke = summary.breakdown();
+    let mut cases = vec![case(
+        "the run completes",
+        broke.as_ref().map(|_| "error"),
+        &broke.unwrap_or_else(|| summary.notices.join("; ")),
+    )];
+    for (number, expectation) in (1..).zip(&summary.expectations) {
+        let name = format!("expectation {number}: {}", expectation.name);
+        cases.push(case(&name, (!expectation.passed).then_some("failure"), &expectation.message));
+    }
+    if let Some(sweep) = &summary.sweep {
+        let points = sweep.points.iter();
+        cases.extend(
+            points.map(|point| {
+                case(&sweep.name(point), (!point.passed).then_some("failure"), &point.failures.join("; "))
+            }),
+        );
+    }
+    cases
+}
+
+/// Writes a summary's verdicts as JUnit XML.
+pub fn write_junit(file: &mut dyn Write, summary: &Summary) -> io::Result<()> {
+    let cases = cases(summary);
+    let count = |kind| cases.iter().filter(|case| case.problem == Some(kind)).count().to_string();
+    let suite = printable(&format!("{}.{}", summary.engine.name(), summary.scenario));
+    let (tests, failures, errors) = (cases.len().to_string(), count("failure"), count("error"));
+    let totals = [("name", suite.as_str()), ("tests", &tests), ("failures", &failures), ("errors", &errors)];
+    let mut xml = Writer::new_with_indent(&mut *file, b' ', 2);
+    xml.write_event(Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None)))?;
+    xml.create_element("testsuites").with_attributes(totals).write_inner_content(|xml| {
+        let element = xml.create_element("testsuite").with_attributes(totals);
+        element.write_inner_content(|xml| cases.iter().try_for_each(|case| write_case(xml, &suite, case))).map(drop)
+    })?;
+    writeln!(file)
+}
+
+fn write_case(xml: &mut Writer<impl Write>, suite: &str, case: &Case) -> io::Result<()> {
+    let element = xml.create_element("testcase").with_attributes([("classname", suite), ("name", &case.name)]);
+    element.write_inner_content(|xml| {
+        let detail = xml.create_element(case.problem.unwrap_or("system-out"));
+        let detail = detail.with_attributes(case.problem.map(|_| ("message", case.message.as_str())));
+        detail.write_text_content(BytesText::new(&case.message)).map(drop)
+    })?;
+    Ok(())
+}

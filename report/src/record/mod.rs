@@ -1,0 +1,204 @@
+//! Turns the stream of samples and events of one replication into a [`Tally`], in memory that the duration does not change.
+
+pub(crate) mod events;
+pub(crate) mod expectation;
+pub(crate) mod reading;
+pub(crate) mod recovery;
+pub(crate) mod series;
+pub(crate) mod stability;
+mod track;
+
+use std::collections::BTreeSet;
+
+use emulation::{DeviceStatus, Fault, NodeEvent, Observer, Plan, Sample, TrueTime};
+use gptp::Timescale;
+use topologies::Scenario;
+
+use self::events::EventLog;
+use self::expectation::{Ending, ExpectationWatch};
+use self::recovery::FaultWatch;
+use self::series::Series;
+use self::stability::StabilityMeter;
+use self::track::TrackRecorder;
+use crate::tally::{EndState, Tally};
+
+fn nanos(instant: TrueTime) -> i64 {
+    instant.since_epoch().whole_nanos()
+}
+
+pub(crate) fn seconds(nanos: i64) -> f64 {
+    nanos as f64 / 1e9
+}
+
+/// Measures one replication, or one live run.
+#[derive(Debug)]
+pub struct Recorder {
+    plan: Plan,
+    replication: u32,
+    warmup_ns: i64,
+    duration_ns: i64,
+    /// The start of the latest segment.
+    latest_ns: i64,
+    tracks: Vec<TrackRecorder>,
+    /// The instants that no segment may span, other than the edges of bins.
+    edges: BTreeSet<i64>,
+    expectations: Vec<ExpectationWatch>,
+    faults: FaultWatch,
+    /// The nodes that died unasked, and when.
+    deaths: Vec<(usize, i64)>,
+    events: EventLog,
+    notices: Vec<String>,
+}
+
+impl Recorder {
+    /// A recorder for `plan`, which is that of the scenario's network for `replication`.
+    pub fn new(scenario: &Scenario, plan: &Plan, replication: u64) -> Self {
+        let (warmup_ns, duration_ns) = (scenario.warmup().whole_nanos(), scenario.duration().whole_nanos());
+        let period_ns = plan.sample_period().whole_nanos();
+        let series = Series::new(plan.tracks().len(), duration_ns, warmup_ns, period_ns);
+        let meter =
+            |node| scenario.analysis_nodes().binary_search(&node).is_ok().then(|| StabilityMeter::new(period_ns));
+        let expectations: Vec<_> = scenario
+            .expectations()
+            .iter()
+            .map(|wanted| ExpectationWatch::new(wanted, plan.tracks(), duration_ns))
+            .collect();
+        let mut recorder = Self {
+            plan: plan.clone(),
+            // A scenario's limits keep it far below this.
+            replication: replication.try_into().unwrap_or(u32::MAX),
+            warmup_ns,
+            duration_ns,
+            latest_ns: 0,
+            tracks: plan.tracks().iter().map(|track| TrackRecorder::new(series.clone(), meter(track.node))).collect(),
+            edges: expectations.iter().flat_map(ExpectationWatch::edges).chain([warmup_ns, duration_ns]).collect(),
+            expectations,
+            faults: FaultWatch::default(),
+            deaths: Vec::new(),
+            events: EventLog::new(scenario.node_count()),
+            notices: scenario.notices().to_vec(),
+        };
+        plan.network().faults.iter().for_each(|fault| recorder.watch(fault.clone()));
+        recorder
+    }
+
+    /// Adds a fault that the scenario did not have, before any sample from its start on has come.
+    pub fn add_fault(&mut self, fault: Fault) {
+        for track in &mut self.tracks {
+            track.segment.end_ns = track.segment.end_ns.min(nanos(fault.at));
+        }
+        self.watch(fault);
+    }
+
+    fn watch(&mut self, fault: Fault) {
+        self.edges.insert(nanos(fault.at));
+        self.faults.add(fault);
+    }
+
+    /// Notes that a node died unasked.
+    pub fn node_died(&mut self, at_ns: i64, node: usize, detail: String) {
+        self.deaths.push((node, at_ns));
+        self.events.mark(at_ns, self.replication, "node-died", Some(format!("n{node}")), detail);
+    }
+
+    /// Hands a track's open segment to everything that judges it.
+    fn close(&mut self, index: usize) {
+        let track = &mut self.tracks[index];
+        let Some(segment) = track.close() else { return };
+        if let Some(limit_ns) = self.faults.limit_ns(segment.start_ns, track.peak_ns()) {
+            track.limit_ns = limit_ns;
+        }
+        self.expectations.iter_mut().for_each(|watch| watch.take(index, &segment));
+        // A node with hot standby has recovered when its application has, whatever became of either domain.
+        let node = self.plan.tracks()[index].node;
+        let later = self.plan.tracks()[index + 1..].iter().take_while(|other| other.node == node);
+        if later.last().is_none_or(|last| last.timescale != Timescale::Application) {
+            self.faults.take(index, node, &segment);
+        }
+    }
+
+    /// Starts a track's next segment with `sample`, unless that lies past the end of the run.
+    #[cold]
+    fn turn(&mut self, index: usize, sample: &Sample) {
+        if sample.at_ns >= self.duration_ns {
+            return;
+        }
+        self.close(index);
+        let track = &mut self.tracks[index];
+        let edge_ns = self.edges.range(sample.at_ns + 1..).next().copied().unwrap_or(i64::MAX);
+        track.segment.start_ns = sample.at_ns;
+        track.segment.end_ns = track.series.reach(sample.at_ns).min(edge_ns);
+        track.counted = sample.at_ns >= self.warmup_ns;
+        track.add(sample, self.replication);
+        self.latest_ns = self.latest_ns.max(sample.at_ns);
+    }
+
+    /// Ends the run at `end`, with the last status of each node that has one, in any order.
+    pub fn finish(mut self, end: TrueTime, statuses: &[DeviceStatus]) -> Tally {
+        let end_ns = nanos(end).clamp(self.latest_ns, self.duration_ns);
+        for index in 0..self.tracks.len() {
+            self.close(index);
+            self.tracks[index].series.reach(end_ns);
+        }
+        let period_ns = self.plan.sample_period().whole_nanos();
+        let faults = self.faults.finish(self.plan.network(), end_ns, period_ns);
+        for fault in &faults {
+            for (kind, at_ns) in [("fault-start", Some(fault.at_ns)), ("fault-end", fault.until_ns)] {
+                if let Some(at_ns) = at_ns.filter(|&at_ns| at_ns < end_ns) {
+                    self.events.mark(at_ns, self.replication, kind, None, fault.description.clone());
+                }
+            }
+        }
+        self.events.sort();
+        let is_alive = |status: &&DeviceStatus| self.deaths.iter().all(|&(node, _)| node != status.node);
+        let state = EndState::new(&self.plan, statuses.iter().filter(is_alive));
+        let ending = Ending {
+            replication: self.replication,
+            end_ns,
+            state: &state,
+            faults: self.faults.faults(),
+            deaths: &self.deaths,
+        };
+        let synced = state.statuses.iter().map(|status| status.as_ref().is_some_and(|status| status.synced));
+        Tally {
+            replications: vec![self.replication],
+            end_ns,
+            period_ns,
+            tracks: self
+                .tracks
+                .into_iter()
+                .zip(synced)
+                .map(|(track, synced)| track.finish(self.replication, synced))
+                .collect(),
+            expectations: self.expectations.into_iter().map(|watch| watch.finish(&ending)).collect(),
+            faults,
+            events: self.events,
+            notices: self.notices,
+            state,
+        }
+    }
+}
+
+impl Observer for Recorder {
+    fn samples(&mut self, samples: &[Sample]) {
+        for sample in samples {
+            let index = sample.track as usize;
+            let Some(track) = self.tracks.get_mut(index) else { continue };
+            if sample.before_sync {
+                if let Some(error) = sample.error
+                    && (self.warmup_ns..self.duration_ns).contains(&sample.at_ns)
+                {
+                    track.add_before_sync(error.unfiltered_ns);
+                }
+            } else if sample.at_ns < track.segment.end_ns {
+                track.add(sample, self.replication);
+            } else {
+                self.turn(index, sample);
+            }
+        }
+    }
+
+    fn event(&mut self, event: NodeEvent) {
+        self.events.add(event, self.replication);
+    }
+}

@@ -1,0 +1,118 @@
+//! What each fault did: its peak error, and how long the network took to recover.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use emulation::{Action, Fault, Network};
+use serde::{Deserialize, Serialize};
+
+use super::nanos;
+use super::reading::{Segment, Sighting, keep_first};
+
+/// An error within this, or within twice the node's own peak before the first fault, is no disturbance.
+pub(super) const LEAST_LIMIT_NS: f64 = 1000.0;
+
+/// Recovery counts once it has held for this many samples: two Sync intervals, at the default rate.
+const HOLD_SAMPLES: i64 = 16;
+
+/// The time from one fault's start to the next one's.
+#[derive(Debug, Default)]
+struct Epoch {
+    peak: Option<Sighting>,
+    last_disturbed_ns: Option<i64>,
+    disturbed_nodes: BTreeSet<usize>,
+}
+
+/// Watches the faults of one replication.
+#[derive(Debug, Default)]
+pub(super) struct FaultWatch {
+    faults: Vec<Fault>,
+    epochs: BTreeMap<i64, Epoch>,
+}
+
+impl FaultWatch {
+    pub(super) fn add(&mut self, fault: Fault) {
+        self.epochs.entry(nanos(fault.at)).or_default();
+        self.faults.push(fault);
+    }
+
+    pub(super) fn faults(&self) -> &[Fault] {
+        &self.faults
+    }
+
+    /// The limit for a track whose peak so far is `peak_ns`, or `None` once a fault has started and it stays as it is.
+    pub(super) fn limit_ns(&self, closed_start_ns: i64, peak_ns: f64) -> Option<f64> {
+        let undisturbed = self.epochs.first_key_value().is_none_or(|(&first, _)| closed_start_ns < first);
+        undisturbed.then_some(LEAST_LIMIT_NS.max(2.0 * peak_ns))
+    }
+
+    pub(super) fn take(&mut self, track: usize, node: usize, segment: &Segment) {
+        let Some((_, epoch)) = self.epochs.range_mut(..=segment.start_ns).next_back() else { return };
+        segment.raise(&mut epoch.peak, track);
+        if segment.last_disturbed_ns.is_some() {
+            epoch.last_disturbed_ns = epoch.last_disturbed_ns.max(segment.last_disturbed_ns);
+            epoch.disturbed_nodes.insert(node);
+        }
+    }
+
+    pub(super) fn finish(&self, network: &Network, end_ns: i64, period_ns: i64) -> Vec<FaultTally> {
+        let tally = |fault: &Fault| {
+            let (at_ns, until_ns) = (nanos(fault.at), fault.until.map(nanos));
+            let over_ns = until_ns.unwrap_or(at_ns);
+            let next_ns = self.epochs.range(over_ns + 1..).next().map_or(i64::MAX, |(&start, _)| start);
+            let (mut peak, mut last_disturbed_ns, mut nodes) = (None, None, BTreeSet::<usize>::new());
+            for (_, epoch) in self.epochs.range(at_ns..next_ns.max(at_ns)) {
+                keep_first(&mut peak, epoch.peak, Sighting::larger);
+                last_disturbed_ns = last_disturbed_ns.max(epoch.last_disturbed_ns);
+                nodes.extend(&epoch.disturbed_nodes);
+            }
+            let calm_ns = last_disturbed_ns.map_or(at_ns, |last| last + period_ns);
+            let seen = peak.is_some() && calm_ns.max(over_ns) + HOLD_SAMPLES * period_ns <= next_ns.min(end_ns);
+            FaultTally {
+                action: topologies::action_name(&fault.action).into(),
+                target: target(&fault.action, network),
+                description: topologies::describe_fault(network, fault),
+                at_ns,
+                until_ns,
+                peak,
+                calm_ns: seen.then_some(calm_ns),
+                nodes_disturbed: nodes.len() as u64,
+            }
+        };
+        self.faults.iter().map(tally).collect()
+    }
+}
+
+/// The name of an action's link or node.
+fn target(action: &Action, network: &Network) -> String {
+    match *action {
+        Action::LinkDown { link } | Action::Frames { link, .. } => topologies::link_name(network, link),
+        Action::LoseTimestamp { node, .. }
+        | Action::NodeKill { node }
+        | Action::NodeFreeze { node }
+        | Action::ClockStep { node, .. }
+        | Action::FrequencyStep { node, .. } => format!("n{node}"),
+        _ => String::new(),
+    }
+}
+
+/// One fault over any number of replications.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct FaultTally {
+    pub(crate) action: String,
+    pub(crate) target: String,
+    pub(crate) description: String,
+    pub(crate) at_ns: i64,
+    pub(crate) until_ns: Option<i64>,
+    pub(crate) peak: Option<Sighting>,
+    /// From when on no node was disturbed, if every replication got there.
+    pub(crate) calm_ns: Option<i64>,
+    pub(crate) nodes_disturbed: u64,
+}
+
+impl FaultTally {
+    pub(crate) fn absorb(&mut self, other: &Self) {
+        keep_first(&mut self.peak, other.peak, Sighting::larger);
+        self.calm_ns = self.calm_ns.zip(other.calm_ns).map(|(ours, theirs)| ours.max(theirs));
+        self.nodes_disturbed = self.nodes_disturbed.max(other.nodes_disturbed);
+    }
+}

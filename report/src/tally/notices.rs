@@ -1,0 +1,45 @@
+//! Finds what a reader should know before trusting the figures.
+
+use topologies::Scenario;
+
+use super::{Tally, TrackTally};
+use crate::record::seconds;
+use crate::wording::{instant_text, some_of};
+
+impl Tally {
+    pub(super) fn all_notices(&self, scenario: &Scenario) -> Vec<String> {
+        let mut notices = self.notices.clone();
+        let limits = self.events.limits.values();
+        notices.extend(limits.map(|(node, detail)| format!("n{node} is past a limit of the protocol: {detail}")));
+        let warmup_ns = scenario.warmup().whole_nanos();
+        if self.end_ns <= warmup_ns {
+            notices.push(format!(
+                "the run ended within its warm-up of {}, so it has no statistics",
+                instant_text(seconds(warmup_ns))
+            ));
+            return notices;
+        }
+        if let Some(names) = self.labels(|track| track.synced_by_ns.is_none()) {
+            let scope = if self.count() > 1 { " in at least one replication" } else { "" };
+            let why = self.state.first_obstacle().map(|obstacle| format!("; {obstacle}")).unwrap_or_default();
+            notices.push(format!("{names} never synchronized{scope}{why}"));
+        }
+        let is_late = |track: &TrackTally| track.synced_by_ns.is_some_and(|at_ns| at_ns >= warmup_ns + self.period_ns);
+        if let Some(names) = self.labels(is_late) {
+            let last =
+                instant_text(seconds(self.tracks.iter().filter_map(|track| track.synced_by_ns).max().unwrap_or(0)));
+            notices.push(format!(
+                "{names} synchronized only after the warm-up, the last at {last}, so the statistics include start-up; \
+                 a longer warmup leaves that out"
+            ));
+        }
+        notices
+    }
+
+    /// Names the tracks of which something holds, if there are any.
+    fn labels(&self, holds: impl Fn(&TrackTally) -> bool) -> Option<String> {
+        let tracks = (0..self.tracks.len()).filter(|&track| holds(&self.tracks[track]));
+        let labels: Vec<_> = tracks.map(|track| self.state.label(track)).collect();
+        (!labels.is_empty()).then(|| some_of(&labels))
+    }
+}

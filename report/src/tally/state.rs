@@ -1,0 +1,102 @@
+//! The network as a replication left it.
+
+use std::collections::BTreeMap;
+
+use emulation::{DeviceStatus, Plan, Track, TrackStatus};
+use gptp::{Discard, MessageType, StandbyState, Timescale};
+use serde::{Deserialize, Serialize};
+
+use crate::{PortEntry, PortRoleEntry};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Port {
+    node: usize,
+    number: usize,
+    peer: usize,
+    status: gptp::PortStatus,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct EndState {
+    pub(crate) tracks: Vec<Track>,
+    /// By track; `None` for a dead node's.
+    pub(crate) statuses: Vec<Option<TrackStatus>>,
+    /// By node.
+    pub(crate) standby: BTreeMap<usize, (StandbyState, u8)>,
+    ports: Vec<Port>,
+    several_domains: bool,
+}
+
+impl EndState {
+    pub(crate) fn new<'a>(plan: &Plan, devices: impl Iterator<Item = &'a DeviceStatus>) -> Self {
+        let mut state = Self {
+            tracks: plan.tracks().to_vec(),
+            statuses: vec![None; plan.tracks().len()],
+            standby: BTreeMap::new(),
+            ports: Vec::new(),
+            several_domains: plan.network().domains.len() > 1,
+        };
+        for device in devices.filter(|device| device.alive) {
+            let node = device.node;
+            for status in &device.tracks {
+                if let Some(slot) = state.statuses.get_mut(status.track as usize) {
+                    *slot = Some(status.clone());
+                }
+            }
+            state.standby.extend(device.standby.map(|standby| (node, standby)));
+            let ports = plan.ports(node).iter().zip(device.ports.iter().cloned()).enumerate();
+            state.ports.extend(ports.map(|(number, (place, status))| Port { node, number, peer: place.peer, status }));
+        }
+        state.ports.sort_by_key(|port| (port.node, port.number));
+        state
+    }
+
+    /// Names a track in a message.
+    pub(crate) fn label(&self, track: usize) -> String {
+        let Track { node, timescale, domain, .. } = self.tracks[track];
+        match timescale {
+            Timescale::Application => format!("n{node} (application)"),
+            _ if self.several_domains => format!("n{node} (domain {domain})"),
+            _ => format!("n{node}"),
+        }
+    }
+
+    pub(crate) fn hop(&self, track: usize) -> Option<u32> {
+        self.statuses[track].as_ref().and_then(|status| status.hop).or(self.tracks[track].planned_hop)
+    }
+
+    /// Says why the first port that is not asCapable is not.
+    pub(crate) fn first_obstacle(&self) -> Option<String> {
+        let port = self.ports.iter().find(|port| !port.status.as_capable)?;
+        Some(format!(
+            "the port of n{} towards n{} is not asCapable: {}",
+            port.node,
+            port.peer,
+            port.status.reason.as_ref()?
+        ))
+    }
+
+    pub(crate) fn port_entries(&self) -> Vec<PortEntry> {
+        let entry = |Port { node, number, peer, status }: &Port| {
+            let (messages, counters) = (MessageType::ALL.iter(), &status.counters);
+            PortEntry {
+                node: format!("n{node}"),
+                port: *number,
+                peer: format!("n{peer}"),
+                as_capable: status.as_capable,
+                reason: status.reason.clone(),
+                link_delay_ns: status.mean_link_delay_ns,
+                neighbor_rate_ratio: status.neighbor_rate_ratio,
+                roles: status.roles.iter().map(|&(domain, role)| PortRoleEntry { domain, role }).collect(),
+                sent: nonzero(messages.clone().map(|&message| (message.name(), counters.sent(message)))),
+                received: nonzero(messages.map(|&message| (message.name(), counters.received(message)))),
+                discarded: nonzero(Discard::ALL.iter().map(|&reason| (reason.name(), counters.discarded(reason)))),
+            }
+        };
+        self.ports.iter().map(entry).collect()
+    }
+}
+
+fn nonzero(counts: impl Iterator<Item = (&'static str, u64)>) -> BTreeMap<String, u64> {
+    counts.filter(|&(_, count)| count > 0).map(|(name, count)| (name.into(), count)).collect()
+}
