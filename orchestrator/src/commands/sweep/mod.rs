@@ -1,0 +1,155 @@
+//! The `sweep` command.
+
+mod grid;
+mod point;
+
+use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
+use std::sync::Mutex;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressIterator, ProgressStyle};
+use report::{Engine, Summary, Sweep, SweepPoint};
+use topologies::Scenario;
+
+use self::grid::Grid;
+use super::budget;
+use super::simulate::pool::{Pool, lock};
+use super::simulate::{finish, kernel_notice, refuse_programs};
+use crate::exit::{Failure, Outcome};
+use crate::options::{OutputOptions, ScenarioOptions};
+use crate::output;
+
+/// Run a grid of simulations or budgets, and compare them in one table
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:
+  gptp-lab sweep chain-100 --vary gptp.residence=1ms,4ms,10ms --vary filter.ki=65,249
+  gptp-lab sweep mccall --engine budget --vary gptp.nrr_window=1,3,5,7")]
+pub(crate) struct Args {
+    #[command(flatten)]
+    scenario: ScenarioOptions,
+    /// A scenario key and its values; several make a grid, and KEY+KEY=... varies two keys together
+    #[arg(long, required = true, value_name = "KEY=V1,V2,...")]
+    vary: Vec<String>,
+    /// What computes each point [default: simulate, or budget with --runs]
+    #[arg(long)]
+    engine: Option<PointEngine>,
+    /// Replications of each simulation [default: the scenario's, or 1]
+    #[arg(long, value_name = "N", conflicts_with = "runs")]
+    replications: Option<u64>,
+    /// Monte Carlo runs of each budget [default: the scenario's]
+    #[arg(long, value_name = "N")]
+    runs: Option<u64>,
+    /// How many cores to use; it changes no result [default: all]
+    #[arg(long, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
+    #[command(flatten)]
+    output: OutputOptions,
+}
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+enum PointEngine {
+    Simulate,
+    Budget,
+}
+
+impl Args {
+    fn engine(&self) -> Result<Engine, Failure> {
+        match (self.engine, self.replications, self.runs) {
+            (Some(PointEngine::Budget), Some(_), _) => Err(Failure::usage("a budget takes --runs, not --replications")),
+            (Some(PointEngine::Simulate), _, Some(_)) => {
+                Err(Failure::usage("a simulation takes --replications, not --runs"))
+            }
+            (Some(PointEngine::Budget), ..) | (.., Some(_)) => Ok(Engine::Budget),
+            _ => Ok(Engine::Simulate),
+        }
+    }
+}
+
+/// The finished points by their place in the grid, each with its notices.
+type Finished = BTreeMap<usize, (SweepPoint, Vec<String>)>;
+
+pub(crate) fn execute(args: Args) -> Outcome {
+    let (engine, pool, grid) = (args.engine()?, Pool::new(args.jobs)?, Grid::parse(&args.vary)?);
+    let counts = [("replications", args.replications), ("budget.runs", args.runs)];
+    let counts: Vec<_> = counts.iter().filter_map(|(key, count)| Some(format!("{key}={}", (*count)?))).collect();
+    let base = args.scenario.load_with(&counts)?;
+    // Every point is checked before the first one runs.
+    let scenarios =
+        (0..grid.len()).map(|index| scenario_at(&base, &grid, index, engine)).collect::<Result<Vec<_>, _>>()?;
+    let folder = finish::claim(&args.output, &base)?;
+    let finished =
+        if engine == Engine::Budget { run_budgets(&pool, &scenarios)? } else { run_simulations(&pool, &scenarios)? };
+
+    let mut summary = Summary::new(engine, base.seed());
+    summary.complete = finished.len() == grid.len();
+    summary.replications = if engine == Engine::Budget { base.runs() } else { base.replications() };
+    let mut sweep = Sweep::default();
+    sweep.keys = grid.keys();
+    let mut notices = Vec::new();
+    for (index, (mut point, own_notices)) in finished {
+        point.values = grid.values(index);
+        notices.push((sweep.name(&point), own_notices));
+        sweep.points.push(point);
+    }
+    summary.notices = gather(&notices);
+    if !summary.complete {
+        summary.notices.push(format!("{} of {} points finished and are kept", sweep.points.len(), grid.len()));
+    }
+    let shown = if args.output.json { Ok(()) } else { output::print(point::table(&sweep, engine)) };
+    for point in &sweep.points {
+        point
+            .failures
+            .iter()
+            .for_each(|failure| output::notice(format_args!("FAILED at {}: {failure}", sweep.name(point))));
+    }
+    let written = folder.write_with("sweep.csv", |file| point::write_csv(file, &sweep, engine)).map_err(Failure::host);
+    summary.sweep = Some(sweep);
+    let outcome = finish::finish(&folder, &args.output, &base, summary, None);
+    written.and(shown).and(outcome)
+}
+
+fn scenario_at(base: &Scenario, grid: &Grid, index: usize, engine: Engine) -> Result<Scenario, Failure> {
+    let overrides = grid.overrides(index);
+    let at = |cause: String| Failure::usage(format!("at the point {}: {cause}", overrides.join(" ")));
+    let scenario = base.with_overrides(&overrides).map_err(|error| at(error.to_string()))?;
+    let check = if engine == Engine::Budget { budget::check(&scenario) } else { refuse_programs(&scenario.network(0)) };
+    check.map(|()| scenario).map_err(|failure| at(failure.to_string()))
+}
+
+fn run_simulations(pool: &Pool, scenarios: &[Scenario]) -> Result<Finished, Failure> {
+    let finished = Mutex::new(Finished::new());
+    pool.run(scenarios, None, &|index, tally| {
+        let scenario = &scenarios[index];
+        if tally.ran_to_the_end(scenario) && tally.count() == scenario.replications() {
+            let mut summary = tally.summary(scenario, Engine::Simulate, true);
+            summary.notices.extend(kernel_notice(&scenario.network(0)));
+            lock(&finished).insert(index, (point::of(&summary), summary.notices));
+        }
+    })?;
+    Ok(std::mem::take(&mut lock(&finished)))
+}
+
+fn run_budgets(pool: &Pool, scenarios: &[Scenario]) -> Result<Finished, Failure> {
+    let style =
+        ProgressStyle::with_template("{wide_bar} {pos} of {len} points, {eta} left").expect("the template is valid");
+    let bar = ProgressBar::new(scenarios.len() as u64).with_style(style).with_finish(ProgressFinish::AndClear);
+    let mut finished = Finished::new();
+    for (index, scenario) in scenarios.iter().enumerate().progress_with(bar) {
+        let summary = budget::summarize(scenario, None, pool.jobs, &pool.stop)?;
+        if !summary.complete {
+            break;
+        }
+        finished.insert(index, (point::of(&summary), summary.notices));
+    }
+    Ok(finished)
+}
+
+/// Gives a notice once if every point has it, and otherwise with its point's name.
+fn gather(notices: &[(String, Vec<String>)]) -> Vec<String> {
+    let mut common = notices.first().map(|(_, own)| own.clone()).unwrap_or_default();
+    common.retain(|notice| notices.iter().all(|(_, own)| own.contains(notice)));
+    let named = notices.iter().flat_map(|(name, own)| {
+        own.iter().filter(|notice| !common.contains(notice)).map(move |notice| format!("at {name}: {notice}"))
+    });
+    common.iter().cloned().chain(named).collect()
+}
