@@ -6,9 +6,24 @@ use clap::{Parser, Subcommand};
 
 use crate::{commands, exit, output};
 
+const AFTER_HELP: &str = "\
+Example:
+  gptp-lab list
+  gptp-lab run chain-5
+  gptp-lab simulate chain-100 --replications 20 --set gptp.residence=4ms
+
+Exit status:
+  0  done, and every expectation held
+  1  an expectation failed
+  2  a bad command or scenario
+  3  the host cannot do it, or the run broke";
+
 /// Test gPTP (IEEE 802.1AS) time synchronization over long networks
+///
+/// One scenario file gives the time error at each hop in three ways: `run` builds the network live in network
+/// namespaces, `simulate` runs the same nodes in virtual time, and `budget` splits the error by source.
 #[derive(Debug, Parser)]
-#[command(name = "gptp-lab", version)]
+#[command(name = "gptp-lab", version, propagate_version = true, max_term_width = 120, after_help = AFTER_HELP)]
 pub(crate) struct Cli {
     #[command(subcommand)]
     command: Command,

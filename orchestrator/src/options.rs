@@ -33,7 +33,7 @@ impl ScenarioOptions {
     pub(crate) fn load_with(&self, more: &[String]) -> Result<Scenario, Failure> {
         let mut overrides = self.set.clone();
         overrides.extend(self.seed.map(|seed| format!("seed={seed}")));
-        overrides.extend(self.duration.as_ref().map(|duration| format!("duration={duration}")));
+        overrides.extend(self.duration.as_ref().map(|duration| format!("--duration={duration}")));
         overrides.extend_from_slice(more);
         let scenario = Scenario::load(&self.scenario, &overrides).map_err(Failure::usage)?;
         for notice in scenario.notices() {

@@ -42,6 +42,7 @@ impl Problem {
         let mut report = match self.origin {
             Origin::Default => name.to_owned(),
             Origin::Line(line) => format!("{name}:{line}"),
+            Origin::Override(index) if overrides[index].starts_with("--") => excerpt(&overrides[index]),
             Origin::Override(index) => format!("--set {}", excerpt(&overrides[index])),
         };
         let _ = write!(report, ": {}", self.summary());

@@ -18,7 +18,7 @@ pub(crate) const EXPECTATIONS: usize = 1000;
 pub(crate) const BRIDGES: usize = 64;
 pub(crate) const DOMAIN_NUMBER: u64 = 127;
 
-/// MTIE, TDEV and the statistics hold nanoseconds since the start in an `f64`, which then still resolves 0.04 ns.
+/// Nanoseconds since the start, held in an `f64`, then still resolve 0.04 ns.
 pub(crate) const DURATION: f64 = 72.0 * HOUR;
 pub(crate) const SHORTEST_INTERVAL: f64 = SECOND / 128.0;
 pub(crate) const LONGEST_INTERVAL: f64 = 128.0 * SECOND;

@@ -48,6 +48,7 @@ pub struct Scenario {
 
 impl Scenario {
     /// Loads the shipped scenario of this name, or else the file at this path. Each override is `KEY=VALUE`.
+    /// An error names it as `--set KEY=VALUE`, unless it is given as `--KEY=VALUE`.
     pub fn load(name_or_path: &str, overrides: &[String]) -> Result<Self, ScenarioError> {
         if let Some(shipped) = shipped().find(|shipped| shipped.name == name_or_path) {
             let source = Source { path: shipped.name.to_owned(), text: shipped.text.to_owned(), is_shipped: true };
@@ -86,6 +87,11 @@ impl Scenario {
     pub fn name(&self) -> &str {
         let path = &self.source.path;
         Path::new(path).file_stem().and_then(|stem| stem.to_str()).unwrap_or(path)
+    }
+
+    /// The text as it was written, without the overrides.
+    pub fn source(&self) -> &str {
+        &self.source.text
     }
 
     /// The description, which may be empty and may hold any character.

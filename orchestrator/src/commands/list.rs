@@ -1,11 +1,20 @@
 //! The `list` command.
 
-use crate::exit::{Failure, Outcome};
+use topologies::Scenario;
 
-/// Not built yet
+use crate::exit::{Failure, Outcome, Verdict};
+use crate::output;
+
+/// List the shipped scenarios
 #[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  gptp-lab list")]
 pub(crate) struct Args {}
 
 pub(crate) fn execute(_: Args) -> Outcome {
-    Err(Failure::usage("list is not built yet"))
+    let width = topologies::shipped().map(|shipped| shipped.name.len()).max().unwrap_or_default();
+    for shipped in topologies::shipped() {
+        let scenario = Scenario::load(shipped.name, &[]).map_err(Failure::host)?;
+        output::print(format_args!("{:width$}  {}", shipped.name, scenario.description()))?;
+    }
+    Ok(Verdict::Passed)
 }

@@ -1,11 +1,16 @@
 //! The `schema` command.
 
-use crate::exit::{Failure, Outcome};
+use crate::exit::{Outcome, Verdict};
+use crate::output;
 
-/// Not built yet
+/// Print the scenario format as a JSON Schema, for editors
+///
+/// An editor that uses Taplo takes it from a scenario's first line: #:schema ./scenario.schema.json
 #[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  gptp-lab schema > scenario.schema.json")]
 pub(crate) struct Args {}
 
 pub(crate) fn execute(_: Args) -> Outcome {
-    Err(Failure::usage("schema is not built yet"))
+    output::print(format_args!("{:#}", topologies::json_schema()))?;
+    Ok(Verdict::Passed)
 }

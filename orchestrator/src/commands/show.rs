@@ -12,9 +12,14 @@ use crate::output;
 pub(crate) struct Args {
     #[command(flatten)]
     scenario: ScenarioOptions,
+    /// Print it as it was written, with its comments
+    #[arg(long, conflicts_with_all = ["set", "seed", "duration"])]
+    source: bool,
 }
 
 pub(crate) fn execute(args: Args) -> Outcome {
-    output::print(args.scenario.load()?.resolved_toml().trim_end())?;
+    let scenario = args.scenario.load()?;
+    let text = if args.source { scenario.source().to_owned() } else { scenario.resolved_toml() };
+    output::print(text.trim_end())?;
     Ok(Verdict::Passed)
 }

@@ -1,1 +1,4 @@
-//! End-to-end tests: cli.
+//! The commands that run no network, and what all commands share.
+
+mod scenarios;
+mod terminal;

@@ -134,7 +134,7 @@ const ANALYSIS: &[Key] = &[
 const CORRECTION: Kind = Quantity(Range::FRACTION);
 
 const BUDGET: &[Key] = &[
-    key("runs", Integer(2, 10_000_000_000), "How many Monte Carlo runs").or_integer(100_000),
+    key("runs", Integer(2, 4_000_000_000), "How many Monte Carlo runs").or_integer(100_000),
     key("link_delay_correction", CORRECTION, "The share of the link delay error that averaging removes").or_number(0.0),
     key("nrr_drift_correction", CORRECTION, "The share of the neighbor rate ratio's drift error that is removed")
         .or_number(0.0),

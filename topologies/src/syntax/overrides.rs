@@ -12,7 +12,7 @@ const DEEPEST: usize = 8;
 pub(crate) fn apply_override(root: &mut Item, assignment: &str, origin: Origin) -> Result<(), Problem> {
     let malformed = || Problem::new(origin, "", "expected KEY=VALUE, such as gptp.residence=4ms");
     let (path, text) = assignment.split_once('=').ok_or_else(malformed)?;
-    let path = path.replace('[', ".").replace([']', '"'], "");
+    let path = path.trim_start_matches("--").replace('[', ".").replace([']', '"'], "");
     let names: Vec<_> = path.split('.').map(str::trim).collect();
     if names.len() > DEEPEST || names.contains(&"") {
         return Err(malformed());
