@@ -8,6 +8,9 @@ use std::ops::{Deref, DerefMut};
 /// The runs that go down the chain together. Their working set fits in the first-level cache.
 pub(super) const BLOCK: usize = 256;
 
+/// The lanes of the widest vector.
+const WIDTH: usize = 16;
+
 /// One value for each run of a block.
 #[derive(Clone, Debug)]
 #[repr(align(64))]
@@ -55,25 +58,28 @@ impl Lanes {
     }
 }
 
-/// The sum of `term` over the runs of a block.
-#[inline(always)]
-pub(super) fn sum(term: impl Fn(usize) -> f32) -> f64 {
-    // Folding the block in four, again and again, keeps each step elementwise, and the rounding error small.
-    let mut partial = [0.0; BLOCK / 4];
-    for (run, slot) in partial.iter_mut().enumerate() {
-        *slot = (term(run) + term(run + BLOCK / 4)) + (term(run + BLOCK / 2) + term(run + 3 * BLOCK / 4));
-    }
-    let [total] = quarter::<4, 1>(quarter::<16, 4>(quarter::<64, 16>(partial)));
-    total.into()
-}
+/// A sum over runs, kept as one vector until it is read: adding across a vector is slow.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(align(64))]
+pub(super) struct RunningSum([f32; WIDTH]);
 
-#[inline(always)]
-fn quarter<const FROM: usize, const TO: usize>(values: [f32; FROM]) -> [f32; TO] {
-    let mut sums = [0.0; TO];
-    for (at, sum) in sums.iter_mut().enumerate() {
-        *sum = (values[at] + values[at + TO]) + (values[at + 2 * TO] + values[at + 3 * TO]);
+impl RunningSum {
+    /// Adds `term` for each run of a block.
+    #[inline(always)]
+    pub(super) fn add(&mut self, term: impl Fn(usize) -> f32) {
+        for (lane, sum) in self.0.iter_mut().enumerate() {
+            let pair = |row: usize| term(row * WIDTH + lane) + term((row + 1) * WIDTH + lane);
+            let mut block = (pair(0) + pair(2)) + (pair(4) + pair(6));
+            for row in (8..BLOCK / WIDTH).step_by(8) {
+                block += (pair(row) + pair(row + 2)) + (pair(row + 4) + pair(row + 6));
+            }
+            *sum += block;
+        }
     }
-    sums
+
+    pub(super) fn total(&self) -> f64 {
+        self.0.iter().copied().map(f64::from).sum()
+    }
 }
 
 /// The largest magnitude.

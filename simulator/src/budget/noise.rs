@@ -41,13 +41,13 @@ impl Generator {
 /// Uniform within plus or minus one.
 #[inline(always)]
 pub(super) fn uniform(word: u32) -> f32 {
-    word as i32 as f32 * (1.0 / 2_147_483_648.0)
+    within(1.0, word)
 }
 
-/// Two independent values, each uniform within plus or minus 32768 and never zero.
+/// Uniform within plus or minus `bound`.
 #[inline(always)]
-fn halves(word: u32) -> (f32, f32) {
-    ((word as i32 >> 16) as f32 + 0.5, ((word << 16) as i32 >> 16) as f32 + 0.5)
+fn within(bound: f32, word: u32) -> f32 {
+    word as i32 as f32 * (bound / 2_147_483_648.0)
 }
 
 /// The sine of a uniform phase. The series is good to 4e-6, and unlike a library call it vectorizes.
@@ -123,11 +123,12 @@ impl TimestampNoise {
         self.rounding.powi(2) / 3.0 + self.error.powi(2) * dynamic
     }
 
+    /// Each half of the word decides one of the two errors, and only the last digits of the other.
     #[inline(always)]
-    fn of_words(&self, word: u32, two_point: bool) -> f32 {
-        let (rounding, error) = halves(word);
-        let error = if two_point { self.error.copysign(error) } else { error * (self.error / 32768.0) };
-        rounding * (self.rounding / 32768.0) + error
+    fn of_word(&self, word: u32, two_point: bool) -> f32 {
+        let swapped = word.rotate_left(16);
+        let error = if two_point { self.error.copysign(f32::from_bits(swapped)) } else { within(self.error, swapped) };
+        within(self.rounding, word) + error
     }
 
     #[inline(always)]
@@ -136,8 +137,8 @@ impl TimestampNoise {
             Distribution::Normal => generator.fill(out, |sum, [rounding, a, b]| {
                 sum + sign * (self.rounding * uniform(rounding) + self.error * normal([a, b]))
             }),
-            Distribution::Uniform => generator.fill(out, |sum, [word]| sum + sign * self.of_words(word, false)),
-            _ => generator.fill(out, |sum, [word]| sum + sign * self.of_words(word, true)),
+            Distribution::Uniform => generator.fill(out, |sum, [word]| sum + sign * self.of_word(word, false)),
+            _ => generator.fill(out, |sum, [word]| sum + sign * self.of_word(word, true)),
         }
     }
 }
@@ -158,10 +159,10 @@ impl IntervalNoise {
         // Both timestamps in one pass over the generators' state where they are alike, as they nearly always are.
         match (tx.distribution, rx.distribution) {
             (Distribution::Uniform, Distribution::Uniform) => {
-                generator.fill(out, |_, [a, b]| rx.of_words(a, false) - tx.of_words(b, false));
+                generator.fill(out, |_, [a, b]| rx.of_word(a, false) - tx.of_word(b, false));
             }
             (Distribution::TwoPoint, Distribution::TwoPoint) => {
-                generator.fill(out, |_, [a, b]| rx.of_words(a, true) - tx.of_words(b, true));
+                generator.fill(out, |_, [a, b]| rx.of_word(a, true) - tx.of_word(b, true));
             }
             _ => {
                 out.fill(0.0);

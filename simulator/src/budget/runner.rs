@@ -9,15 +9,15 @@ use pulp::{Arch, Simd, WithSimd};
 
 use super::Estimate;
 use super::figures::HopError;
-use super::lanes::BLOCK;
+use super::lanes::{BLOCK, RunningSum};
 use super::model::{Block, Chain};
 use super::parts::{PARTS, RELAY_PARTS};
 use super::tally::{Histogram, Scale, Sums};
 
-/// A chunk is about this many blocks times hops: a millisecond or two of work.
-const CHUNK_WORK: usize = 2048;
+/// A chunk is about this many runs times hops: a few milliseconds of work.
+const CHUNK_WORK: usize = 1 << 20;
 /// Threads meet to merge after about this many chunks each.
-const CHUNKS_PER_ROUND: usize = 32;
+const CHUNKS_PER_ROUND: usize = 16;
 /// Fewer threads run where their histograms and unmerged sums would take more than this.
 const MEMORY_LIMIT: usize = 1 << 30;
 
@@ -33,6 +33,7 @@ pub(super) struct Study<'a> {
 struct Worker {
     block: Box<Block>,
     histograms: Vec<Histogram>,
+    running: Vec<Sums<RunningSum>>,
 }
 
 /// The sums of some runs, by hop.
@@ -47,9 +48,13 @@ impl Study<'_> {
         let hops = self.chain.hops.len();
         let scales = self.scales();
         let chunks = self.runs.div_ceil(self.chunk_runs());
-        let memory = hops * (size_of::<Histogram>() + CHUNKS_PER_ROUND * size_of::<Sums>());
+        let memory = hops * (size_of::<(Histogram, Sums<RunningSum>)>() + CHUNKS_PER_ROUND * size_of::<Sums>());
         let jobs = jobs.min(MEMORY_LIMIT / memory).min(chunks as usize).max(1);
-        let worker = |_| Worker { block: Box::default(), histograms: vec![Histogram::default(); hops] };
+        let worker = |_| Worker {
+            block: Box::default(),
+            histograms: vec![Histogram::default(); hops],
+            running: vec![Sums::default(); hops],
+        };
         let mut workers: Vec<_> = (0..jobs).map(worker).collect();
 
         let (mut done, mut sums, mut next) = (0, vec![Sums::default(); hops], 0);
@@ -73,7 +78,8 @@ impl Study<'_> {
     }
 
     fn chunk_runs(&self) -> u64 {
-        (BLOCK * (CHUNK_WORK / self.chain.hops.len()).clamp(1, 256)) as u64
+        // Enough that reading the running sums costs little, and few enough that single precision holds them.
+        (CHUNK_WORK / self.chain.hops.len()).clamp(1 << 12, 1 << 14).next_multiple_of(BLOCK) as u64
     }
 
     /// Runs one block that is not counted, to see where each hop's errors lie.
@@ -124,20 +130,21 @@ impl WithSimd for Kernel<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) -> Chunk {
-        let Self { study, worker: Worker { block, histograms }, scales, index } = self;
+        let Self { study, worker: Worker { block, histograms, running }, scales, index } = self;
         let wanted = study.chunk_runs().min(study.runs - index * study.chunk_runs());
-        let mut chunk = Chunk { index, runs: 0, sums: vec![Sums::default(); scales.len()] };
+        let mut chunk = Chunk { index, runs: 0, sums: Vec::new() };
         block.generator.seed(study.seed, index);
         while chunk.runs < wanted && !study.stop.load(Relaxed) {
             let runs = BLOCK.min((wanted - chunk.runs) as usize);
             block.start(study.chain);
             for (hop, &scale) in scales.iter().enumerate() {
                 let parts = block.advance(study.chain, hop);
-                chunk.sums[hop].add(&block.errors, parts, runs, scale);
+                running[hop].add(&block.errors, parts, runs, scale);
                 histograms[hop].add(&block.errors.total, runs, scale);
             }
             chunk.runs += runs as u64;
         }
+        chunk.sums = running.iter_mut().map(|sums| std::mem::take(sums).totals()).collect();
         chunk
     }
 }

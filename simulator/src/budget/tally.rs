@@ -1,6 +1,6 @@
 //! Sums and histograms over runs, in memory that does not grow with their number.
 
-use super::lanes::{BLOCK, Lanes, max_abs, sum};
+use super::lanes::{BLOCK, Lanes, RunningSum, max_abs};
 use super::model::Errors;
 use super::parts::PARTS;
 
@@ -22,29 +22,29 @@ pub(super) struct Scale {
 
 impl Scale {
     pub(super) fn of(total: &Lanes) -> Self {
-        let centre = (sum(|run| total[run] - total[0]) / BLOCK as f64) as f32 + total[0];
+        let centre = total.iter().map(|value| value - total[0]).sum::<f32>() / BLOCK as f32 + total[0];
         let reach = total.iter().fold(0.0, |reach: f32, value| reach.max((value - centre).abs()));
         let last_bin = ((max_abs(&total[..]) * HEADROOM).to_bits() >> BIN_SHIFT) as i32;
         Self { centre, unit: if reach > 1e-20 { reach } else { 1.0 }, first_bin: (last_bin + 1 - BINS as i32).max(0) }
     }
 }
 
-/// The sums of one hop. Floating-point addition is not associative, so they are merged in a fixed order.
+/// The sums of one hop: running ones within a chunk of runs, and doubles over chunks.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Sums {
+pub(super) struct Sums<T = f64> {
     /// The first four powers of the total, by its [`Scale`].
-    pub(super) powers: [f64; 4],
+    pub(super) powers: [T; 4],
     pub(super) max_abs: f32,
     /// The first two powers of the neighbor rate ratio's error.
-    pub(super) nrr_powers: [f64; 2],
+    pub(super) nrr_powers: [T; 2],
     pub(super) nrr_max_abs: f32,
     /// Each part's square.
-    pub(super) squares: [f64; PARTS.len()],
+    pub(super) squares: [T; PARTS.len()],
     /// Each undivided part times the total.
-    pub(super) products: [f64; PARTS.len()],
+    pub(super) products: [T; PARTS.len()],
 }
 
-impl Sums {
+impl Sums<RunningSum> {
     /// Adds the first `runs` runs of a block, with its first `parts` parts.
     #[inline(always)]
     pub(super) fn add(&mut self, errors: &Errors, parts: usize, runs: usize, scale: Scale) {
@@ -64,20 +64,34 @@ impl Sums {
         let per_unit = 1.0 / scale.unit;
         first.set(|run| counted(run, (errors.total[run] - scale.centre) * per_unit));
         second.set(|run| first[run] * first[run]);
-        self.powers[0] += sum(|run| first[run]);
-        self.powers[1] += sum(|run| second[run]);
-        self.powers[2] += sum(|run| second[run] * first[run]);
-        self.powers[3] += sum(|run| second[run] * second[run]);
-        self.nrr_powers[0] += sum(|run| counted(run, errors.nrr[run]));
-        self.nrr_powers[1] += sum(|run| counted(run, errors.nrr[run] * errors.nrr[run]));
+        self.powers[0].add(|run| first[run]);
+        self.powers[1].add(|run| second[run]);
+        self.powers[2].add(|run| second[run] * first[run]);
+        self.powers[3].add(|run| second[run] * second[run]);
+        self.nrr_powers[0].add(|run| counted(run, errors.nrr[run]));
+        self.nrr_powers[1].add(|run| counted(run, errors.nrr[run] * errors.nrr[run]));
         for (index, (values, part)) in errors.parts.iter().zip(&PARTS).enumerate().take(parts) {
-            self.squares[index] += sum(|run| counted(run, values[run] * values[run]));
+            self.squares[index].add(|run| counted(run, values[run] * values[run]));
             if part.source.is_some() {
-                self.products[index] += sum(|run| counted(run, values[run] * errors.total[run]));
+                self.products[index].add(|run| counted(run, values[run] * errors.total[run]));
             }
         }
     }
 
+    pub(super) fn totals(&self) -> Sums {
+        Sums {
+            powers: self.powers.map(|sum| sum.total()),
+            max_abs: self.max_abs,
+            nrr_powers: self.nrr_powers.map(|sum| sum.total()),
+            nrr_max_abs: self.nrr_max_abs,
+            squares: self.squares.map(|sum| sum.total()),
+            products: self.products.map(|sum| sum.total()),
+        }
+    }
+}
+
+impl Sums {
+    /// Floating-point addition is not associative, so the order of merging is part of the result.
     pub(super) fn merge(&mut self, other: &Self) {
         let add = |sums: &mut [f64], more: &[f64]| sums.iter_mut().zip(more).for_each(|(sum, more)| *sum += more);
         add(&mut self.powers, &other.powers);

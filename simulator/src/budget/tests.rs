@@ -82,7 +82,7 @@ fn in_every_run_the_components_add_up_to_the_papers_total() {
 
 #[test]
 fn no_bit_depends_on_the_jobs_or_the_instruction_set() {
-    // Three chunks, of which the last ends in the middle of a block.
+    // Four chunks, of which the last ends in the middle of a block.
     let budget = budget(&[&VARIED[..], &["budget.runs=53001"]].concat());
     let run = |arch, jobs| budget.study(arch, &AtomicBool::new(false)).run(jobs, &|_| {});
     let plain = run(Arch::Scalar, 1);
