@@ -1,7 +1,7 @@
 //! The fields of a message under the names that `decode` prints.
 
-use gptp::Span;
 use gptp::wire::{Announce, Body, FollowUp, Header, Message, RATE_SCALE, Signaling, SystemIdentity};
+use gptp::{ClockIdentity, PortIdentity, Span};
 use serde_json::{Map, Value, json};
 
 use crate::capture::{Envelope, Transport};
@@ -83,7 +83,7 @@ pub(super) fn add_envelope(fields: &mut Fields, envelope: &Envelope<'_>) {
 /// Adds a message that was parsed from `payload`, which also gives the fields that a port has no use for.
 pub(super) fn add_message(fields: &mut Fields, Message { header, body }: &Message, payload: &[u8]) {
     let length = usize::from(u16::from_be_bytes([payload[2], payload[3]]));
-    let message = &payload[..length];
+    let (message, after) = payload.split_at(length);
     let members = json!({
         "type": type_name(body),
         "message_type": body.code(),
@@ -104,7 +104,9 @@ pub(super) fn add_message(fields: &mut Fields, Message { header, body }: &Messag
     let members = match body {
         Body::Sync if header.is_two_step() => Value::Null,
         Body::Sync | Body::Other(DELAY_REQ) => json!({ "origin": leading_timestamp(message) }),
-        Body::Other(DELAY_RESP) => json!({ "request_receipt": leading_timestamp(message) }),
+        Body::Other(DELAY_RESP) => {
+            json!({ "request_receipt": leading_timestamp(message), "requester": delay_requester(message) })
+        }
         Body::FollowUp(body) => follow_up(body),
         Body::PdelayResp(body) => {
             json!({ "request_receipt": timestamp(body.timestamp), "requester": body.requester.to_string() })
@@ -117,6 +119,15 @@ pub(super) fn add_message(fields: &mut Fields, Message { header, body }: &Messag
         _ => Value::Null,
     };
     extend(fields, members);
+    let departure = node::trailer::read(after).map(|at| at.since_epoch().secs());
+    extend(fields, json!({ "trailer_departure_s": departure }));
+}
+
+/// The port that a Delay_Resp answers.
+fn delay_requester(message: &[u8]) -> Option<String> {
+    let (clock, rest) = message.get(Header::LENGTH + 10..)?.split_first_chunk()?;
+    let (clock, number) = (ClockIdentity(u64::from_be_bytes(*clock)), u16::from_be_bytes(*rest.first_chunk()?));
+    Some(PortIdentity { clock, number }.to_string())
 }
 
 /// The timestamp that most bodies start with.

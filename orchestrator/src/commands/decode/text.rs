@@ -7,6 +7,7 @@ use serde_json::Value;
 use super::analysis::Range;
 use super::fields::Fields;
 use super::{Counts, Findings};
+use crate::commands::simulate::table::align;
 
 /// The fields that a message's line shows after its columns, where the message has them.
 const SHOWN: [&str; 22] = [
@@ -140,15 +141,7 @@ pub(super) fn findings(out: &mut impl Write, findings: &Findings, after_messages
     table(out, heads, exchanges.collect())
 }
 
-fn table<const N: usize>(out: &mut impl Write, heads: [&str; N], mut rows: Vec<[String; N]>) -> io::Result<()> {
-    if rows.is_empty() {
-        return Ok(());
-    }
-    rows.insert(0, heads.map(String::from));
-    let widths: [usize; N] = std::array::from_fn(|column| rows.iter().map(|row| row[column].len()).max().unwrap_or(0));
-    writeln!(out)?;
-    rows.iter().try_for_each(|row| {
-        let cells: Vec<_> = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}")).collect();
-        writeln!(out, "{}", cells.join("  ").trim_end())
-    })
+fn table<const N: usize>(out: &mut impl Write, heads: [&str; N], rows: Vec<[String; N]>) -> io::Result<()> {
+    let rows: Vec<_> = rows.into_iter().map(Vec::from).collect();
+    if rows.is_empty() { Ok(()) } else { write!(out, "\n{}", align(&heads, &rows, N)) }
 }
