@@ -39,7 +39,9 @@ const NUMBERS: [(&str, &str); 26] = [
 ];
 
 /// tshark's timestamps, which it gives as seconds and nanoseconds.
-const TIMESTAMPS: [(&str, &str); 5] = [
+const TIMESTAMPS: [(&str, &str); 7] = [
+    ("ptp.v2.an.origintimestamp", "origin"),
+    ("ptp.v2.pdrq.origintimestamp", "origin"),
     ("ptp.v2.sdr.origintimestamp", "origin"),
     ("ptp.v2.fu.preciseorigintimestamp", "origin"),
     ("ptp.v2.dr.receivetimestamp", "request_receipt"),

@@ -101,9 +101,14 @@ pub(super) fn add_message(fields: &mut Fields, Message { header, body }: &Messag
         "log_interval": header.log_interval,
     });
     extend(fields, members);
+    // gPTP reserves the place of the origin timestamp, except in a one-step Sync.
+    let has_origin = match body {
+        Body::Sync if !header.is_two_step() => true,
+        Body::Sync | Body::PdelayReq | Body::Announce(_) => header.major_sdo_id != Header::GPTP,
+        _ => *body == Body::Other(DELAY_REQ),
+    };
+    extend(fields, json!({ "origin": leading_timestamp(message).filter(|_| has_origin) }));
     let members = match body {
-        Body::Sync if header.is_two_step() => Value::Null,
-        Body::Sync | Body::Other(DELAY_REQ) => json!({ "origin": leading_timestamp(message) }),
         Body::Other(DELAY_RESP) => {
             json!({ "request_receipt": leading_timestamp(message), "requester": delay_requester(message) })
         }
