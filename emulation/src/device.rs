@@ -11,6 +11,7 @@ use crate::meter::Meter;
 use crate::oscillator::{Oscillator, Tick};
 use crate::outage::Outages;
 use crate::seed::Noise;
+use crate::timing::Timestamper;
 use crate::{DeviceConfig, DeviceStatus, Fault, NodeEvent, Observer, Seed, TrackStatus, TrueTime};
 
 /// Kernel timestamps that may be owed at once. Beyond that, the oldest counts as lost.
@@ -58,6 +59,8 @@ pub struct Device {
     system: Option<System>,
     frozen: bool,
     oscillator: Oscillator,
+    rx: Timestamper,
+    tx: Timestamper,
     ports: Vec<Port>,
     agenda: Agenda,
     departures: VecDeque<Departure>,
@@ -98,6 +101,8 @@ impl Device {
             frozen: false,
             meter: Meter::new(&config, oscillator.clone()),
             oscillator,
+            rx: Timestamper::new(&config.spec.rx),
+            tx: Timestamper::new(&config.spec.tx),
             ports: ports.collect(),
             agenda: Agenda::default(),
             departures: VecDeque::new(),
@@ -232,11 +237,14 @@ impl Device {
         self.events.drain(..).for_each(|event| observer.event(event));
     }
 
-    /// Adds a fault that has not started yet. Every device of the network must be told.
+    /// Adds a fault that has not started yet, or that started before this device did. Every device must be told.
     pub fn inject(&mut self, fault: Fault) {
         self.oscillator.inject(&fault);
         self.meter.inject(&fault);
         self.schedule(&fault);
+        if fault.at <= self.outages.reached() {
+            self.apply_outages(self.outages.reached(), &mut |_| ());
+        }
     }
 
     /// The device's state.
@@ -289,9 +297,8 @@ impl Device {
         match task {
             Task::Arrive { port, .. } if self.frozen || !self.ports[port].has_carrier => self.count_lost(port),
             Task::Arrive { port, frame } => {
-                let ingress =
-                    || self.config.spec.rx.stamp(tick.local, &mut self.ports[port].rx_seed.noise_at(at, &frame));
-                system.handle_frame(tick.uptime, port, &frame, ingress);
+                let (rx, seed) = (&self.rx, self.ports[port].rx_seed);
+                system.handle_frame(tick.uptime, port, &frame, || rx.stamp(tick.local, seed.noise_at(at, &frame)));
                 system.recycle(frame);
             }
             Task::Depart { port, frame, token } => self.depart(at, tick, port, frame, token, send),
@@ -370,7 +377,7 @@ impl Device {
     #[inline(always)]
     fn give_timestamp(&mut self, tick: Tick, token: Token, mut noise: Noise) {
         let is_lost = self.timestamp_loss > 0.0 && noise.random::<f64>() < self.timestamp_loss;
-        let egress = (!is_lost).then(|| self.config.spec.tx.stamp(tick.local, &mut noise));
+        let egress = if is_lost { None } else { Some(self.tx.stamp(tick.local, noise)) };
         if let Some(system) = &mut self.system {
             system.handle_timestamp(tick.uptime, token, egress);
         }
@@ -390,7 +397,7 @@ impl Device {
                     continue;
                 }
             };
-            let due = at + delay.draw(&mut self.ports[port].delay_seed.noise_at(at, &frame));
+            let due = at + delay.draw(|| self.ports[port].delay_seed.noise_at(at, &frame));
             self.agenda.add(due, Task::Depart { port, frame, token });
         }
         let Some(system) = &mut self.system else { return };

@@ -14,6 +14,8 @@ pub(crate) struct Path {
     delay: Span,
     jitter: Span,
     loss: f64,
+    /// It has neither jitter nor loss.
+    is_steady: bool,
     seed: Seed,
     /// The departure and the arrival of the frame that left last.
     last: (TrueTime, TrueTime),
@@ -26,6 +28,7 @@ impl Path {
             delay: link.delay_towards(end),
             jitter: link.jitter,
             loss: link.loss,
+            is_steady: link.loss == 0.0 && link.jitter == Span::ZERO,
             seed,
             last: (TrueTime::EPOCH, TrueTime::EPOCH),
         })
@@ -34,9 +37,11 @@ impl Path {
     /// When a frame arrives, if it does.
     #[inline]
     pub(crate) fn arrival(&mut self, departure: TrueTime, frame: &[u8]) -> Option<TrueTime> {
-        if self.loss == 0.0 && self.jitter == Span::ZERO {
-            return Some(departure + self.delay);
-        }
+        if self.is_steady { Some(departure + self.delay) } else { self.draw_arrival(departure, frame) }
+    }
+
+    #[inline(never)]
+    fn draw_arrival(&mut self, departure: TrueTime, frame: &[u8]) -> Option<TrueTime> {
         let mut noise = self.seed.noise_at(departure, frame);
         if noise.random::<f64>() < self.loss {
             return None;

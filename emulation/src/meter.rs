@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use gptp::{ClockIdentity, KeptTime, LocalTime, Span, System, Timescale};
+use gptp::{ClockIdentity, GrandmasterTime, KeptTime, LocalTime, Span, System, Timescale};
 
 use crate::oscillator::Oscillator;
 use crate::plan::{Standby, node_of};
@@ -150,11 +150,12 @@ impl Meter {
 impl Gauge {
     #[inline(always)]
     fn sample(&mut self, at: TrueTime, local: LocalTime) -> Sample {
-        let error = self.kept.clock.as_ref().zip(self.reference.as_mut()).map(|((clock, _), reference)| {
-            let reading = clock.read(local);
-            let unfiltered_ns = (reading.unfiltered.since_epoch() - reference.read(at).local.since_epoch()).nanos();
-            TimeError { filtered_ns: unfiltered_ns - reading.filter_lag_ns, unfiltered_ns }
-        });
+        let mut error = None;
+        if let (Some((clock, _)), Some(reference)) = (&self.kept.clock, &mut self.reference) {
+            let truth = GrandmasterTime::after_epoch(reference.read(at).local.since_epoch());
+            let (filtered_ns, unfiltered_ns) = clock.read(local).ahead_of(truth);
+            error = Some(TimeError { filtered_ns, unfiltered_ns });
+        }
         Sample::new(self.track, at.since_epoch().whole_nanos(), error, self.kept.synced)
     }
 }

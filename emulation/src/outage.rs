@@ -42,6 +42,10 @@ impl Outages {
         self.next
     }
 
+    pub(crate) fn reached(&self) -> TrueTime {
+        self.reached
+    }
+
     pub(crate) fn reach(&mut self, at: TrueTime) {
         let edges = self.faults.iter().flat_map(|fault| [Some(fault.at), fault.until]).flatten();
         (self.reached, self.next) = (at, edges.filter(|&edge| edge > at).min().unwrap_or(TrueTime::NEVER));

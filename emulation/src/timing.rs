@@ -7,34 +7,50 @@ use rand_distr::StandardNormal;
 use crate::seed::Noise;
 use crate::{DelaySpec, Distribution, TimestampSpec};
 
-impl TimestampSpec {
+/// Takes the timestamps of one direction.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Timestamper {
+    /// In ticks, as is `step`; neither is near 64 bits.
+    error: i64,
+    step: i64,
+    distribution: Distribution,
+}
+
+impl Timestamper {
+    pub(crate) fn new(spec: &TimestampSpec) -> Self {
+        Self {
+            error: spec.error.ticks() as i64,
+            step: (spec.granularity.ticks() as i64).max(1),
+            distribution: spec.distribution,
+        }
+    }
+
     /// The timestamp of an event at `exact`.
     #[inline(always)]
-    pub(crate) fn stamp(&self, exact: LocalTime, noise: &mut Noise) -> LocalTime {
+    pub(crate) fn stamp(&self, exact: LocalTime, mut noise: Noise) -> LocalTime {
+        let size = Span::from_ticks(self.error.into());
         let error = match self.distribution {
-            _ if self.error == Span::ZERO => Span::ZERO,
-            Distribution::TwoPoint => {
-                Span::from_ticks(self.error.ticks() * i128::from(noise.random::<i64>() >> 63 | 1))
-            }
-            Distribution::Uniform => within(self.error, noise),
-            Distribution::Normal => normal(self.error, noise),
+            Distribution::TwoPoint => self.error * (noise.random::<i64>() >> 63 | 1),
+            Distribution::Uniform => within(size, &mut noise).ticks() as i64,
+            Distribution::Normal => normal(size, noise).ticks() as i64,
         };
-        let (ticks, step) = ((exact + error).since_epoch().ticks(), self.granularity.ticks().max(1));
-        let raised = ticks + (step >> 1);
+        let raised = exact.since_epoch().ticks() + i128::from(error + (self.step >> 1));
         // A 128-bit division is slow, and the usual granularities do without.
-        let excess = if step & (step - 1) == 0 { raised & (step - 1) } else { raised.rem_euclid(step) };
-        LocalTime::after_epoch(Span::from_ticks(raised - excess))
+        let mask = self.step - 1;
+        let excess =
+            if self.step & mask == 0 { raised as i64 & mask } else { raised.rem_euclid(self.step.into()) as i64 };
+        LocalTime::after_epoch(Span::from_ticks(raised - i128::from(excess)))
     }
 }
 
 impl DelaySpec {
-    #[inline]
-    pub(crate) fn draw(&self, noise: &mut Noise) -> Span {
+    #[inline(always)]
+    pub(crate) fn draw(&self, noise: impl FnOnce() -> Noise) -> Span {
         match self {
             Self::Fixed(delay) => *delay,
             Self::Choice(delays) if delays.is_empty() => Span::ZERO,
-            Self::Choice(delays) => delays[noise.random_range(0..delays.len() as u32) as usize],
-            Self::Normal { mean, sigma, min, max } => (*mean + normal(*sigma, noise)).min(*max).max(*min),
+            Self::Choice(delays) => delays[noise().random_range(0..delays.len() as u32) as usize],
+            Self::Normal { mean, sigma, min, max } => (*mean + normal(*sigma, noise())).min(*max).max(*min),
         }
     }
 }
@@ -45,14 +61,15 @@ pub(crate) fn within(bound: Span, noise: &mut Noise) -> Span {
     Span::from_nanos_f64(bound.nanos() * (2.0 * noise.random::<f64>() - 1.0))
 }
 
-fn normal(sigma: Span, noise: &mut Noise) -> Span {
+#[inline(never)]
+fn normal(sigma: Span, mut noise: Noise) -> Span {
     Span::from_nanos_f64(sigma.nanos() * noise.sample::<f64, _>(StandardNormal))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Seed;
+    use crate::{Seed, TrueTime};
 
     /// The mean, the standard deviation and the largest magnitude.
     fn moments(values: impl Iterator<Item = Span>) -> [f64; 3] {
@@ -78,10 +95,11 @@ mod tests {
                 error: Span::from_nanos(error),
                 distribution,
             };
-            let mut noise = Seed::new(1, 0).noise();
+            let noise = |exact: LocalTime| Seed::new(1, 0).noise_at(TrueTime::after_epoch(exact.since_epoch()), &[]);
             let instants = (0..100_000)
                 .map(|index| LocalTime::after_epoch(Span::from_secs(1_700_000_000) + Span::from_ticks(index * 40_503)));
-            let [mean, deviation, max] = moments(instants.map(|exact| spec.stamp(exact, &mut noise) - exact));
+            let [mean, deviation, max] =
+                moments(instants.map(|exact| Timestamper::new(&spec).stamp(exact, noise(exact)) - exact));
             assert!(
                 mean.abs() < 0.08 && (deviation / sigma - 1.0).abs() < 0.01 && max <= bound,
                 "{spec:?}: {mean} {deviation} {max}"
@@ -91,12 +109,12 @@ mod tests {
 
     #[test]
     fn delays_are_drawn_as_specified() {
-        let (mut noise, ns) = (Seed::new(1, 0).noise(), Span::from_nanos);
+        let (noise, ns) = (|index| Seed::new(1, index).noise(), Span::from_nanos);
         let choice = DelaySpec::Choice(vec![ns(1), ns(4), ns(10)]);
-        let [mean, _, max] = moments((0..30_000).map(|_| choice.draw(&mut noise)));
+        let [mean, _, max] = moments((0..30_000).map(|index| choice.draw(|| noise(index))));
         assert!((mean - 5.0).abs() < 0.1 && max == 10.0);
         let bounded = DelaySpec::Normal { mean: ns(50), sigma: ns(10), min: ns(20), max: ns(80) };
-        let [mean, deviation, max] = moments((0..30_000).map(|_| bounded.draw(&mut noise) - ns(50)));
+        let [mean, deviation, max] = moments((0..30_000).map(|index| bounded.draw(|| noise(index)) - ns(50)));
         assert!(mean.abs() < 0.3 && (deviation - 10.0).abs() < 0.2 && max == 30.0);
     }
 }

@@ -4,10 +4,10 @@ use crate::domain::{Domain, Known};
 use crate::link::{Link, responder};
 use crate::outbox::{Outbox, Purpose};
 use crate::standby::HotStandby;
-use crate::wire::{Body, Header, Message};
+use crate::wire::{Body, Envelope, Header, UnreadBody};
 use crate::{
-    Discard, Event, KeptTime, LocalTime, PortStatus, Source, Span, StandbyState, SystemConfig, Timescale, Token,
-    Transmit, Uptime,
+    Discard, Event, KeptTime, LocalTime, MessageType, PortStatus, Source, Span, StandbyState, SystemConfig, Timescale,
+    Token, Transmit, Uptime,
 };
 
 /// One gPTP node, with any number of ports and domains.
@@ -50,45 +50,43 @@ impl System {
     }
 
     /// Takes an Ethernet frame. `ingress` gives its receive timestamp, and is called only for an event message.
-    #[inline]
+    #[inline(always)]
     pub fn handle_frame(&mut self, now: Uptime, port: usize, frame: &[u8], ingress: impl FnOnce() -> LocalTime) {
-        let outcome = match Message::parse_frame(frame) {
-            Ok(message) => self.handle_message(now, port, message, ingress),
-            Err(error) => Err(error.into()),
-        };
-        if let Err(reason) = outcome {
+        if let Err(reason) = self.route(now, port, frame, ingress) {
             self.out.discard(port, reason);
         }
     }
 
+    /// Pdelay is nearly all the traffic, so its messages are read without building a whole `Message`.
     #[inline(always)]
-    fn handle_message(
+    fn route(
         &mut self,
         now: Uptime,
         port: usize,
-        message: Message,
+        frame: &[u8],
         ingress: impl FnOnce() -> LocalTime,
     ) -> Result<(), Discard> {
-        let header = &message.header;
-        let kind = message.body.message_type().ok_or(Discard::NotGptp)?;
-        let is_pdelay = matches!(message.body, Body::PdelayReq | Body::PdelayResp(_) | Body::PdelayRespFollowUp(_));
+        let Envelope { header, body } = Envelope::of_frame(frame)?;
+        let kind = body.message_type().ok_or(Discard::NotGptp)?;
+        let is_pdelay =
+            matches!(kind, MessageType::PdelayReq | MessageType::PdelayResp | MessageType::PdelayRespFollowUp);
         if header.major_sdo_id != Header::GPTP && !(is_pdelay && header.major_sdo_id == Header::CMLDS) {
             return Err(Discard::NotGptp);
         }
-        self.out.counters(port).received[kind as usize] += 1;
-        match &message.body {
-            Body::PdelayReq => {
-                responder::respond(port, header, ingress(), &mut self.out);
-                Ok(())
-            }
-            Body::PdelayResp(body) => {
-                self.with_link(now, port, |link, out| link.handle_response(now, header, body, Some(ingress()), out))
-            }
-            Body::PdelayRespFollowUp(body) => {
-                self.with_link(now, port, |link, out| link.handle_response(now, header, body, None, out))
-            }
-            _ => self.handle_domain_message(now, port, message, ingress),
+        let is_event = matches!(kind, MessageType::Sync | MessageType::PdelayReq | MessageType::PdelayResp);
+        let ingress = if is_event { ingress() } else { LocalTime::EPOCH };
+        if !is_pdelay {
+            return self.handle_domain_message(now, port, &header, body, kind, ingress);
         }
+        let pdelay = body.pdelay()?;
+        self.out.counters(port).received[kind as usize] += 1;
+        let Some(response) = pdelay else {
+            responder::respond(port, &header, ingress, &mut self.out);
+            return Ok(());
+        };
+        self.with_link(now, port, |link, out| {
+            link.handle_response(now, &header, &response, is_event.then_some(ingress), out)
+        })
     }
 
     #[inline(never)]
@@ -96,19 +94,29 @@ impl System {
         &mut self,
         now: Uptime,
         port: usize,
-        message: Message,
-        ingress: impl FnOnce() -> LocalTime,
+        header: &Header,
+        body: UnreadBody<'_>,
+        kind: MessageType,
+        ingress: LocalTime,
     ) -> Result<(), Discard> {
-        let (Message { header, body }, links, out) = (message, &mut self.links, &mut self.out);
+        let (body, links, out) = (body.parse()?, &mut self.links, &mut self.out);
+        out.counters(port).received[kind as usize] += 1;
         if header.source.clock == out.identity() {
             return Err(Discard::OwnMessage);
         }
         let domain = self.domains.iter_mut().find(|domain| domain.number == header.domain && domain.has_port(port));
         let domain = domain.ok_or(Discard::UnknownDomain)?;
+        let link = &mut links[port];
         let outcome = match body {
-            Body::Sync => domain.handle_sync(now, port, &header, ingress(), &mut links[port], out),
-            Body::FollowUp(follow_up) => domain.handle_follow_up(now, port, &header, follow_up, &mut links[port], out),
-            Body::Announce(announce) => domain.handle_announce(now, port, &header, announce, links, out),
+            Body::Sync => match domain.take_sync(now, port, header, ingress, out)? {
+                Some(pair) => domain.synchronize(now, pair, link, out),
+                None => return Ok(()),
+            },
+            Body::FollowUp(follow_up) => match domain.take_follow_up(now, port, header, follow_up, out)? {
+                Some(pair) => domain.synchronize(now, pair, link, out),
+                None => return Ok(()),
+            },
+            Body::Announce(announce) => domain.handle_announce(now, port, header, announce, links, out),
             Body::Signaling(signaling) => domain.handle_signaling(now, port, &signaling, links, out),
             _ => Err(Discard::NotGptp),
         };
@@ -117,19 +125,19 @@ impl System {
     }
 
     /// Takes the transmit timestamp that a [`Transmit`] asked for, or `None` if it is lost.
-    #[inline]
+    #[inline(always)]
     pub fn handle_timestamp(&mut self, now: Uptime, token: Token, egress: Option<LocalTime>) {
         let port = usize::from(token.port);
-        let outcome = egress.ok_or(Discard::MissingTimestamp).and_then(|egress| match token.purpose {
+        let Some(egress) = egress else {
+            return self.out.discard(port, Discard::MissingTimestamp);
+        };
+        let outcome = match token.purpose {
             Purpose::PdelayReq => {
                 self.with_link(now, port, |link, out| link.handle_request_timestamp(token.sequence, egress, out))
             }
-            Purpose::PdelayResp { .. } => {
-                responder::follow_up(token, egress, &mut self.out);
-                Ok(())
-            }
+            Purpose::PdelayResp { .. } => return responder::follow_up(token, egress, &mut self.out),
             Purpose::Sync(domain) => self.follow_sync(now, domain.into(), token, egress),
-        });
+        };
         if let Err(reason) = outcome {
             self.out.discard(port, reason);
         }

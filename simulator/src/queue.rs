@@ -45,7 +45,7 @@ impl Queue {
         }
         while index > 1 {
             tree[index] = best;
-            best = best.min(tree[index ^ 1]);
+            best = best.min(tree[(index ^ 1) & (tree.len() - 1)]);
             index /= 2;
         }
         tree[1] = best;

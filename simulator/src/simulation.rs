@@ -56,6 +56,7 @@ impl Simulation {
     }
 
     /// Lets the devices take their turns before `now`, and carries their frames.
+    #[inline(never)]
     fn run_devices(&mut self, tap: &mut Option<Tap<'_>>) {
         let (end, mut turn) = (Turn::new(0, self.now), self.queue.first());
         let mut departures: Vec<Departure> = Vec::new();

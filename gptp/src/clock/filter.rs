@@ -3,8 +3,8 @@
 //! With `lag` as input less output and `excess` as the integrator less the input's slope,
 //! lag' = -kp lag - excess and excess' = ki lag - input''.
 
-/// Terms of the series, which then is good to 1e-11 over [`Filter::series_reach`].
-const TERMS: usize = 11;
+/// Terms of the series, which then is good to 1e-9 over [`Filter::series_reach`].
+const TERMS: usize = 14;
 
 /// How far the filter's output is from its input.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -33,26 +33,49 @@ impl Filter {
             let next = (power + 1) as f64;
             [p, q] = [-ki * q / next, (p - kp * q) / next];
         }
-        Self { kp, ki, series_reach: 0.5 / kp.max(ki.sqrt()), series }
+        let fastest_pole = if kp * kp < 4.0 * ki { ki.sqrt() } else { kp };
+        Self { kp, ki, series_reach: 1.05 / fastest_pole, series }
     }
 
     /// The state `seconds` later, with an input whose slope changes by `bend` ns/s each second.
-    #[inline]
+    #[inline(always)]
     pub(super) fn evolve(&self, state: FilterState, seconds: f64, bend: f64) -> FilterState {
-        let (mut step, mut doublings) = (seconds.max(0.0), 0);
-        while step > self.series_reach {
-            (step, doublings) = (step / 2.0, doublings + 1);
+        let [p, q] = self.exponential(seconds);
+        let free = |lag: f64, excess: f64| (p * lag - q * (self.kp * lag + excess), p * excess + q * self.ki * lag);
+        if bend == 0.0 || self.ki == 0.0 {
+            let (lag_ns, excess_ns_per_s) = free(state.lag_ns, state.excess_ns_per_s);
+            return FilterState { lag_ns, excess_ns_per_s };
         }
-        let [mut p, mut q] = self.series.iter().fold([0.0; 2], |[p, q], term| [p * step + term[0], q * step + term[1]]);
-        for _ in 0..doublings {
-            [p, q] = [p * p - self.ki * q * q, q * (2.0 * p - self.kp * q)];
+        let steady_lag = bend / self.ki;
+        let (lag, excess) = free(state.lag_ns - steady_lag, state.excess_ns_per_s + self.kp * steady_lag);
+        FilterState { lag_ns: lag + steady_lag, excess_ns_per_s: excess - self.kp * steady_lag }
+    }
+
+    /// p and q.
+    #[inline(always)]
+    fn exponential(&self, seconds: f64) -> [f64; 2] {
+        if seconds > self.series_reach {
+            self.doubled(seconds)
+        } else {
+            self.sum_series(if seconds > 0.0 { seconds } else { 0.0 })
         }
-        let steady_lag = if bend != 0.0 && self.ki > 0.0 { bend / self.ki } else { 0.0 };
-        let (lag, excess) = (state.lag_ns - steady_lag, state.excess_ns_per_s + self.kp * steady_lag);
-        FilterState {
-            lag_ns: p * lag - q * (self.kp * lag + excess) + steady_lag,
-            excess_ns_per_s: p * excess + q * self.ki * lag - self.kp * steady_lag,
+    }
+
+    #[inline(never)]
+    fn doubled(&self, seconds: f64) -> [f64; 2] {
+        let [p, q] = self.exponential(seconds / 2.0);
+        [p * p - self.ki * q * q, q * (2.0 * p - self.kp * q)]
+    }
+
+    /// Even and odd powers are summed apart, which halves the chain of dependent operations.
+    #[inline(always)]
+    fn sum_series(&self, t: f64) -> [f64; 2] {
+        let (square, (terms, _)) = (t * t, self.series.as_flattened().as_chunks::<4>());
+        let mut sums = terms[0];
+        for term in &terms[1..] {
+            sums = std::array::from_fn(|lane| sums[lane] * square + term[lane]);
         }
+        [sums[0] * t + sums[2], sums[1] * t + sums[3]]
     }
 }
 

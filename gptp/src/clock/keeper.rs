@@ -79,43 +79,43 @@ impl Timekeeper {
 
     /// Whether a Sync with these comes from another time than the last one did.
     pub(crate) fn is_new_time_base(&self, grandmaster: ClockIdentity, indicator: u16) -> bool {
-        self.kept.clock.is_none_or(|(_, old)| old != grandmaster) || indicator != self.time_base_indicator
+        self.kept.clock.as_ref().is_none_or(|(_, old)| *old != grandmaster) || indicator != self.time_base_indicator
     }
 
     pub(crate) fn take(&mut self, fix: &Fix, out: &mut Outbox) {
-        let mut clock = SynchronizedClock {
-            anchor: fix.ingress,
-            time: fix.time,
-            rate: fix.rate,
-            drift_reach_s: fix.timeout.secs(),
-            ..self.own_clock
-        };
-        let old = self.kept.clock.filter(|(_, grandmaster)| *grandmaster == fix.grandmaster).map(|(old, _)| old);
-        let offset = old.map(|old| fix.time - old.read(fix.ingress).filtered());
-        match old.zip(offset) {
-            Some((old, offset))
-                if offset.abs() <= self.step_threshold && fix.time_base_indicator == self.time_base_indicator =>
-            {
-                let slope_change =
-                    if clock.feed_forward { 0.0 } else { fix.rate.offset - old.rate_at(fix.ingress).offset };
-                let excess = old.filter_state((fix.ingress - old.anchor).nanos()).excess_ns_per_s;
-                clock.state = FilterState { lag_ns: offset.nanos(), excess_ns_per_s: excess - slope_change * 1e9 };
+        let mut state = FilterState::default();
+        let mut offset = None;
+        match &mut self.kept.clock {
+            Some((old, grandmaster)) if *grandmaster == fix.grandmaster => {
+                let (reading, old_state) = old.read_with_state(fix.ingress);
+                let jump = *offset.insert(fix.time - reading.filtered());
+                if jump.abs() <= self.step_threshold && fix.time_base_indicator == self.time_base_indicator {
+                    let slope_change =
+                        if old.feed_forward { 0.0 } else { fix.rate.offset - old.rate_at(fix.ingress).offset };
+                    state = FilterState {
+                        lag_ns: jump.nanos(),
+                        excess_ns_per_s: old_state.excess_ns_per_s - slope_change * 1e9,
+                    };
+                } else {
+                    self.note_jump();
+                    out.event(
+                        EventKind::TimeStep,
+                        None,
+                        Some(self.domain),
+                        format!("time jumped by {:+.0} ns", jump.nanos()),
+                    );
+                }
             }
-            Some((_, offset)) => {
-                self.jumps = self.jumps.wrapping_add(1);
-                out.event(
-                    EventKind::TimeStep,
-                    None,
-                    Some(self.domain),
-                    format!("time jumped by {:+.0} ns", offset.nanos()),
-                );
-            }
-            None => {
-                self.jumps = self.jumps.wrapping_add(1);
+            other => {
+                *other = Some((self.own_clock, fix.grandmaster));
+                self.note_jump();
                 self.is_synced.reset(false);
             }
         }
-        self.kept.clock = Some((clock, fix.grandmaster));
+        if let Some((clock, _)) = &mut self.kept.clock {
+            (clock.anchor, clock.time, clock.rate, clock.state) = (fix.ingress, fix.time, fix.rate, state);
+            clock.drift_reach_s = fix.timeout.secs();
+        }
         self.kept.syncs += 1;
         self.time_base_indicator = fix.time_base_indicator;
         self.is_synced.take(offset);

@@ -12,16 +12,29 @@ use crate::{ClockIdentity, GrandmasterTime, LocalTime, Span};
 /// Synchronized time at one instant.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Reading {
-    /// The last Sync's time, carried forward at the rate ratio.
-    pub unfiltered: GrandmasterTime,
-    /// How far the endpoint filter's output is behind that.
-    pub filter_lag_ns: f64,
+    /// The last Sync's time, carried forward at the local clock's own rate.
+    base: GrandmasterTime,
+    /// What the rate ratio adds to that.
+    gained_ns: f64,
+    filter_lag_ns: f64,
 }
 
 impl Reading {
+    /// The last Sync's time, carried forward at the rate ratio.
+    pub fn unfiltered(&self) -> GrandmasterTime {
+        self.base + Span::from_nanos_f64(self.gained_ns)
+    }
+
     /// The endpoint filter's output.
     pub fn filtered(&self) -> GrandmasterTime {
-        self.unfiltered - Span::from_nanos_f64(self.filter_lag_ns)
+        self.base + Span::from_nanos_f64(self.gained_ns - self.filter_lag_ns)
+    }
+
+    /// How far the filtered and the unfiltered time are ahead of `other`, in nanoseconds.
+    #[inline]
+    pub fn ahead_of(&self, other: GrandmasterTime) -> (f64, f64) {
+        let unfiltered_ns = (self.base - other).nanos() + self.gained_ns;
+        (unfiltered_ns - self.filter_lag_ns, unfiltered_ns)
     }
 }
 
@@ -40,14 +53,23 @@ pub struct SynchronizedClock {
 
 impl SynchronizedClock {
     /// The time at a reading of the local clock.
-    #[inline]
+    #[inline(always)]
     pub fn read(&self, local: LocalTime) -> Reading {
+        self.read_with_state(local).0
+    }
+
+    #[inline(always)]
+    fn read_with_state(&self, local: LocalTime) -> (Reading, FilterState) {
         let elapsed = local - self.anchor;
         let nanos = elapsed.nanos();
-        let drifting_s = self.drifting_s(nanos);
-        let gained = nanos * self.rate.offset + self.rate.drift * drifting_s * (nanos - drifting_s * 0.5e9);
-        let unfiltered = self.time + elapsed + Span::from_nanos_f64(gained);
-        Reading { unfiltered, filter_lag_ns: self.filter_state(nanos).lag_ns }
+        let (mut gained_ns, mut bend) = (nanos * self.rate.offset, 0.0);
+        if self.rate.drift != 0.0 {
+            let drifting_s = self.drifting_s(nanos);
+            gained_ns += self.rate.drift * drifting_s * (nanos - drifting_s * 0.5e9);
+            bend = if self.feed_forward { 0.0 } else { self.rate.drift * 1e9 };
+        }
+        let state = self.filter.evolve(self.state, nanos * 1e-9, bend);
+        (Reading { base: self.time + elapsed, gained_ns, filter_lag_ns: state.lag_ns }, state)
     }
 
     /// The grandmaster's frequency over the local clock's, at the last Sync.
@@ -68,13 +90,7 @@ impl SynchronizedClock {
 
     #[inline]
     fn drifting_s(&self, nanos: f64) -> f64 {
-        (nanos * 1e-9).clamp(0.0, self.drift_reach_s)
-    }
-
-    #[inline]
-    fn filter_state(&self, nanos: f64) -> FilterState {
-        let bend = if self.feed_forward { 0.0 } else { self.rate.drift * 1e9 };
-        self.filter.evolve(self.state, nanos * 1e-9, bend)
+        (nanos * 1e-9).max(0.0).min(self.drift_reach_s)
     }
 }
 

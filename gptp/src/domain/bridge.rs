@@ -108,7 +108,7 @@ impl Draft {
             return;
         };
         let scaled_rate_offset = rate::scaled(clock.rate_at(egress).over(self.rate).offset);
-        let time = clock.read(egress).unfiltered - Rate::from_scaled(scaled_rate_offset, 0).scale(self.correction());
+        let time = clock.read(egress).unfiltered() - Rate::from_scaled(scaled_rate_offset, 0).scale(self.correction());
         let time_base_indicator = source.keeper.jumps();
         let alternates = &mut self.follow_up.alternates;
         alternates.retain(|passed| passed.domain != domain);

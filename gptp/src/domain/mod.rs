@@ -168,7 +168,12 @@ impl Domain {
             out.event(EventKind::Grandmaster, upstream, Some(self.number), detail);
         }
         if is_new || upstream != self.upstream {
-            self.lose_source(if is_new { "the grandmaster changed" } else { "the time receiver port changed" }, out);
+            let reason = match upstream {
+                _ if is_new => "the grandmaster changed",
+                Some(_) => "the time receiver port changed",
+                None => "the time receiver port is no longer asCapable",
+            };
+            self.lose_source(reason, out);
             if upstream.is_some() && grandmaster.is_some() && self.election.is_some() {
                 // The first Sync has further to come than the Announce had.
                 let announce_timeout = self.settings.announce_interval * self.settings.announce_receipt_timeout;

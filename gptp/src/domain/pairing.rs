@@ -19,7 +19,7 @@ pub(super) struct Arrival {
 
 /// A Sync with its Follow_Up.
 #[derive(Clone, Debug)]
-pub(super) struct Pair {
+pub(crate) struct Pair {
     pub(super) sync: Arrival,
     /// Of both messages.
     pub(super) correction: Span,

@@ -66,15 +66,16 @@ impl Domain {
         }
     }
 
-    pub(crate) fn handle_sync(
+    /// Takes a Sync, which completes a pair if its Follow_Up overtook it.
+    #[inline]
+    pub(crate) fn take_sync(
         &mut self,
         now: Uptime,
         port: usize,
         header: &Header,
         ingress: LocalTime,
-        link: &mut Link,
         out: &mut Outbox,
-    ) -> Result<(), Discard> {
+    ) -> Result<Option<Pair>, Discard> {
         self.check_source(port, header)?;
         if !header.is_two_step() {
             return Err(Discard::OneStep);
@@ -83,25 +84,29 @@ impl Domain {
         let stated = interval::from_log(header.log_interval).filter(|_| header.log_interval != self.sync_log_interval);
         self.receiver.interval = stated.unwrap_or(self.settings.sync_interval);
         let sync = Arrival { header: *header, ingress, uptime: now };
-        let pair = self.receiver.pairing.take_sync(port, sync, self.receiver.interval, out)?;
-        pair.map_or(Ok(()), |pair| self.synchronize(now, pair, link, out))
+        self.receiver.pairing.take_sync(port, sync, self.receiver.interval, out)
     }
 
-    pub(crate) fn handle_follow_up(
+    #[inline]
+    pub(crate) fn take_follow_up(
         &mut self,
         now: Uptime,
         port: usize,
         header: &Header,
         follow_up: FollowUp,
+        out: &mut Outbox,
+    ) -> Result<Option<Pair>, Discard> {
+        self.check_source(port, header)?;
+        self.receiver.pairing.take_follow_up(now, port, header, follow_up, out)
+    }
+
+    pub(crate) fn synchronize(
+        &mut self,
+        now: Uptime,
+        pair: Pair,
         link: &mut Link,
         out: &mut Outbox,
     ) -> Result<(), Discard> {
-        self.check_source(port, header)?;
-        let pair = self.receiver.pairing.take_follow_up(now, port, header, follow_up, out)?;
-        pair.map_or(Ok(()), |pair| self.synchronize(now, pair, link, out))
-    }
-
-    fn synchronize(&mut self, now: Uptime, pair: Pair, link: &mut Link, out: &mut Outbox) -> Result<(), Discard> {
         let Pair { sync, correction, follow_up } = pair;
         let information = follow_up.information.ok_or(Discard::Malformed)?;
         let measured = link.estimate(sync.uptime).ok_or(Discard::NotAsCapable)?;

@@ -34,13 +34,13 @@ pub(super) struct Measurement {
 }
 
 impl Exchange {
-    #[inline]
+    #[inline(always)]
     pub(super) fn begin(&mut self, sequence: u16) {
         (self.sequence, self.responder, self.t1, self.response, self.follow_up) = (sequence, None, None, None, None);
     }
 
     /// Takes a response, which has a receipt time, or its follow-up.
-    #[inline]
+    #[inline(always)]
     pub(super) fn take(
         &mut self,
         header: &Header,
@@ -64,7 +64,7 @@ impl Exchange {
 
     /// The result, once every part is there. `as_1588` reads the response's correction field as part of the turnaround,
     /// which is 1588's way; in 802.1AS it is the fraction of t2.
-    #[inline]
+    #[inline(always)]
     pub(super) fn measurement(&self, as_1588: bool) -> Option<Measurement> {
         let (t1, (response, t4, uptime)) = (self.t1?, self.response?);
         let (turnaround, t3) = if self.one_step {

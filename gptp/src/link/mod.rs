@@ -8,7 +8,7 @@ use std::fmt;
 
 pub(crate) use self::estimate::LinkEstimate;
 use self::estimate::{LinkEstimator, Outcome};
-use self::exchange::Exchange;
+use self::exchange::{Exchange, Measurement};
 use crate::interval::Periodic;
 use crate::outbox::{Outbox, Purpose};
 use crate::rate::Rate;
@@ -107,7 +107,7 @@ impl Link {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn as_capable(&self) -> bool {
         self.capability.is_ok()
     }
@@ -134,7 +134,7 @@ impl Link {
     }
 
     /// Starts an exchange, since the timer has fired.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn send_request(&mut self, now: Uptime, out: &mut Outbox) {
         if self.progress == Progress::Waiting {
             self.lost = self.lost.saturating_add(1);
@@ -154,7 +154,7 @@ impl Link {
         out.send(self.port, &Message { header, body: Body::PdelayReq }, Cause::Own, Some(Purpose::PdelayReq));
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn handle_request_timestamp(
         &mut self,
         sequence: u16,
@@ -165,11 +165,11 @@ impl Link {
             return Err(Discard::MissingTimestamp);
         }
         self.exchange.t1 = Some(t1);
-        self.complete(out)
+        self.complete_if_whole(out)
     }
 
     /// Takes a response, which has a receipt time, or its follow-up.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn handle_response(
         &mut self,
         now: Uptime,
@@ -190,7 +190,7 @@ impl Link {
         let asymmetry = if receipt.is_some() { -self.request_correction } else { Span::ZERO };
         let header = Header { correction: header.correction + asymmetry, ..*header };
         match self.exchange.take(&header, body, receipt.map(|t4| (t4, now))) {
-            Ok(()) => self.complete(out),
+            Ok(()) => self.complete_if_whole(out),
             Err(Discard::MultipleResponders) => {
                 self.progress = Progress::Contested;
                 self.forget_neighbor(now, Incapable::MultipleResponders, out);
@@ -200,12 +200,16 @@ impl Link {
         }
     }
 
-    #[inline]
-    fn complete(&mut self, out: &mut Outbox) -> Result<(), Discard> {
-        let measurement = self.exchange.measurement(self.read_as_1588);
-        let Some(measurement) = measurement.filter(|_| self.progress == Progress::Waiting) else {
-            return Ok(());
-        };
+    #[inline(always)]
+    fn complete_if_whole(&mut self, out: &mut Outbox) -> Result<(), Discard> {
+        match self.exchange.measurement(self.read_as_1588) {
+            Some(measurement) if self.progress == Progress::Waiting => self.complete(&measurement, out),
+            _ => Ok(()),
+        }
+    }
+
+    #[inline(never)]
+    fn complete(&mut self, measurement: &Measurement, out: &mut Outbox) -> Result<(), Discard> {
         (self.progress, self.lost) = (Progress::Done, 0);
         if self.was_contested {
             return Ok(());
@@ -216,7 +220,7 @@ impl Link {
             }
             self.neighbor = self.exchange.responder;
         }
-        match self.estimator.take(&measurement) {
+        match self.estimator.take(measurement) {
             Outcome::Pending => {}
             Outcome::Implausible => {
                 self.fault(Incapable::Implausible, out);

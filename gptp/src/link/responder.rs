@@ -4,7 +4,7 @@ use crate::outbox::{Outbox, Purpose};
 use crate::wire::{Body, Header, Message, PdelayResponse};
 use crate::{Cause, LocalTime, Span, Token};
 
-#[inline]
+#[inline(always)]
 pub(crate) fn respond(port: usize, request: &Header, receipt: LocalTime, out: &mut Outbox) {
     let (t2, cmlds) = (receipt.since_epoch(), request.major_sdo_id == Header::CMLDS);
     let header = Header {
@@ -23,7 +23,7 @@ pub(crate) fn respond(port: usize, request: &Header, receipt: LocalTime, out: &m
     out.send(port, &Message { header, body }, Cause::Response, Some(purpose));
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn follow_up(token: Token, origin: LocalTime, out: &mut Outbox) {
     let Purpose::PdelayResp { requester, major_sdo_id, domain, correction_ticks } = token.purpose else {
         return;

@@ -52,15 +52,18 @@ impl SlopeWindow {
 /// Swaps one value of a sorted list for another. It has no branch on the values, which noise would make unpredictable.
 #[inline]
 fn replace_sorted(sorted: &mut [f64], old: f64, new: f64) {
-    let Some(&(mut current)) = sorted.first() else { return };
-    let mut below = f64::NEG_INFINITY;
-    for index in 0..sorted.len() {
-        let next = sorted.get(index + 1).copied().unwrap_or(f64::INFINITY);
-        let kept = select_unpredictable(current < old, current, next);
-        let at_most = if new < kept { new } else { kept };
-        sorted[index] = if below > at_most { below } else { at_most };
-        (below, current) = (kept, next);
+    let Some((first, rest)) = sorted.split_first_mut() else { return };
+    let (mut place, mut below) = (first, f64::NEG_INFINITY);
+    let between = |low: f64, high: f64| {
+        let at_most = if new < high { new } else { high };
+        if low > at_most { low } else { at_most }
+    };
+    for next in rest {
+        let kept = select_unpredictable(*place < old, *place, *next);
+        *place = between(below, kept);
+        (place, below) = (next, kept);
     }
+    *place = between(below, f64::INFINITY);
 }
 
 #[cfg(test)]

@@ -103,6 +103,19 @@ fn split_seconds(time: Span) -> (u64, u64) {
     }
 }
 
+#[inline(always)]
+pub(super) fn fill_timestamp(field: &mut [u8], time: Span) {
+    let (seconds, nanos) = split_seconds(time);
+    field[..2].copy_from_slice(&((seconds >> 32) as u16).to_be_bytes());
+    field[2..].copy_from_slice(&(seconds << 32 | nanos).to_be_bytes());
+}
+
+#[inline(always)]
+pub(super) fn fill_port(field: &mut [u8], port: PortIdentity) {
+    field[..8].copy_from_slice(&port.clock.0.to_be_bytes());
+    field[8..].copy_from_slice(&port.number.to_be_bytes());
+}
+
 /// A frame being written.
 pub(super) struct Writer<'a>(pub(super) &'a mut Vec<u8>);
 
@@ -132,19 +145,13 @@ impl Writer<'_> {
 
     #[inline]
     pub(super) fn port(&mut self, port: PortIdentity) {
-        let field = self.blank::<10>();
-        field[..8].copy_from_slice(&port.clock.0.to_be_bytes());
-        field[8..].copy_from_slice(&port.number.to_be_bytes());
+        fill_port(self.blank::<10>(), port);
     }
 
     /// Seconds and nanoseconds; the fraction is the caller's to put in a correction field.
     #[inline]
     pub(super) fn timestamp(&mut self, time: Span) {
-        let (seconds, nanos) = split_seconds(time);
-        let field = self.blank::<10>();
-        field[..2].copy_from_slice(&((seconds >> 32) as u16).to_be_bytes());
-        field[2..6].copy_from_slice(&(seconds as u32).to_be_bytes());
-        field[6..].copy_from_slice(&(nanos as u32).to_be_bytes());
+        fill_timestamp(self.blank::<10>(), time);
     }
 
     pub(super) fn extended_timestamp(&mut self, time: Span) {

@@ -1,6 +1,6 @@
 //! The header common to all messages.
 
-use super::bytes::Reader;
+use super::bytes::{Reader, fill_port};
 use super::{FOLLOW_UP, ParseError, SYNC};
 use crate::{PortIdentity, Span};
 
@@ -90,8 +90,7 @@ impl Header {
         bytes[4] = self.domain;
         bytes[6..8].copy_from_slice(&self.flags.to_be_bytes());
         bytes[8..16].copy_from_slice(&correction.to_be_bytes());
-        bytes[20..28].copy_from_slice(&self.source.clock.0.to_be_bytes());
-        bytes[28..30].copy_from_slice(&self.source.number.to_be_bytes());
+        fill_port(&mut bytes[20..30], self.source);
         bytes[30..32].copy_from_slice(&self.sequence.to_be_bytes());
         // The control field is obsolete, but stacks of the 2011 edition expect these values.
         bytes[32] = match code {

@@ -5,6 +5,7 @@
 
 mod announce;
 mod bytes;
+mod envelope;
 mod follow_up;
 mod header;
 mod pdelay;
@@ -17,7 +18,8 @@ pub use header::Header;
 pub use pdelay::PdelayResponse;
 pub use signaling::{IntervalRequest, Signaling};
 
-use self::bytes::{Reader, Writer};
+use self::bytes::Writer;
+pub(crate) use self::envelope::{Envelope, UnreadBody};
 use crate::{Discard, MessageType};
 
 /// The EtherType of PTP.
@@ -86,16 +88,7 @@ impl Body {
     /// Which gPTP message this is.
     #[inline]
     pub fn message_type(&self) -> Option<MessageType> {
-        Some(match self {
-            Self::Sync => MessageType::Sync,
-            Self::FollowUp(_) => MessageType::FollowUp,
-            Self::PdelayReq => MessageType::PdelayReq,
-            Self::PdelayResp(_) => MessageType::PdelayResp,
-            Self::PdelayRespFollowUp(_) => MessageType::PdelayRespFollowUp,
-            Self::Announce(_) => MessageType::Announce,
-            Self::Signaling(_) => MessageType::Signaling,
-            Self::Other(_) => return None,
-        })
+        envelope::message_type(self.code())
     }
 
     /// The `messageType` field.
@@ -133,32 +126,13 @@ pub struct Message {
 
 impl Message {
     /// Parses the payload of a frame.
-    #[inline(always)]
     pub fn parse(payload: &[u8]) -> Result<Self, ParseError> {
-        let (header, code, length) = Header::parse(payload.first_chunk().ok_or(ParseError::Truncated)?)?;
-        let message = payload.get(..length).ok_or(ParseError::Truncated)?;
-        let mut body = Reader::new(message.get(Header::LENGTH..).ok_or(ParseError::Malformed)?);
-        let body = match code {
-            SYNC => body.take::<10>().map(|_| Body::Sync)?,
-            PDELAY_REQ => body.take::<20>().map(|_| Body::PdelayReq)?,
-            PDELAY_RESP => Body::PdelayResp(PdelayResponse::parse(body)?),
-            PDELAY_RESP_FOLLOW_UP => Body::PdelayRespFollowUp(PdelayResponse::parse(body)?),
-            FOLLOW_UP => Body::FollowUp(FollowUp::parse(body)?),
-            ANNOUNCE => Body::Announce(Announce::parse(body)?),
-            SIGNALING => Body::Signaling(Signaling::parse(body)?),
-            other => Body::Other(other),
-        };
-        Ok(Self { header, body })
+        Envelope::of_payload(payload)?.open()
     }
 
     /// Parses an untagged Ethernet frame to the gPTP address.
-    #[inline(always)]
     pub fn parse_frame(frame: &[u8]) -> Result<Self, ParseError> {
-        let (ethernet, payload) = frame.split_first_chunk::<ETHERNET_HEADER>().ok_or(ParseError::Truncated)?;
-        if ethernet[..6] != DESTINATION || ethernet[12..] != ETHERTYPE.to_be_bytes() {
-            return Err(ParseError::NotPtp);
-        }
-        Self::parse(payload)
+        Envelope::of_frame(frame)?.open()
     }
 
     /// Replaces the content of `frame` with this message in an Ethernet frame from `source`, without padding.

@@ -1,7 +1,7 @@
 //! Pdelay_Resp and Pdelay_Resp_Follow_Up, which share a layout.
 
 use super::ParseError;
-use super::bytes::{Reader, Writer};
+use super::bytes::{self, Reader, Writer};
 use crate::{PortIdentity, Span};
 
 /// The body of either half of a Pdelay response.
@@ -14,14 +14,15 @@ pub struct PdelayResponse {
 }
 
 impl PdelayResponse {
-    #[inline]
+    #[inline(always)]
     pub(super) fn parse(mut body: Reader<'_>) -> Result<Self, ParseError> {
         Ok(Self { timestamp: body.timestamp()?, requester: body.port()? })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn encode(&self, out: &mut Writer<'_>) {
-        out.timestamp(self.timestamp);
-        out.port(self.requester);
+        let (timestamp, requester) = out.blank::<20>().split_at_mut(10);
+        bytes::fill_timestamp(timestamp, self.timestamp);
+        bytes::fill_port(requester, self.requester);
     }
 }

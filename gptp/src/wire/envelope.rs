@@ -1,0 +1,85 @@
+//! A message whose header has been read, so that a port can route it before reading its body.
+
+use super::bytes::Reader;
+use super::{
+    ANNOUNCE, Announce, Body, DESTINATION, ETHERNET_HEADER, ETHERTYPE, FOLLOW_UP, FollowUp, Header, Message,
+    PDELAY_REQ, PDELAY_RESP, PDELAY_RESP_FOLLOW_UP, ParseError, PdelayResponse, SIGNALING, SYNC, Signaling,
+};
+use crate::MessageType;
+
+pub(crate) struct Envelope<'a> {
+    pub(crate) header: Header,
+    pub(crate) body: UnreadBody<'a>,
+}
+
+impl<'a> Envelope<'a> {
+    #[inline(always)]
+    pub(crate) fn of_frame(frame: &'a [u8]) -> Result<Self, ParseError> {
+        let (ethernet, payload) = frame.split_first_chunk::<ETHERNET_HEADER>().ok_or(ParseError::Truncated)?;
+        if ethernet[..6] != DESTINATION || ethernet[12..] != ETHERTYPE.to_be_bytes() {
+            return Err(ParseError::NotPtp);
+        }
+        Self::of_payload(payload)
+    }
+
+    #[inline(always)]
+    pub(super) fn of_payload(payload: &'a [u8]) -> Result<Self, ParseError> {
+        let (header, code, length) = Header::parse(payload.first_chunk().ok_or(ParseError::Truncated)?)?;
+        let message = payload.get(..length).ok_or(ParseError::Truncated)?;
+        let bytes = message.get(Header::LENGTH..).ok_or(ParseError::Malformed)?;
+        Ok(Self { header, body: UnreadBody { code, bytes } })
+    }
+
+    pub(super) fn open(self) -> Result<Message, ParseError> {
+        Ok(Message { header: self.header, body: self.body.parse()? })
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct UnreadBody<'a> {
+    code: u8,
+    bytes: &'a [u8],
+}
+
+impl UnreadBody<'_> {
+    #[inline(always)]
+    pub(crate) fn message_type(self) -> Option<MessageType> {
+        message_type(self.code)
+    }
+
+    /// The body of a Pdelay message; a request has none.
+    #[inline(always)]
+    pub(crate) fn pdelay(self) -> Result<Option<PdelayResponse>, ParseError> {
+        let body: &[u8; 20] = self.bytes.first_chunk().ok_or(ParseError::Malformed)?;
+        if self.code == PDELAY_REQ { Ok(None) } else { PdelayResponse::parse(Reader::new(body)).map(Some) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn parse(self) -> Result<Body, ParseError> {
+        let mut body = Reader::new(self.bytes);
+        Ok(match self.code {
+            SYNC => body.take::<10>().map(|_| Body::Sync)?,
+            PDELAY_REQ => self.pdelay().map(|_| Body::PdelayReq)?,
+            PDELAY_RESP => Body::PdelayResp(PdelayResponse::parse(body)?),
+            PDELAY_RESP_FOLLOW_UP => Body::PdelayRespFollowUp(PdelayResponse::parse(body)?),
+            FOLLOW_UP => Body::FollowUp(FollowUp::parse(body)?),
+            ANNOUNCE => Body::Announce(Announce::parse(body)?),
+            SIGNALING => Body::Signaling(Signaling::parse(body)?),
+            other => Body::Other(other),
+        })
+    }
+}
+
+#[inline(always)]
+pub(super) fn message_type(code: u8) -> Option<MessageType> {
+    Some(match code {
+        SYNC => MessageType::Sync,
+        FOLLOW_UP => MessageType::FollowUp,
+        PDELAY_REQ => MessageType::PdelayReq,
+        PDELAY_RESP => MessageType::PdelayResp,
+        PDELAY_RESP_FOLLOW_UP => MessageType::PdelayRespFollowUp,
+        ANNOUNCE => MessageType::Announce,
+        SIGNALING => MessageType::Signaling,
+        _ => return None,
+    })
+}
