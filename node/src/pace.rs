@@ -41,6 +41,11 @@ impl Pace {
         Self { period: share(8).min(LONGEST_PERIOD), patience: share(2).min(PATIENCE), stall: shortest }
     }
 
+    /// How late one node may be without changing what any node does.
+    pub fn tolerance(&self) -> Span {
+        self.patience.min(self.stall)
+    }
+
     /// The pace of a node with a kernel link, whose frames must leave when they are due.
     pub(crate) fn in_real_time(self) -> Self {
         Self { period: Span::ZERO, patience: Span::ZERO, ..self }

@@ -9,7 +9,7 @@ use std::ptr::null_mut;
 use gptp::Span;
 use gptp::wire::{DESTINATION, ETHERNET_HEADER, ETHERTYPE};
 use nix::errno::Errno;
-use nix::sys::socket::{LinkAddr, TimestampingFlag, getsockname, setsockopt, sockopt};
+use nix::sys::socket::{TimestampingFlag, setsockopt, sockopt};
 use socket2::{Domain, SockFilter, Socket, Type};
 
 use crate::clock::nanos_of;
@@ -68,7 +68,11 @@ impl PacketSocket {
 
     /// The address of its interface.
     pub(crate) fn mac(&self) -> io::Result<[u8; 6]> {
-        getsockname::<LinkAddr>(self.0.as_raw_fd())?.addr().ok_or_else(|| io::Error::other("it has no MAC address"))
+        let mut storage = self.0.local_addr()?.as_storage();
+        // SAFETY: a packet socket's address is a `sockaddr_ll`, and the storage is zeroed beyond what the kernel wrote.
+        let address = unsafe { storage.view_as::<libc::sockaddr_ll>() };
+        let mac = address.sll_addr.first_chunk().filter(|mac| mac.len() == usize::from(address.sll_halen));
+        mac.copied().ok_or_else(|| io::Error::other("an interface has no Ethernet address"))
     }
 
     /// Lets gPTP's multicast address through the interface's own filter.

@@ -2,7 +2,7 @@
 
 use std::future::poll_fn;
 use std::io;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::task::Poll;
 
 use emulation::TrueTime;
@@ -12,9 +12,9 @@ use tokio::io::unix::AsyncFd;
 
 use crate::HostClock;
 
-/// Wakes its task on new input. It must be dropped before the descriptors that it watches.
+/// Wakes its task on new input.
 pub(crate) struct Waiter {
-    always: Vec<AsyncFd<RawFd>>,
+    always: Vec<AsyncFd<OwnedFd>>,
     /// Tokio's own timers are up to 2 ms late, and wake the process in between to turn their wheel.
     timer: TimerFd,
     deadline: TrueTime,
@@ -52,6 +52,9 @@ impl Waiter {
     }
 }
 
-fn watch(source: BorrowedFd<'_>) -> io::Result<AsyncFd<RawFd>> {
-    AsyncFd::with_interest(source.as_raw_fd(), Interest::READABLE)
+#[allow(unsafe_code)]
+fn watch(source: BorrowedFd<'_>) -> io::Result<AsyncFd<OwnedFd>> {
+    let copy = source.try_clone_to_owned()?;
+    // SAFETY: the `AsyncFd` owns the descriptor, so it stays open and the same.
+    Ok(unsafe { AsyncFd::register_with_interest(copy, Interest::READABLE) }?)
 }

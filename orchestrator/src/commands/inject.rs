@@ -1,11 +1,69 @@
 //! The `inject` command.
 
-use crate::exit::{Failure, Outcome};
+use crate::exit::{Outcome, Verdict};
+use crate::live::control::{Answer, Question, TestbedOption, unexpected_answer};
+use crate::output;
 
-/// Not built yet
+/// Inject a fault into a running testbed; it is recorded in the result's scenario.toml
 #[derive(Debug, clap::Args)]
-pub(crate) struct Args {}
+#[command(
+    after_help = "Example:\n  gptp-lab inject link-down n3-n4 --for 5s\n  gptp-lab inject clock-step n0 --by 1ms\n  \
+                        gptp-lab inject drop link=n1-n2 messages=sync probability=0.5"
+)]
+pub(crate) struct Args {
+    /// link-down, drop, duplicate, reorder, corrupt, delay, lose-timestamp, node-kill, node-freeze, clock-step or frequency-step
+    action: String,
+    /// The node or link, and any key of [[faults]] as KEY=VALUE
+    #[arg(value_name = "TARGET | KEY=VALUE")]
+    words: Vec<String>,
+    /// The link, such as n3-n4
+    #[arg(long)]
+    link: Option<String>,
+    /// The node, such as n3
+    #[arg(long)]
+    node: Option<String>,
+    /// When the fault starts, counted from the start of the run [default: now]
+    #[arg(long, value_name = "TIME")]
+    at: Option<String>,
+    /// When it ends, counted from the start of the run [default: never]
+    #[arg(long, value_name = "TIME")]
+    until: Option<String>,
+    /// How long it lasts
+    #[arg(long = "for", visible_alias = "duration", value_name = "TIME")]
+    length: Option<String>,
+    /// The size of a delay or a step, such as 1ms or -5ppm
+    #[arg(long, value_name = "AMOUNT", allow_hyphen_values = true)]
+    by: Option<String>,
+    /// The messages to strike, such as sync,follow-up [default: all]
+    #[arg(long, value_name = "LIST")]
+    messages: Option<String>,
+    /// The chance for each frame or timestamp [default: 1]
+    #[arg(long)]
+    probability: Option<String>,
+    /// The frames to strike, such as n3-to-n4 [default: both]
+    #[arg(long)]
+    direction: Option<String>,
+    #[command(flatten)]
+    testbed: TestbedOption,
+}
 
-pub(crate) fn execute(_: Args) -> Outcome {
-    Err(Failure::usage("inject is not built yet"))
+pub(crate) fn execute(args: Args) -> Outcome {
+    let Args { action, mut words, testbed, .. } = args;
+    let options = [
+        ("link", args.link),
+        ("node", args.node),
+        ("at", args.at),
+        ("until", args.until),
+        ("for", args.length),
+        ("by", args.by),
+        ("messages", args.messages),
+        ("probability", args.probability),
+        ("direction", args.direction),
+    ];
+    words.extend(options.into_iter().filter_map(|(key, value)| Some(format!("{key}={}", value?))));
+    let Answer::Injected(fault) = testbed.ask(&Question::Inject { action, words })? else {
+        return Err(unexpected_answer());
+    };
+    output::print(format_args!("Injected {fault}"))?;
+    Ok(Verdict::Passed)
 }

@@ -1,11 +1,161 @@
-//! The `node` command.
+//! The `node` command: one node on existing interfaces, with this process as its supervisor.
 
-use crate::exit::{Failure, Outcome};
+use std::os::fd::AsFd;
+use std::os::unix::net::UnixStream;
+use std::{io, thread};
 
-/// Not built yet
+use emulation::{DeviceStatus, Network, Plan, TrueTime};
+use gptp::Span;
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::sys::signalfd::SignalFd;
+use node::channel::{Channel, Order, Progress, Report};
+use node::{HostClock, Pace};
+use report::wording::error_text;
+use serde_json::json;
+use topologies::Scenario;
+
+use crate::exit::{Failure, Outcome, Verdict};
+use crate::live::signals;
+use crate::output;
+
+/// Run one node on existing interfaces, with kernel timestamps; it never sets a clock of the host
 #[derive(Debug, clap::Args)]
-pub(crate) struct Args {}
+#[command(after_help = "Example:\n  sudo gptp-lab node eth0\n  \
+                        sudo gptp-lab node eth0 eth1 --grandmaster --set gptp.roles=fixed")]
+pub(crate) struct Args {
+    /// The interfaces, one for each port; with fixed roles, time comes in by the first
+    #[arg(value_name = "INTERFACE", required_unless_present = "interface")]
+    interfaces: Vec<String>,
+    /// An interface, in the manner of ptp4l
+    #[arg(short, long)]
+    interface: Vec<String>,
+    /// Be the grandmaster, or with elected roles the preferred one, and send the host's time
+    #[arg(long)]
+    grandmaster: bool,
+    /// Change a key of gptp, filter, clock or timestamps, such as gptp.roles=fixed [default: elected roles]
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// How long to run, such as 30s [default: until interrupted]
+    #[arg(long, allow_hyphen_values = true)]
+    duration: Option<String>,
+    /// Print each second's state as a line of JSON
+    #[arg(long)]
+    json: bool,
+}
 
-pub(crate) fn execute(_: Args) -> Outcome {
-    Err(Failure::usage("node is not built yet"))
+pub(crate) fn execute(mut args: Args) -> Outcome {
+    args.interface.append(&mut args.interfaces);
+    let names = &args.interface;
+    if let Some((_, twice)) = names.iter().enumerate().find(|(index, name)| names[..*index].contains(name)) {
+        return Err(Failure::usage(format!("the interface {twice} is named twice")));
+    }
+    if let Some(unknown) = names.iter().find(|name| nix::net::if_::if_nametoindex(name.as_str()).is_err()) {
+        return Err(Failure::usage(format!("there is no interface {unknown}; `ip link` lists them")));
+    }
+    let network = neighborhood(&args)?;
+    let end = args.duration.as_ref().map_or(TrueTime::NEVER, |_| TrueTime::after_epoch(network.duration));
+    let (pace, config) = (Pace::of(&network), Plan::new(network).device(0));
+    let signals = signals::intercept()?;
+    let (near, far) = UnixStream::pair().map_err(Failure::host)?;
+    let (supervised, ran) = thread::scope(|scope| {
+        let node = scope.spawn(|| node::run(config, names, pace, far));
+        (supervise(&args, near, &signals, end), node.join())
+    });
+    ran.map_err(|_| Failure::host("the node failed"))?.map_err(|cause| match cause.kind() {
+        io::ErrorKind::PermissionDenied => {
+            Failure::host(format!("{cause}\nIt takes root, or the capability CAP_NET_RAW."))
+        }
+        _ => Failure::host(cause),
+    })?;
+    supervised.map(|()| Verdict::Passed)
+}
+
+/// A network of this node, n0, and an unknown neighbor on each of its interfaces.
+fn neighborhood(args: &Args) -> Result<Network, Failure> {
+    let tables = ["gptp.", "filter.", "clock.", "timestamps."];
+    if let Some(other) = args.set.iter().find(|change| !tables.iter().any(|table| change.starts_with(table))) {
+        return Err(Failure::usage(format!(
+            "--set {other}: one node takes keys of gptp, filter, clock and timestamps"
+        )));
+    }
+    let links: Vec<_> = (1..=args.interface.len()).map(|peer| format!("n0-n{peer}")).collect();
+    // A software timestamp is taken microseconds from the wire, so the node has no use for emulated waits.
+    let text = format!(
+        "warmup = '0 s'\nlink.timestamping = 'kernel'\nclock.epoch = 'host'\n\
+         gptp = {{ roles = 'elected', residence = '0 s', turnaround = '0 s' }}\n\
+         topology = {{ shape = 'custom', nodes = {}, links = {links:?} }}",
+        links.len() + 1
+    );
+    let changes: Vec<_> =
+        args.set.iter().cloned().chain(args.duration.iter().map(|time| format!("duration={time}"))).collect();
+    let mut network = Scenario::parse("node", text.as_bytes(), &changes).map_err(Failure::usage)?.network(0);
+    network.nodes[1..].iter_mut().for_each(|neighbor| neighbor.command = Some(Vec::new()));
+    network.domains[0].grandmaster = usize::from(!args.grandmaster);
+    network.domains[0].prefer_grandmaster = args.grandmaster;
+    Ok(network)
+}
+
+/// Starts the node, shows what it reports, and stops it at `end` or on a signal.
+fn supervise(args: &Args, stream: UnixStream, signals: &SignalFd, end: TrueTime) -> Result<(), Failure> {
+    let mut channel = Channel::new(stream).map_err(Failure::host)?;
+    let (clock, mut next_line, mut offset_ns) = (HostClock::starting_in(Span::ZERO), TrueTime::EPOCH, None);
+    // A node that cannot be told anything has failed, and says why itself.
+    let _ = channel.send(&Order::Start { clock, boot: TrueTime::EPOCH, injected: Vec::new() });
+    let _ = channel.send(&Order::StopAt(end));
+    loop {
+        let mut sources = [channel.as_fd(), signals.as_fd()].map(|source| PollFd::new(source, PollFlags::POLLIN));
+        let _ = poll(&mut sources, PollTimeout::NONE);
+        if let Ok(Some(_)) = signals.read_signal() {
+            let _ = channel.send(&Order::StopAt(clock.now()));
+        }
+        let mut reports = Vec::new();
+        let is_open = channel.receive(&mut reports);
+        for report in reports {
+            let Report::Progress(progress) = report else { continue };
+            show_events(&args.interface, &progress);
+            if let Some(sample) = progress.samples.iter().rfind(|sample| !sample.before_sync) {
+                offset_ns = sample.error.map(|error| error.filtered_ns);
+            }
+            if progress.reached >= next_line || progress.is_last {
+                next_line = next_line.max(progress.reached - Span::from_millis(500)) + Span::from_secs(1);
+                output::print(state_line(args, progress.reached, &progress.status, offset_ns))?;
+            }
+        }
+        if !is_open {
+            return Ok(());
+        }
+    }
+}
+
+fn show_events(interfaces: &[String], progress: &Progress) {
+    for emulation::NodeEvent { at_ns, event, .. } in &progress.events {
+        let port = event.port.map(|port| format!("{}: ", interfaces[port])).unwrap_or_default();
+        output::notice(
+            format!("{:.3} s: {port}{} {}", *at_ns as f64 / 1e9, event.kind.name(), event.detail).trim_end(),
+        );
+    }
+}
+
+/// `offset_ns` is the node's synchronized time minus the host's clock.
+fn state_line(args: &Args, at: TrueTime, status: &DeviceStatus, offset_ns: Option<f64>) -> String {
+    let (at_s, track) = (at.since_epoch().secs(), status.tracks.first().cloned().unwrap_or_default());
+    let role = |port: &gptp::PortStatus| port.roles.first().map_or("disabled", |(_, role)| role.name());
+    let ports = args.interface.iter().zip(&status.ports);
+    if args.json {
+        let ports = ports.map(|(name, port)| {
+            json!({"interface": name, "role": role(port), "as_capable": port.as_capable, "reason": port.reason,
+                   "link_delay_ns": port.mean_link_delay_ns, "neighbor_rate_ratio": port.neighbor_rate_ratio})
+        });
+        let ports: Vec<_> = ports.collect();
+        return json!({"at_s": at_s, "synced": track.synced, "hop": track.hop, "offset_from_host_ns": offset_ns,
+                      "rate_ratio": track.rate_ratio, "ports": ports})
+        .to_string();
+    }
+    let mut parts = vec![format!("{at_s:.1} s: {}", if track.synced { "synchronized" } else { "not synchronized" })];
+    parts.extend(offset_ns.map(|offset_ns| format!("{} from the host's clock", error_text(offset_ns))));
+    parts.extend(ports.map(|(name, port)| match port.mean_link_delay_ns.filter(|_| port.as_capable) {
+        Some(delay_ns) => format!("{name} {} with link delay {}", role(port), error_text(delay_ns)),
+        None => format!("{name} not asCapable"),
+    }));
+    parts.join(", ")
 }

@@ -1,11 +1,87 @@
 //! The `run` command.
 
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::Path;
+use std::time::Instant;
+use std::{fs, process};
+
+use emulation::Plan;
+
+use super::simulate::finish::{claim, finish};
+use crate::capture::Captures;
 use crate::exit::{Failure, Outcome};
+use crate::live::control::Identity;
+use crate::live::keeper::Keeper;
+use crate::live::supervisor::{Ending, Run, supervise};
+use crate::live::{host, program, signals};
+use crate::options::{OutputOptions, ScenarioOptions};
+use crate::{http, output};
 
-/// Not built yet
+/// Run a scenario live: a process for each node in its own network namespace, and real frames on veth pairs
 #[derive(Debug, clap::Args)]
-pub(crate) struct Args {}
+#[command(after_help = "Example:\n  gptp-lab run chain-100\n  gptp-lab run chain-5 --duration 20s --capture n0-n1")]
+pub(crate) struct Args {
+    #[command(flatten)]
+    scenario: ScenarioOptions,
+    #[command(flatten)]
+    output: OutputOptions,
+    /// Where to serve the live page and /metrics; port 0 takes any free one
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9802", value_parser = parse_address)]
+    listen: SocketAddr,
+    /// Write the frames of a link, such as n0-n1, to a pcapng file in the result
+    #[arg(long, value_name = "LINK")]
+    capture: Vec<String>,
+    /// Let a scenario that is not shipped run its commands as nodes
+    #[arg(long)]
+    allow_commands: bool,
+}
 
-pub(crate) fn execute(_: Args) -> Outcome {
-    Err(Failure::usage("run is not built yet"))
+fn parse_address(text: &str) -> Result<SocketAddr, String> {
+    let address = text.to_socket_addrs().ok().and_then(|mut addresses| addresses.next());
+    address.ok_or_else(|| "expected an address and a port, such as 127.0.0.1:9802".to_owned())
+}
+
+pub(crate) fn execute(args: Args) -> Outcome {
+    let (launched, signals) = (Instant::now(), signals::intercept()?);
+    let scenario = args.scenario.load()?;
+    let nodes = scenario.node_count();
+    if nodes > host::MOST_NODES {
+        let limit = host::MOST_NODES;
+        return Err(Failure::usage(format!(
+            "{nodes} nodes are past the limit of {limit} in a live run; use `simulate`"
+        )));
+    }
+    let plan = Plan::new(scenario.network(0));
+    let captures = Captures::select(plan.network(), &args.capture)?;
+    program::check(&plan, args.allow_commands || scenario.is_shipped())?;
+    host::reserve_descriptors(&plan, captures.len())?;
+    let listener = host::listen(args.listen)?;
+    let url = format!("http://{}/", listener.local_addr().map_err(Failure::host)?);
+    // The keeper is forked before any thread starts, and a host that refuses it is left without an empty result folder.
+    let keeper = Keeper::build(&plan)?;
+    let folder = claim(&args.output, &scenario)?;
+
+    let (name, description) = (scenario.name().to_owned(), scenario.description().to_owned());
+    let about =
+        http::About { name: name.clone(), description, scenario: scenario.resolved_toml(), warmup: scenario.warmup() };
+    let board = http::Board::new(&plan, about);
+    let server =
+        http::serve(listener, board.clone()).map_err(|cause| Failure::host(format!("cannot serve {url}: {cause}")))?;
+    output::notice(format_args!("Running {name} with {nodes} nodes; watch it at {url}"));
+    let absolute = |path: &Path| fs::canonicalize(path).unwrap_or_else(|_| path.into()).display().to_string();
+    let (out, directory) = (absolute(folder.path()), absolute(Path::new(".")));
+    let identity = Identity { id: process::id(), scenario: name, out, directory, url };
+    let run =
+        Run { scenario, plan: &plan, keeper, signals, board, identity, folder: folder.path(), captures, launched };
+    let Ending { scenario, summary, tally, failure } = supervise(run)?;
+    drop(server);
+    let outcome = finish(&folder, &args.output, &scenario, summary, Some(&tally));
+    match (failure, outcome) {
+        // Without a summary the result could not be written either, and the user must hear of that too.
+        (Some(broke), Err(unwritten)) if !folder.path().join(report::Summary::FILE).exists() => {
+            Err(Failure::host(format!("{broke}\n{unwritten}")))
+        }
+        (Some(broke), _) => Err(broke),
+        (None, outcome) => outcome,
+    }
 }

@@ -1,0 +1,144 @@
+//! Route netlink requests for interfaces and traffic control. They block, because the keeper forks and has no runtime.
+
+use std::io;
+use std::os::fd::{AsRawFd, RawFd};
+
+use gptp::Span;
+use netns_rs::NetNs;
+use rtnetlink::packet_core::{
+    DefaultNla, NLM_F_ACK, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload,
+};
+use rtnetlink::packet_route::RouteNetlinkMessage;
+use rtnetlink::packet_route::link::{InfoData, InfoKind, InfoVeth, LinkAttribute};
+use rtnetlink::packet_route::tc::{
+    TcAction, TcActionAttribute, TcActionMirror, TcActionMirrorOption, TcActionOption, TcActionType, TcAttribute,
+    TcFilterU32, TcFilterU32Option, TcHandle, TcMessage, TcMirror, TcMirrorActionType, TcOption, TcU32Key,
+    TcU32Selector, TcU32SelectorFlags,
+};
+use rtnetlink::sys::Socket;
+use rtnetlink::sys::protocols::NETLINK_ROUTE;
+use rtnetlink::{LinkMessageBuilder, LinkUnspec, LinkVeth};
+
+const CREATE: u16 = NLM_F_CREATE | NLM_F_EXCL;
+const INGRESS_QDISC: TcHandle = TcHandle { major: 0xffff, minor: 0 };
+
+/// One end of a veth pair to be made.
+pub(super) struct VethEnd<'a> {
+    pub(super) namespace: &'a NetNs,
+    pub(super) name: String,
+    pub(super) index: u32,
+    pub(super) mac: Option<[u8; 6]>,
+}
+
+impl VethEnd<'_> {
+    fn describe<Kind>(&self, builder: LinkMessageBuilder<Kind>, mtu: u32) -> LinkMessageBuilder<Kind> {
+        let namespace: RawFd = self.namespace.file().as_raw_fd();
+        let builder = builder.name(self.name.clone()).index(self.index).setns_by_fd(namespace).mtu(mtu);
+        // The default is a queue for each processor, each with its entries in sysfs.
+        let builder = builder.append_extra_attribute(LinkAttribute::NumTxQueues(1));
+        let builder = builder.append_extra_attribute(LinkAttribute::NumRxQueues(1));
+        match self.mac {
+            Some(mac) => builder.address(mac.to_vec()),
+            None => builder,
+        }
+    }
+}
+
+/// A socket in the network namespace that the thread was in when it was opened.
+pub(super) struct Netlink(Socket);
+
+impl Netlink {
+    pub(super) fn open() -> io::Result<Self> {
+        Socket::new(NETLINK_ROUTE).map(Self)
+    }
+
+    /// Makes a veth pair whose ends are down.
+    pub(super) fn add_veth(&self, [near, far]: [VethEnd; 2], mtu: u32) -> io::Result<()> {
+        let peer = far.describe(LinkMessageBuilder::<LinkUnspec>::new(), mtu).build();
+        let link = near.describe(LinkMessageBuilder::<LinkVeth>::new_with_info_kind(InfoKind::Veth), mtu);
+        self.request(
+            RouteNetlinkMessage::NewLink(link.set_info_data(InfoData::Veth(InfoVeth::Peer(peer))).build()),
+            CREATE,
+        )
+    }
+
+    pub(super) fn set_up(&self, interface: u32, is_up: bool) -> io::Result<()> {
+        let link = LinkUnspec::new_with_index(interface);
+        self.request(RouteNetlinkMessage::SetLink(if is_up { link.up() } else { link.down() }.build()), 0)
+    }
+
+    /// Puts netem on an interface's way out.
+    pub(super) fn add_netem(&self, interface: u32, delay: Span, jitter: Span, loss: f64) -> io::Result<()> {
+        const TCA_OPTIONS: u16 = 2;
+        let options = TcAttribute::Other(DefaultNla::new(TCA_OPTIONS, netem_options(delay, jitter, loss)));
+        let mut qdisc = TcMessage::with_index(interface as i32);
+        qdisc.header.parent = TcHandle::ROOT;
+        qdisc.attributes = vec![TcAttribute::Kind("netem".to_owned()), options];
+        self.request(RouteNetlinkMessage::NewQueueDiscipline(qdisc), CREATE)
+    }
+
+    /// Sends whatever arrives at `from` out of `to`.
+    pub(super) fn forward(&self, from: u32, to: u32) -> io::Result<()> {
+        let mut qdisc = TcMessage::with_index(from as i32);
+        (qdisc.header.parent, qdisc.header.handle) = (TcHandle::INGRESS, INGRESS_QDISC);
+        qdisc.attributes.push(TcAttribute::Kind("ingress".to_owned()));
+        self.request(RouteNetlinkMessage::NewQueueDiscipline(qdisc), CREATE)?;
+
+        // A copy goes on and the original is dropped. A redirected frame would give its sender a second timestamp.
+        let mut mirror = TcMirror::default();
+        (mirror.eaction, mirror.ifindex) = (TcMirrorActionType::EgressMirror, to);
+        mirror.generic.action = TcActionType::Shot;
+        let mut action = TcAction::default();
+        action.attributes = vec![
+            TcActionAttribute::Kind(TcActionMirror::KIND.to_owned()),
+            TcActionAttribute::Options(vec![TcActionOption::Mirror(TcActionMirrorOption::Parms(mirror))]),
+        ];
+        let mut everything = TcU32Selector::default();
+        (everything.flags, everything.nkeys) = (TcU32SelectorFlags::Terminal, 1);
+        everything.keys.push(TcU32Key::default());
+        let options = [TcFilterU32Option::Selector(everything), TcFilterU32Option::Action(vec![action])];
+        let mut filter = TcMessage::with_index(from as i32);
+        filter.header.parent = INGRESS_QDISC;
+        // The priority, and the protocol in network order.
+        filter.header.info = 1 << 16 | u32::from((libc::ETH_P_ALL as u16).to_be());
+        filter.attributes = vec![
+            TcAttribute::Kind(TcFilterU32::KIND.to_owned()),
+            TcAttribute::Options(options.map(TcOption::U32).into()),
+        ];
+        self.request(RouteNetlinkMessage::NewTrafficFilter(filter), CREATE)
+    }
+
+    fn request(&self, message: RouteNetlinkMessage, flags: u16) -> io::Result<()> {
+        let mut request = NetlinkMessage::from(message);
+        request.header.flags = NLM_F_REQUEST | NLM_F_ACK | flags;
+        request.finalize();
+        let mut bytes = vec![0; request.buffer_len()];
+        request.serialize(&mut bytes);
+        self.0.send(&bytes, 0)?;
+        let (answer, _) = self.0.recv_from_full()?;
+        match NetlinkMessage::<RouteNetlinkMessage>::deserialize(&answer).map_err(io::Error::other)?.payload {
+            NetlinkPayload::Error(error) if error.code.is_some() => Err(error.to_io()),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// A `tc_netem_qopt` and the attributes that follow it, as in linux/pkt_sched.h.
+fn netem_options(delay: Span, jitter: Span, loss: f64) -> Vec<u8> {
+    const QUEUE_LIMIT: u32 = 100_000;
+    const TCA_NETEM_RATE: u16 = 6;
+    const TCA_NETEM_LATENCY64: u16 = 10;
+    const TCA_NETEM_JITTER64: u16 = 11;
+    let words = |words: &[u32]| words.iter().flat_map(|word| word.to_ne_bytes()).collect::<Vec<_>>();
+    let mut options = words(&[0, QUEUE_LIMIT, (loss * f64::from(u32::MAX)) as u32, 0, 0, 0]);
+    for (kind, value) in [
+        // With a rate, however high, jitter no longer lets one frame overtake another.
+        (TCA_NETEM_RATE, words(&[u32::MAX, 0, 0, 0])),
+        (TCA_NETEM_LATENCY64, delay.whole_nanos().to_ne_bytes().into()),
+        (TCA_NETEM_JITTER64, jitter.whole_nanos().to_ne_bytes().into()),
+    ] {
+        options.extend([4 + value.len() as u16, kind].into_iter().flat_map(u16::to_ne_bytes));
+        options.extend(value);
+    }
+    options
+}

@@ -1,0 +1,76 @@
+//! When the faults want a process gone or frozen, or a carrier off. Devices apply all faults themselves, at the exact
+//! instant; these are the ones that the testbed then makes real.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use emulation::{Action, Fault, TrueTime};
+
+/// What an outage takes away.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Target {
+    Life { node: usize },
+    Motion { node: usize },
+    Carrier { link: usize },
+}
+
+/// The outages of each target, in order, with those that overlap or touch made one.
+#[derive(Debug, Default)]
+pub(super) struct Outages(BTreeMap<Target, Vec<Range<TrueTime>>>);
+
+impl Outages {
+    pub(super) fn add(&mut self, fault: &Fault) {
+        let target = match fault.action {
+            Action::NodeKill { node } => Target::Life { node },
+            Action::NodeFreeze { node } => Target::Motion { node },
+            Action::LinkDown { link } => Target::Carrier { link },
+            _ => return,
+        };
+        let mut new = fault.at..fault.until.unwrap_or(TrueTime::NEVER);
+        let outages = self.0.entry(target).or_default();
+        let first = outages.partition_point(|outage| outage.end < new.start);
+        let after = outages.partition_point(|outage| outage.start <= new.end);
+        for joined in outages.drain(first..after) {
+            new = new.start.min(joined.start)..new.end.max(joined.end);
+        }
+        outages.insert(first, new);
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(super) fn targets(&self) -> Vec<Target> {
+        self.0.keys().copied().collect()
+    }
+
+    /// The outage that is in force at `instant`, or else the next.
+    pub(super) fn upcoming(&self, target: Target, instant: TrueTime) -> Range<TrueTime> {
+        let outages = self.0.get(&target).map_or(&[][..], Vec::as_slice);
+        let found = outages.get(outages.partition_point(|outage| outage.end <= instant));
+        found.cloned().unwrap_or(TrueTime::NEVER..TrueTime::NEVER)
+    }
+
+    pub(super) fn covers(&self, target: Target, instant: TrueTime) -> bool {
+        self.upcoming(target, instant).start <= instant
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use gptp::Span;
+
+    use super::*;
+
+    #[test]
+    fn overlapping_kills_are_one_death() {
+        let at = |seconds| TrueTime::after_epoch(Span::from_secs(seconds));
+        let mut outages = Outages::default();
+        for (from, until) in [(20, None), (5, Some(7)), (1, Some(3)), (3, Some(6)), (10, Some(11))] {
+            outages.add(&Fault::new(at(from), until.map(at), Action::NodeKill { node: 4 }));
+        }
+        let upcoming = |seconds| outages.upcoming(Target::Life { node: 4 }, at(seconds));
+        assert_eq!([0, 6, 7, 99].map(upcoming), [at(1)..at(7), at(1)..at(7), at(10)..at(11), at(20)..TrueTime::NEVER]);
+        assert!(!outages.covers(Target::Life { node: 3 }, at(2)));
+    }
+}

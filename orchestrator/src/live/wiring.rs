@@ -1,0 +1,184 @@
+//! The namespaces and interfaces of a testbed.
+//!
+//! A link is one veth pair. A kernel link with delay or loss is two, which meet in the wire namespace: a sender's
+//! timestamp is taken after its own qdisc, so netem there would be invisible to PTP.
+
+use std::fs;
+use std::io;
+
+use emulation::{LinkSpec, Plan, Timestamping, port_mac};
+use gptp::Span;
+use netns_rs::NetNs;
+use nix::errno::Errno;
+use nix::sched::{CloneFlags, setns, unshare};
+use node::{Frames, PacketSocket};
+use serde::{Deserialize, Serialize};
+
+use super::delay_line::DelayLine;
+use super::host::refusal;
+use super::netlink::{Netlink, VethEnd};
+
+const LOOPBACK: u32 = 1;
+const ETHERNET_MTU: u32 = 1500;
+
+/// About what a bare veth takes. Forwarding a frame to add less would add far more.
+const VETH_DELAY: Span = Span::from_micros(1);
+
+/// What delays and loses the frames of kernel links.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum DelayMechanism {
+    Netem,
+    UserSpace,
+}
+
+impl DelayMechanism {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Netem => "netem",
+            Self::UserSpace => "user-space",
+        }
+    }
+}
+
+/// Whether a link passes through the wire namespace.
+pub(super) fn needs_delay(link: &LinkSpec) -> bool {
+    let longest = link.delay + link.asymmetry.abs() + link.jitter;
+    link.timestamping == Timestamping::Kernel && (longest > VETH_DELAY || link.loss > 0.0)
+}
+
+/// The name of a port's interface in its node's namespace.
+pub(super) fn interface_name(port: usize) -> String {
+    format!("eth{port}")
+}
+
+/// The index of the interface at one end of a link. Its counterpart in the wire namespace has the next.
+/// The kernel takes up to a second to notice the carrier of a veth whose ends have the same index.
+fn interface_index(link: usize, end: usize) -> u32 {
+    (2 + 4 * link + 2 * end) as u32
+}
+
+/// The namespaces, which live as long as this or a process in them.
+pub(super) struct Wiring<'a> {
+    plan: &'a Plan,
+    pub(super) nodes: Vec<NetNs>,
+    /// Where the keeper stays, too.
+    wire: NetNs,
+}
+
+impl<'a> Wiring<'a> {
+    /// Builds the network of a plan, and leaves the calling process in the wire namespace.
+    pub(super) fn build(plan: &'a Plan) -> Result<Self, String> {
+        let network = plan.network();
+        let create = || new_namespace().map_err(|cause| refusal("create a network namespace", cause));
+        let nodes = network.nodes.iter().map(|_| create()).collect::<Result<_, _>>()?;
+        let wiring = Self { plan, nodes, wire: create()? };
+        wiring.connect().map_err(|cause| refusal("create a veth pair", cause))?;
+        Ok(wiring)
+    }
+
+    fn connect(&self) -> io::Result<()> {
+        let (links, netlink) = (&self.plan.network().links, Netlink::open()?);
+        for node in 0..self.nodes.len() {
+            for (index, port) in self.plan.ports(node).iter().enumerate() {
+                let (near, link) = (self.end(node, index), &links[port.link]);
+                if needs_delay(link) {
+                    let (name, index) = (format!("n{node}-{}", near.name), near.index + 1);
+                    netlink
+                        .add_veth([near, VethEnd { namespace: &self.wire, name, index, mac: None }], ETHERNET_MTU)?;
+                    netlink.set_up(index, true)?;
+                } else if port.peer > node {
+                    let trailer = if link.timestamping == Timestamping::Modelled { node::trailer::LENGTH } else { 0 };
+                    netlink.add_veth([near, self.end(port.peer, port.peer_port)], ETHERNET_MTU + trailer as u32)?;
+                }
+            }
+            let inside = self.inside(node, Netlink::open)?;
+            inside.set_up(LOOPBACK, true)?;
+            for port in self.plan.ports(node) {
+                inside.set_up(interface_index(port.link, port.end), true)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn end(&self, node: usize, port: usize) -> VethEnd<'_> {
+        let place = self.plan.ports(node)[port];
+        let (name, index) = (interface_name(port), interface_index(place.link, place.end));
+        VethEnd { namespace: &self.nodes[node], name, index, mac: Some(port_mac(node, port)) }
+    }
+
+    /// Each way through the wire namespace: the link, the end that it leads to, and the interfaces in and out.
+    fn ways(&self) -> impl Iterator<Item = (&LinkSpec, usize, [u32; 2])> {
+        let delayed = self.plan.network().links.iter().enumerate().filter(|(_, link)| needs_delay(link));
+        delayed.flat_map(|(index, link)| {
+            [0, 1].map(|end| (link, end, [1 - end, end].map(|end| interface_index(index, end) + 1)))
+        })
+    }
+
+    /// Sets up the delay of kernel links. Without netem, the caller must run the delay line that this returns.
+    pub(super) fn add_delays(&self) -> Result<(Option<DelayMechanism>, Option<DelayLine>), String> {
+        let netlink = Netlink::open().map_err(|cause| refusal("open a netlink socket", cause))?;
+        let mut mechanism = None;
+        for (link, end, [from, to]) in self.ways() {
+            let added = netlink.add_netem(to, link.delay_towards(end), link.jitter, link.loss);
+            match added.map_err(|cause| (cause.raw_os_error().map(Errno::from_raw), cause)) {
+                Ok(()) => mechanism = Some(DelayMechanism::Netem),
+                Err((Some(Errno::ENOENT | Errno::EOPNOTSUPP), _)) if mechanism.is_none() => {
+                    let line = self.delay_line().map_err(|cause| refusal("start the delay line", cause))?;
+                    return Ok((Some(DelayMechanism::UserSpace), Some(line)));
+                }
+                Err((_, cause)) => return Err(format!("cannot install netem: {cause}")),
+            }
+            netlink.forward(from, to).map_err(|cause| {
+                format!(
+                    "cannot forward frames to netem: {cause}\nTry `sudo modprobe -a sch_ingress cls_u32 act_mirred`."
+                )
+            })?;
+        }
+        Ok((mechanism, None))
+    }
+
+    fn delay_line(&self) -> io::Result<DelayLine> {
+        let mut line = DelayLine::new(self.plan.network().seed)?;
+        self.ways().try_for_each(|(link, end, [from, _])| line.add_way(from, link, end))?;
+        Ok(line)
+    }
+
+    /// Gives both ends of a link their carrier, or takes it from them.
+    pub(super) fn set_carrier(&self, link: usize, is_up: bool) -> io::Result<()> {
+        let spec = &self.plan.network().links[link];
+        if needs_delay(spec) {
+            let netlink = Netlink::open()?;
+            return (0..2).try_for_each(|end| netlink.set_up(interface_index(link, end) + 1, is_up));
+        }
+        // One end goes down and the other sees its cable pulled, which is the view to give someone else's program.
+        let end = usize::from(self.plan.network().nodes[spec.ends[0]].command.is_some());
+        self.inside(spec.ends[end], Netlink::open)?.set_up(interface_index(link, end), is_up)
+    }
+
+    /// A socket that sees a link's frames at its first end.
+    pub(super) fn tap(&self, link: usize) -> io::Result<PacketSocket> {
+        let node = self.plan.network().links[link].ends[0];
+        let socket = self.inside(node, || PacketSocket::open(interface_index(link, 0), Frames::BothWays))?;
+        socket.stamp(false)?;
+        Ok(socket)
+    }
+
+    /// Does `work` in a node's namespace. A socket or a process that it makes stays there.
+    pub(super) fn inside<T>(&self, node: usize, work: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
+        setns(self.nodes[node].file(), CloneFlags::CLONE_NEWNET)?;
+        let outcome = work();
+        setns(self.wire.file(), CloneFlags::CLONE_NEWNET)?;
+        outcome
+    }
+}
+
+/// Moves the process to a new network namespace. It is held by its descriptor alone, so there is no mount to leave behind.
+fn new_namespace() -> io::Result<NetNs> {
+    unshare(CloneFlags::CLONE_NEWNET)?;
+    // This setting is the new namespace's own. Where it cannot be written, the links merely carry some IPv6 chatter.
+    let _ = fs::write("/proc/sys/net/ipv6/conf/default/disable_ipv6", "1");
+    netns_rs::get_from_path("/proc/thread-self/ns/net").map_err(|error| match error {
+        netns_rs::Error::OpenNsError(_, cause) => cause,
+        other => io::Error::other(other),
+    })
+}
