@@ -261,6 +261,7 @@ impl Device {
                 track,
                 synced: kept.synced && !self.frozen,
                 grandmaster: source.grandmaster.and_then(|(identity, _)| self.meter.node_of(identity)),
+                grandmaster_identity: source.grandmaster.map(|(identity, _)| identity),
                 hop: source.grandmaster.map(|(_, steps_removed)| steps_removed.into()),
                 upstream_port: source.port,
                 link_delay_ns: source.port.and_then(|port| status.ports[port].mean_link_delay_ns),

@@ -1,6 +1,6 @@
 //! What the emulation measures: ground-truth samples, events and the state of each device.
 
-use gptp::{Event, PortStatus, StandbyState, Timescale};
+use gptp::{ClockIdentity, Event, PortStatus, StandbyState, Timescale};
 use serde::{Deserialize, Serialize};
 
 /// One time of one node, whose error is measured. Samples name it by its place in `Plan::tracks`.
@@ -76,7 +76,9 @@ pub struct TrackStatus {
     pub synced: bool,
     /// The node that it takes for its grandmaster.
     pub grandmaster: Option<usize>,
-    /// Hops to that node.
+    /// That grandmaster's clock identity, known even if it is no node of the network.
+    pub grandmaster_identity: Option<ClockIdentity>,
+    /// Hops to it.
     pub hop: Option<u32>,
     /// The port that time comes in by.
     pub upstream_port: Option<usize>,

@@ -30,6 +30,8 @@ pub(crate) struct Meter {
     seed: Seed,
     host_epoch: Span,
     references: Arc<[(usize, ClockSpec)]>,
+    /// A node that is someone else's program. It may name itself as it likes, and its clock is the host's.
+    external: Option<usize>,
     standby: Option<Standby>,
     faults: Arc<[Fault]>,
     pub(crate) samples: Vec<Sample>,
@@ -52,6 +54,7 @@ impl Meter {
             seed: config.seed,
             host_epoch: config.host_epoch,
             references: config.references.clone(),
+            external: config.external,
             standby: config.standby,
             faults: config.faults.clone(),
             samples: Vec::new(),
@@ -114,7 +117,7 @@ impl Meter {
         // The secondary's time is no oscillator's but the primary's at one remove. The referee takes that remove off.
         let node = match self.standby.filter(|standby| standby.concerns(gauge.timescale)) {
             Some(standby) => Some(standby.primary_grandmaster),
-            None => gauge.kept.clock.as_ref().and_then(|(_, grandmaster)| self.node_of(*grandmaster)),
+            None => gauge.kept.clock.as_ref().and_then(|(_, grandmaster)| self.node_of(*grandmaster).or(self.external)),
         };
         if node.is_some() && node == gauge.reference.as_ref().map(Oscillator::node) {
             return;

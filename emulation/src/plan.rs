@@ -84,6 +84,8 @@ pub struct DeviceConfig {
     pub(crate) sample_period: Span,
     /// The oscillators of the nodes that can be grandmaster, in order of node.
     pub(crate) references: Arc<[(usize, ClockSpec)]>,
+    /// The first node that is someone else's program.
+    pub(crate) external: Option<usize>,
     pub(crate) standby: Option<Standby>,
     pub(crate) faults: Arc<[Fault]>,
     pub(crate) host_epoch: Span,
@@ -139,6 +141,7 @@ pub struct Plan {
     /// In order of node.
     tracks: Vec<Track>,
     references: Arc<[(usize, ClockSpec)]>,
+    external: Option<usize>,
     faults: Arc<[Fault]>,
     sample_period: Span,
     noise_bound: Span,
@@ -162,6 +165,7 @@ impl Plan {
             trees: network.domains.iter().map(|domain| grow_tree(domain, &ports)).collect(),
             tracks: Vec::new(),
             references: references(&network),
+            external: network.nodes.iter().position(|node| node.command.is_some()),
             faults: network.faults.clone().into(),
             sample_period: Span::from_nanos(
                 (shortest.whole_nanos() / i64::from(network.samples_per_sync.max(8))).max(1),
@@ -215,6 +219,7 @@ impl Plan {
             tracks,
             sample_period: self.sample_period,
             references: self.references.clone(),
+            external: self.external,
             standby: self.standby(),
             faults: self.faults.clone(),
             host_epoch: Span::ZERO,

@@ -87,7 +87,7 @@ mod tests {
 
     #[test]
     fn the_step_response_matches_the_closed_form_at_every_damping() {
-        for t in [0.0, 0.01, 0.125, 0.7, 30.0] {
+        for t in [0.0f64, 0.01, 0.125, 0.7, 30.0] {
             let w = (65.0f64 - 5.5 * 5.5).sqrt();
             let under = (-5.5 * t).exp() * ((w * t).cos() - 5.5 / w * (w * t).sin());
             let critical = (-2.0 * t).exp() * (1.0 - 2.0 * t);

@@ -62,16 +62,19 @@ impl Domain {
                 (own.capable_until, expired) = (Uptime::NEVER, true);
                 out.event(EventKind::GptpCapable, Some(index), Some(self.number), "the neighbor stopped saying so");
             }
-            // Requests are repeated, since nothing confirms them.
-            let signaling = Signaling {
-                interval_request: self.wanted_intervals.filter(|_| port.role == PortRole::TimeReceiver),
-                gptp_capable: says_capable.then_some(own.timer.log()),
-                ..Signaling::default()
-            };
-            if own.timer.fire(now) && signaling != Signaling::default() {
-                own.sequence = own.sequence.wrapping_add(1);
-                let header = out.header(index, self.number, own.sequence);
-                out.send(index, &Message { header, body: Body::Signaling(signaling) }, Cause::Own, None);
+            if !own.timer.fire(now) {
+                continue;
+            }
+            // Each TLV has a message of its own, since some stacks read only the first. Nothing confirms a request,
+            // so it is repeated.
+            let capable = Signaling { gptp_capable: says_capable.then_some(own.timer.log()), ..Signaling::default() };
+            let interval_request = self.wanted_intervals.filter(|_| port.role == PortRole::TimeReceiver);
+            for signaling in [capable, Signaling { interval_request, ..Signaling::default() }] {
+                if signaling != Signaling::default() {
+                    own.sequence = own.sequence.wrapping_add(1);
+                    let header = out.header(index, self.number, own.sequence);
+                    out.send(index, &Message { header, body: Body::Signaling(signaling) }, Cause::Own, None);
+                }
             }
         }
         expired
