@@ -41,6 +41,7 @@ fn an_empty_file_is_a_perfect_chain() {
     assert_eq!(network.links, [emulation::LinkSpec::between(0, 1), emulation::LinkSpec::between(1, 2)]);
     assert_eq!((scenario.duration(), scenario.warmup()), (Span::from_secs(60), Span::from_secs(10)));
     assert_eq!(scenario.analysis_nodes(), [2]);
+    assert!(scenario.notices()[0].contains("sets no key"), "a failed export looks the same");
     assert!(!network.domains[0].prefer_grandmaster);
 }
 

@@ -61,6 +61,7 @@ fn slips_of_typing() {
         ("[link] | loss = 0,5", ":2: link.loss: 0,5 has a comma"),
         ("[link] | delay = 500 ns", ":2: link.delay: .. in quotes: \"500 ns\""),
         ("[link] | delay = \u{201c}5 ns\u{201d}", ":2: .. typographic quotes"),
+        ("```toml | seed = 1 | ```", ":1: a Markdown fence"),
         ("seed\u{a0}= 1", "U+00A0"),
         ("seed = 1 | seed = 2", ":2: seed: .. duplicate"),
         ("link.delay = ['2 us', '1 us']", "[low, high]"),

@@ -7,7 +7,7 @@ use super::{Resolved, Shape, Topology};
 use crate::describe::action_name;
 use crate::error::{Problem, excerpt};
 use crate::keys::{self, ACTIONS, Choices, Kind, Range};
-use crate::limits::{FREQUENCY_PPM, HOUR, SECOND};
+use crate::limits::{DURATION, FREQUENCY_PPM, HOUR, SECOND};
 use crate::quantity::{Unit, format_time, shortest_nanos};
 use crate::syntax::{Item, Value};
 
@@ -61,8 +61,9 @@ pub(crate) fn read_fault(resolved: &Resolved, table: &Item) -> Result<Fault, Pro
         (Some(_), Some(length)) => return Err(length.problem("give until or for, not both")),
         (Some(until), None) => Some((until, until.span())),
         // Through an f64, as the resolved file will hold it.
-        (None, length) => length
-            .map(|length| (length, Span::from_nanos_f64((at + length.span()).nanos().min(crate::limits::DURATION)))),
+        (None, length) => {
+            length.map(|length| (length, Span::from_nanos_f64((at + length.span()).nanos().min(DURATION))))
+        }
     };
     if let Some((item, _)) = end.filter(|&(_, until)| until <= at) {
         return Err(item.problem(format!("the fault must end after it starts, at {}", format_time(at))));

@@ -58,6 +58,9 @@ impl Resolved {
         let mut tree = keys::check_table(written, SCENARIO)?;
         keys::fill_defaults(&mut tree, SCENARIO);
         let mut notices = Vec::new();
+        if written.entries().is_empty() {
+            notices.push("the file sets no key, so the defaults apply".to_owned());
+        }
         let written_warmup = settle_warmup(&mut tree, &mut notices)?;
         let topology = Topology::read(tree.section("topology"))?;
         let nodes = nodes::read(&mut tree, &topology)?;

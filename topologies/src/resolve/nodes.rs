@@ -101,7 +101,13 @@ fn check_roles(tree: &Item, topology: &Topology, profiles: &Profiles) -> Result<
 
 /// Refuses clocks whose rate ratio would not fit in a Follow_Up.
 fn check_frequencies(tree: &Item, topology: &Topology, profiles: &Profiles) -> Result<(), Problem> {
-    const KEYS: &[&str] = &["clock.offset", "clock.limit", "clock.temperature.coefficients", "clock.temperature.max"];
+    const KEYS: &[&str] = &[
+        "clock.offset",
+        "clock.limit",
+        "clock.temperature.coefficients",
+        "clock.temperature.min",
+        "clock.temperature.max",
+    ];
     let (mut slowest, mut fastest) = ((0, f64::INFINITY), (0, f64::NEG_INFINITY));
     for node in profiles.representatives(topology.nodes) {
         let [low, high] = clock::frequency_range(&profiles.of(node).bounds(|specs| specs.node.clock));

@@ -42,8 +42,8 @@ pub(super) fn convert(
             let entries = table.iter().map(|(name, entry)| {
                 let origin = origin_at(name.span().start);
                 let name = name.get_ref();
-                // Every item below holds a copy of this name.
-                if name.len() > 100 {
+                // Every item below holds a copy of the full key.
+                if key.len() + name.len() > 100 {
                     return Err(Problem::new(origin, name, "no key is this long"));
                 }
                 Ok((name.to_string(), convert(entry.get_ref(), &child_key(key, name), origin, origin_at)?))
@@ -75,7 +75,9 @@ fn likely_slip(line: &str, value: &str) -> Option<String> {
     let is_bare = !value.is_empty() && !value.contains(['"', '\'', '[', '{']);
     let has_decimal_comma = value.as_bytes().windows(3).any(|bytes| matches!(bytes, [b'0'..=b'9', b',', b'0'..=b'9']));
     let is_invisible = |c: &char| (c.is_whitespace() && !c.is_ascii()) || matches!(c, '\u{200b}' | '\u{feff}' | '\0');
-    if code.contains(['\u{201c}', '\u{201d}', '\u{201e}', '\u{2018}', '\u{2019}']) {
+    if code.starts_with("```") {
+        Some("a Markdown fence is not TOML; delete it".to_owned())
+    } else if code.contains(['\u{201c}', '\u{201d}', '\u{201e}', '\u{2018}', '\u{2019}']) {
         Some("typographic quotes are not TOML; write straight ones (\")".to_owned())
     } else if let Some(invisible) = code.chars().find(is_invisible) {
         Some(format!("the line holds the invisible character U+{:04X}; retype it", u32::from(invisible)))
