@@ -135,8 +135,9 @@ fn shipped_scenarios_load_without_a_notice_and_can_be_shortened() {
         assert!(scenario.is_shipped() && !scenario.description().is_empty(), "{name}");
         assert_eq!(scenario.notices(), [""; 0], "{name}");
         assert_resolves_to_itself(&scenario);
-        for change in ["duration=2s", "duration=1h", "clock.model=ideal", "clock.model=constant", "clock.model=linear"]
-        {
+        let models = ["ideal", "constant", "linear", "sinusoidal", "temperature", "random-walk"];
+        let models = models.map(|model| format!("clock.model={model}"));
+        for change in models.iter().map(String::as_str).chain(["duration=2s", "duration=1h"]) {
             assert_resolves_to_itself(&load(name, &[change]));
         }
     }
@@ -172,6 +173,17 @@ fn a_node_with_another_model_starts_from_its_defaults() {
     assert!(linear.offset_ppm == 0.0 && linear.drift_ppm_per_s.abs() <= 1.5);
     assert_eq!((inherited.model, inherited.drift_ppm_per_s), (ClockModel::Sinusoidal, 1.0));
     assert!(inherited.offset_ppm >= 45.0);
+}
+
+#[test]
+fn another_model_keeps_the_values_that_suit_it() {
+    let file = "clock = { model = 'linear', offset = ['-9 ppm', '9 ppm'], drift = '2 ppm/s' }";
+    let lowest = |change| {
+        let clock = parse(file, &[change]).node_ranges(1).low.clock;
+        [clock.offset_ppm, clock.drift_ppm_per_s]
+    };
+    assert_eq!(lowest("clock.model=constant"), [-9.0, 0.0]);
+    assert_eq!(lowest("clock.model=sinusoidal"), [45.0, 2.0]);
 }
 
 #[test]

@@ -30,6 +30,19 @@ fn defaults(model: ClockModel) -> [[f64; 2]; 2] {
     }
 }
 
+/// Takes out an offset or drift that the file gave as a signed value, where an override chose a model that reads a size.
+pub(super) fn remove_unsuited(clock: &mut Item, model: &Item) {
+    let sizes: &[&str] = match ClockModel::of(model) {
+        ClockModel::Sinusoidal => &["offset", "drift"],
+        ClockModel::RandomWalk => &["drift"],
+        _ => &[],
+    };
+    let is_unsuited = |item: &Item| {
+        matches!((model.origin, item.origin), (Origin::Override(_), Origin::Line(_))) && item.range()[0] <= 0.0
+    };
+    clock.table_mut().retain(|name, item| !(sizes.contains(&name.as_str()) && is_unsuited(item)));
+}
+
 /// Spells out the defaults of the model that a clock table names.
 pub(super) fn fill_defaults(clock: &mut Item) {
     let inherits_epoch = clock.get("epoch").is_none();

@@ -12,6 +12,7 @@ use crate::syntax::Item;
 
 pub(super) fn read(tree: &mut Item, topology: &Topology) -> Result<Profiles, Problem> {
     let common_model = tree.or_self("clock.model").clone();
+    clock::remove_unsuited(tree.section("clock"), &common_model);
     clock::fill_defaults(tree.section("clock"));
     clock::remove_ignored(tree.section("clock"), &common_model)?;
     let mut profiles = Profiles::default();
@@ -46,6 +47,7 @@ fn changed_profile(common: &Profile, common_model: &Item, table: &mut Item) -> R
     let mut profile = common.clone();
     if let Some(clock) = table.table_mut().get_mut("clock") {
         let model = clock.get("model").unwrap_or(common_model).clone();
+        clock::remove_unsuited(clock, &model);
         if ClockModel::of(&model) != ClockModel::of(common_model) {
             profile.reset_clock();
             clock::fill_defaults(clock);
