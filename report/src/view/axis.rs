@@ -12,12 +12,13 @@ const LINEAR_SHARE: f64 = 0.5;
 /// A logarithmic error axis starts no lower than this.
 const LOG_FLOOR_NS: f64 = 0.01;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 enum Scale {
     Linear,
     Log,
-    /// Linear within this much of zero and logarithmic beyond, so that a step does not flatten the noise.
-    Split(f64),
+    /// Linear up to the first of these magnitudes, so that a step does not flatten the noise. The others are evenly
+    /// spaced, with a logarithmic scale between each two.
+    Split(Vec<f64>),
 }
 
 /// One axis. Values beyond its ends are drawn at the ends.
@@ -140,19 +141,21 @@ impl Axis {
     /// Signed errors that are mostly within `typical_ns` and all within `peak_ns`.
     pub(super) fn signed(typical_ns: f64, peak_ns: f64) -> Self {
         let knee = round_up((typical_ns * 2.0).clamp(LIMIT_NS / 10.0, 1e18));
-        if peak_ns <= (knee * 5.0).max(LIMIT_NS * 2.0) {
+        if peak_ns <= (knee * 10.0).max(LIMIT_NS * 2.0) {
             let high = round_up((peak_ns * 1.02).max(1.0));
             return Self::linear_nanos("Time error", -high, high);
         }
-        let power = peak_ns.log10().ceil().min(30.0) as i32;
-        let high = 10_f64.powi(power);
-        let mut marks = vec![knee / 2.0, knee, high];
-        let middle = 10_f64.powf((knee * high).sqrt().log10().round());
-        marks.extend(Some(middle).filter(|&middle| middle >= knee * 5.0 && middle < high));
-        let signed = marks.into_iter().flat_map(|at| [(at, nanos(at)), (-at, nanos(-at))]);
+        // A step of 1 s with noise on top is no reason for another decade.
+        let high = 10_f64.powi((peak_ns.log10() - 1e-3).ceil().min(30.0) as i32);
+        let mut stops = vec![knee];
+        stops.extend(Some(LIMIT_NS).filter(|&limit| limit > knee));
+        let inner = knee.max(LIMIT_NS);
+        stops.extend(Some(10_f64.powf((inner * high).sqrt().log10().round())).filter(|&it| it > inner && it < high));
+        stops.push(high);
+        let signed = stops.iter().flat_map(|&at| [(at, nanos(at)), (-at, nanos(-at))]);
         let ticks = signed.chain([(0.0, "0".to_owned())]).collect();
         let title = format!("Time error (log past {})", nanos(knee));
-        Self { title, scale: Scale::Split(knee), low: -high, high, ticks }
+        Self { title, scale: Scale::Split(stops), low: -high, high, ticks }
     }
 
     pub(super) fn is_log(&self) -> bool {
@@ -166,12 +169,13 @@ impl Axis {
     /// How far along the axis a value lies, from 0 to 1.
     fn fraction(&self, value: f64) -> f64 {
         let value = value.max(self.low).min(self.high);
-        match self.scale {
+        match &self.scale {
             Scale::Linear => (value - self.low) / (self.high - self.low),
             Scale::Log => (value / self.low).ln() / (self.high / self.low).ln(),
-            Scale::Split(knee) => {
-                let inner = (value.abs() / knee).min(1.0) * LINEAR_SHARE;
-                let outer = (value.abs() / knee).max(1.0).ln() / (self.high / knee).ln() * (1.0 - LINEAR_SHARE);
+            Scale::Split(stops) => {
+                let inner = (value.abs() / stops[0]).min(1.0) * LINEAR_SHARE;
+                let passed = |pair: &[f64]| (value.abs() / pair[0]).log(pair[1] / pair[0]).clamp(0.0, 1.0);
+                let outer = stops.windows(2).map(passed).sum::<f64>() / (stops.len() - 1) as f64 * (1.0 - LINEAR_SHARE);
                 0.5 + 0.5 * (inner + outer).copysign(value)
             }
         }

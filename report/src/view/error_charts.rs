@@ -69,7 +69,7 @@ pub(super) fn mark_time(canvas: &Canvas, scene: &Scene) {
     for fault in faults {
         let (start, end) = (x(fault.at_s), x(fault.until_s.unwrap_or(fault.at_s)));
         canvas.rectangle([(start - 2, top - 8), (end + 2, top)], AMBER, 1.0);
-        canvas.line(vec![(start, top), (start, bottom)], Pen::solid(AMBER), 3);
+        canvas.line(vec![(start, top), (start, bottom)], Pen::solid(AMBER), 2);
         if end > start {
             canvas.line(vec![(end, top), (end, bottom)], Pen { color: AMBER, dashed: true }, 2);
         }

@@ -9,7 +9,7 @@ use plotters::style::text_anchor::HPos;
 use super::LIMIT_NS;
 use super::axis::{Axis, round_up};
 use super::error_charts::{mark_time, time_axis};
-use super::plot::{Canvas, INK, Plot, RED, VIOLET, hex, overlay};
+use super::plot::{Canvas, INK, Plot, RED, VIOLET, YELLOW, hex, overlay};
 use super::scene::{Cell, Scene};
 use super::units::nanos;
 
@@ -27,7 +27,7 @@ const WITHIN: [RGBColor; 7] = [
     RGBColor(0x0b, 0x36, 0x6e),
 ];
 const OVER: [RGBColor; 4] =
-    [RGBColor(0xff, 0xc1, 0x4d), RGBColor(0xf5, 0x82, 0x20), RGBColor(0xd6, 0x36, 0x1f), RGBColor(0x86, 0x12, 0x1b)];
+    [YELLOW, RGBColor(0xf5, 0x82, 0x20), RGBColor(0xd6, 0x36, 0x1f), RGBColor(0x86, 0x12, 0x1b)];
 
 /// The colours, from best to worst: within the limit, not synchronized, over the limit.
 struct Levels {

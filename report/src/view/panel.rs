@@ -45,8 +45,8 @@ impl Panel<'_> {
             }
         };
         let history_caption = format!(
-            "The band spans the least to the greatest error of each {}; violet is not synced. The figures in the \
-             title are of the time {period}. The warm-up may run off the scale.",
+            "The band spans the least to the greatest error of each {}; violet is not synced. Rms and peak are \
+             those {period}. The warm-up may run off the scale.",
             nanos(scene.cell_s * 1e9)
         );
         html! {
@@ -71,7 +71,7 @@ impl Panel<'_> {
                     html! {},
                     &format!("topology{suffix}"),
                     topology(scene, &format!("Topology {moment}")),
-                    "Click a node for its history, or rest on it for its ports.",
+                    "Click a node for its history, or hover over it for its ports.",
                 ))
             }
         }

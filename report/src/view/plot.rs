@@ -16,6 +16,7 @@ pub(super) const GRID: RGBColor = RGBColor(0xe5, 0xe8, 0xed);
 pub(super) const BLUE: RGBColor = RGBColor(0x1d, 0x63, 0xb8);
 pub(super) const TEAL: RGBColor = RGBColor(0x0f, 0x96, 0x88);
 pub(super) const AMBER: RGBColor = RGBColor(0xc2, 0x6a, 0x00);
+pub(super) const YELLOW: RGBColor = RGBColor(0xff, 0xc1, 0x4d);
 pub(super) const RED: RGBColor = RGBColor(0xc6, 0x28, 0x28);
 pub(super) const VIOLET: RGBColor = RGBColor(0xb3, 0x9d, 0xdb);
 const PALETTE: [RGBColor; 8] = [
@@ -32,9 +33,9 @@ const PALETTE: [RGBColor; 8] = [
 /// The size of a chart that shares a row with another.
 pub(super) const HALF: (u32, u32) = (1280, 680);
 /// The size of a chart that has a row to itself.
-pub(super) const WIDE: (u32, u32) = (2620, 600);
+pub(super) const WIDE: (u32, u32) = (2620, 660);
 /// About the width of a character of a label.
-pub(super) const CHARACTER: i32 = 14;
+pub(super) const CHARACTER: i32 = 15;
 const LABEL_SIZE: f64 = 31.0;
 const LEGEND_ROW: i32 = 38;
 const TITLE_HEIGHT: i32 = 56;

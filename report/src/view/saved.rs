@@ -133,7 +133,8 @@ fn read_scenes(folder: &Path, summary: &Summary, timescales: &[Timescale]) -> Re
     visit_samples(folder, |row| {
         let Some(&node) = places.get(&(row.node.len(), &*row.node)) else { return };
         let Some(&scene) = scene_of.get(&(node, row.domain, row.application)) else { return };
-        let column = ((row.time_s - timeline.start_s) / timeline.cell_s + 1e-6) as usize;
+        // Times and bins are whole nanoseconds, and a sample may lie on an edge or one short of it.
+        let column = ((row.time_s - timeline.start_s + 0.5e-9) / timeline.cell_s) as usize;
         let error = row.time_error_ns.map(|ns| ns as f32).filter(|ns| ns.is_finite());
         if let Some(trace) = &mut scenes[scene].nodes[node].trace {
             trace.cells[column.min(columns - 1)].add(error.map(|ns| [ns; 2]), !row.synced);

@@ -5,7 +5,7 @@ use maud::{Markup, html};
 
 use super::LIMIT_NS;
 use super::layout::lay_out;
-use super::plot::{AMBER, BLUE, GRID, INK, MUTED, RED, VIOLET, hex};
+use super::plot::{BLUE, GRID, INK, MUTED, RED, VIOLET, YELLOW, hex};
 use super::scene::{NodeView, PortView, Scene};
 use super::units::{maybe_nanos, nanos};
 
@@ -46,7 +46,7 @@ impl NodeState {
         match self {
             Self::Grandmaster => ("grandmaster".into(), hex(INK), light),
             Self::Synced => ("synced".into(), hex(BLUE), light),
-            Self::OverLimit => (format!("synced, peak over {}", nanos(LIMIT_NS)), hex(AMBER), light),
+            Self::OverLimit => (format!("synced, peak over {}", nanos(LIMIT_NS)), hex(YELLOW), dark),
             Self::Unsynced => ("not synced".into(), hex(VIOLET), dark),
             Self::Dead => ("dead".into(), hex(RED), light),
             Self::Outside => ("not measured here".into(), hex(GRID), dark),

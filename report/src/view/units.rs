@@ -21,7 +21,8 @@ pub(super) fn decimal(value: f64, decimals: usize) -> String {
 
 /// A time to three digits, in the unit that suits it.
 pub(super) fn nanos(ns: f64) -> String {
-    let (size, unit) = unit_for(ns);
+    // What rounds to 1000 is 1 of the next unit.
+    let (size, unit) = unit_for(ns / 0.9995);
     let value = ns / size;
     let decimals = [100.0, 10.0, 1.0].iter().take_while(|&&bound| value.abs() < bound).count();
     format!("{} {unit}", decimal(value, decimals))
@@ -49,7 +50,7 @@ mod tests {
 
     #[test]
     fn times_take_the_unit_that_suits_them() {
-        let texts = [0.0, -0.0001, 0.25, 136.4, 1000.0, -20_450.1, 1e9].map(nanos);
+        let texts = [0.0, -0.0001, 0.25, 136.4, 1000.0, -20_450.1, 999_999_990.0].map(nanos);
         assert_eq!(texts, ["0 ns", "0 ns", "0.25 ns", "136 ns", "1 µs", "−20.5 µs", "1 s"]);
         assert_eq!([count(1, "run"), count(100_000, "run")], ["1 run", "100,000 runs"]);
     }
