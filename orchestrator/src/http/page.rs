@@ -29,6 +29,8 @@ pub(super) fn render(board: &Board, choice: &Choice) -> String {
     page.duration_s = board.plan().network().duration.secs();
     page.now_s = state.now_ns as f64 / 1e9;
     page.recent_s = RECENT_BINS as f64 * BIN_S;
+    let tracks = state.nodes.iter().filter_map(Presence::status).flat_map(|device| &device.tracks);
+    page.all_synced = tracks.filter(|track| track.synced).count() == board.plan().tracks().len();
     page.timescales = &timescales;
     page.timescale = if choice.time < timescales.len() { choice.time } else { 0 };
     page.scene = scene(board, &state, timescales.get(page.timescale).copied().unwrap_or(Timescale::Domain(0)));

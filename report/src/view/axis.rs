@@ -103,7 +103,7 @@ impl Axis {
 
     /// Nanoseconds on a logarithmic scale that holds `values`.
     pub(super) fn log_nanos(what: &str, values: impl IntoIterator<Item = f64>) -> Self {
-        let values: Vec<_> = values.into_iter().collect();
+        let values: Vec<_> = values.into_iter().filter(|value| !value.is_nan()).collect();
         let (least, most) = extent(values.iter().map(|value| value.max(LOG_FLOOR_NS))).unwrap_or((1.0, LIMIT_NS));
         let mut axis = Self::log(format!("{what} (log scale)"), least, most * 1.05, nanos);
         if values.iter().any(|&value| value < axis.low) {

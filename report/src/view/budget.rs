@@ -56,7 +56,7 @@ pub(super) fn sections(summary: &Summary, charts: &mut Charts) -> Markup {
         .charts {
             (charts.figure(
                 "error-by-hop",
-                against_hop("Error against hop", "Time error", &totals),
+                against_hop("Error against hop", "Time error", true, &totals),
                 "The last hop includes the end station's error.",
             ))
             (charts.figure(

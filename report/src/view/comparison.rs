@@ -113,12 +113,12 @@ pub(super) fn sections(folders: &[&Path], results: &[Saved], charts: &mut Charts
         .charts {
             (charts.figure(
                 "rms-by-hop",
-                against_hop("Rms error against hop", "Rms error", &curves(&lines, |line| Some(line.rms.clone()))),
+                against_hop("Rms error against hop", "Rms error", false, &curves(&lines, |line| Some(line.rms.clone()))),
                 "The worst node at each hop. For a budget, sigma.",
             ))
             (charts.figure(
                 "peak-by-hop",
-                against_hop("Peak error against hop", "Peak error", &curves(&lines, |line| Some(line.peak.clone()))),
+                against_hop("Peak error against hop", "Peak error", true, &curves(&lines, |line| Some(line.peak.clone()))),
                 "A peak grows with the length of a run and the number of replications.",
             ))
             @if let Some(svg) = over_time(&lines) {

@@ -40,7 +40,7 @@ pub(super) fn by_hop(scene: &Scene, title: &str, more: Option<Curve>) -> String 
         }));
     }
     curves.extend(more);
-    against_hop(title, "Time error", &curves)
+    against_hop(title, "Time error", true, &curves)
 }
 
 pub(super) fn time_axis(scene: &Scene) -> Axis {
@@ -73,10 +73,10 @@ pub(super) fn mark_time(canvas: &Canvas, scene: &Scene) {
         if end > start {
             canvas.line(vec![(end, top), (end, bottom)], Pen { color: AMBER, dashed: true }, 2);
         }
-        let label_x = start.min(right - width(&fault.label));
-        if label_x >= free_from {
+        let label_x = start.min(right - width(&fault.label)).max(free_from);
+        if label_x <= start + 3 * CHARACTER && label_x + width(&fault.label) <= right + 2 * CHARACTER {
             canvas.text(&fault.label, (label_x, top - 26), HPos::Left, AMBER);
-            free_from = label_x + width(&fault.label) + CHARACTER;
+            free_from = label_x + width(&fault.label);
         }
     }
 }

@@ -47,10 +47,14 @@ impl Levels {
             most = most.max(peaks.last().copied().unwrap_or(0.0)).min(1e18);
         }
         let usual = within.into_iter().fold(0.1, f64::max);
-        let step = round_up(usual / WITHIN.len() as f64);
+        let exact = usual / (WITHIN.len() - 1) as f64;
+        let decade = 10_f64.powf(exact.log10().floor());
+        let step = (exact / decade).round() * decade;
         let steps = (1..WITHIN.len()).map(|index| step * index as f64).filter(|&bound| bound < LIMIT_NS);
         let ratio = (most / LIMIT_NS).powf(1.0 / OVER.len() as f64);
-        let mut over: Vec<_> = (0..OVER.len() as i32).map(|index| round_up(LIMIT_NS * ratio.powi(index))).collect();
+        let mut over: Vec<_> = (1..OVER.len() as i32).map(|index| round_up(LIMIT_NS * ratio.powi(index))).collect();
+        over.retain(|&low| low > LIMIT_NS && low < most);
+        over.insert(0, LIMIT_NS);
         over.dedup();
         Self { within: steps.chain([LIMIT_NS]).collect(), over }
     }

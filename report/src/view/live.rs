@@ -25,6 +25,8 @@ pub struct LivePage<'a> {
     pub now_s: f64,
     /// How far back the rms and peak errors reach.
     pub recent_s: f64,
+    /// Whether every node is synchronized in every time, shown or not.
+    pub all_synced: bool,
     /// The times that the reader can choose from.
     pub timescales: &'a [Timescale],
     /// The index of the one that `scene` shows.
@@ -46,7 +48,7 @@ impl LivePage<'_> {
         let period = format!("in the last {}", seconds(self.recent_s));
         let state = if self.now_s < scene.warmup_s {
             (Tone::Plain, "Warming up")
-        } else if scene.traces().all(|(_, trace)| trace.synced) {
+        } else if self.all_synced {
             (Tone::Good, "Synchronized")
         } else {
             (Tone::Bad, "Not synchronized")

@@ -219,7 +219,7 @@ impl Canvas<'_, '_> {
     }
 
     pub(super) fn polygon(&self, points: Vec<Pixel>, color: RGBColor) {
-        done(self.root.draw(&Polygon::new(points, color.filled())));
+        done(self.root.draw(&Polygon::new(points, color.mix(0.7).filled())));
     }
 
     fn curve(&self, curve: &Curve) {
@@ -242,16 +242,17 @@ impl Canvas<'_, '_> {
             let (_, y) = self.pixel(0.0, level);
             self.line(vec![(left, y), (right, y)], Pen { color: RED, dashed: true }, 3);
             if level > 0.0 {
-                self.text(&format!("{} limit", nanos(level)), (right - 8, y - 20), HPos::Right, RED);
+                self.text(&format!("{} limit", nanos(level)), (left + 12, y - 20), HPos::Left, RED);
             }
         }
     }
 }
 
-/// Errors against hop, with the limit.
-pub(super) fn against_hop(title: &str, what: &str, curves: &[Curve]) -> String {
+/// Errors against hop. Those that the limit is not meant for, such as rms errors, need not make room for it.
+pub(super) fn against_hop(title: &str, what: &str, reach_limit: bool, curves: &[Curve]) -> String {
     let points = || curves.iter().flat_map(|curve| &curve.points);
     let last = points().map(|&(hop, _)| hop as u32).max().unwrap_or(1);
-    let y = Axis::magnitudes(what, points().map(|&(_, ns)| ns));
+    let values = points().map(|&(_, ns)| ns);
+    let y = if reach_limit { Axis::magnitudes(what, values) } else { Axis::fitted(what, values) };
     Plot::new(title, Axis::hops(0, last), y).draw_curves(curves, |canvas| canvas.limit())
 }

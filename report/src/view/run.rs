@@ -53,7 +53,7 @@ fn scene(saved: &Saved, index: usize, charts: &mut Charts) -> Markup {
     let own: Vec<_> = entries(summary).filter(|(of, _)| *of == timescale).map(|(_, entry)| entry).collect();
     let quantile = own.iter().any(|entry| entry.max_abs_p95_ns.is_some()).then(|| Curve {
         name: "0.95 quantile of the replications' peaks".to_owned(),
-        pen: Pen::solid(AMBER),
+        pen: Pen { color: AMBER, dashed: true },
         points: worst_by_hop(own.iter().map(|entry| (entry.hop, entry.max_abs_p95_ns.map(|it| it.value)))),
     });
     let name = timescale_name(timescale).to_lowercase();

@@ -142,3 +142,24 @@ fn read_scenes(folder: &Path, summary: &Summary, timescales: &[Timescale]) -> Re
     })?;
     Ok(scenes)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn samples_stay_in_the_bin_that_thinning_chose_them_for() {
+        let folder = tempfile::tempdir().unwrap();
+        let summary = r#"{"format": 1, "complete": true, "duration_s": 2, "warmup_s": 1, "sample_bin_s": 0.500000001,
+            "nodes": [{"name": "n1"}]}"#;
+        let samples =
+            "time_s,node,time_error_ns,synced\n0.99,n1,900,true\n1,n1,-4,true\n1.5,n1,2,true\n1.6,n1,,false\n";
+        std::fs::write(folder.path().join(Summary::FILE), summary).unwrap();
+        std::fs::write(folder.path().join(SampleRow::FILE), samples).unwrap();
+        let saved = Saved::open(folder.path()).unwrap();
+        let (_, trace) = saved.scenes[0].traces().next().unwrap();
+        let cells: Vec<_> = trace.cells.iter().map(|cell| (cell.range_ns, cell.unsynced)).collect();
+        assert_eq!(cells, [(None, false), (Some([900.0; 2]), false), (Some([-4.0, 2.0]), false), (None, true)]);
+        assert_eq!(saved.scenes[0].sorted_peaks(trace), [4.0]);
+    }
+}

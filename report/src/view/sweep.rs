@@ -69,7 +69,7 @@ pub(super) fn sections(summary: &Summary, sweep: &Sweep, charts: &mut Charts) ->
             points: by_hop(point, pick),
         };
         let curves: Vec<_> = sweep.points.iter().take(Pen::DISTINCT).enumerate().map(curve).collect();
-        against_hop(&format!("{what} against hop"), what, &curves)
+        against_hop(&format!("{what} against hop"), what, what != rms, &curves)
     };
     let least = |name: &str, pick: fn(&SweepPoint) -> Option<f64>| {
         let values = sweep.points.iter().filter_map(|point| Some((pick(point)?, point)));

@@ -188,7 +188,7 @@ pub(super) fn topology(scene: &Scene, title: &str) -> String {
     let (max_columns, radius, row, font) =
         if scene.nodes.len() <= 250 { (25, 15.0, 46.0, 10.5) } else { (40, 10.5, 32.0, 9.0) };
     let layout = lay_out(&neighbors, max_columns);
-    let column = ((WIDTH - 2.0 * MARGIN) / (layout.columns.max(2) - 1) as f64).min(150.0);
+    let column = ((WIDTH - 2.0 * MARGIN) / (layout.columns.max(2) - 1) as f64).min(240.0);
     let centre = |node: usize| {
         let (x, y) = layout.places[node];
         ((MARGIN + x * column).round(), (TOP + (y + 0.5) * row).round())
