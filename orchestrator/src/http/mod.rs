@@ -1,7 +1,6 @@
 //! The read-only HTTP side of a live run: `/metrics` and the live page.
 //!
 //! The orchestrator feeds a [`Board`]; [`serve`] shows it from a thread of its own.
-#![allow(dead_code, unused_imports)]
 
 mod board;
 mod metrics;

@@ -6,6 +6,7 @@ const live = document.body.hasAttribute("data-refresh-ms");
 const timeChooser = document.querySelector("select#time");
 const shown = () => document.querySelector(".scene:not([hidden])");
 const nodeChooser = () => shown()?.querySelector("select.node");
+const choice = () => new URLSearchParams({ time: timeChooser?.value ?? 0, node: nodeChooser()?.value ?? "" });
 
 function highlight() {
   const name = nodeChooser()?.value;
@@ -29,11 +30,10 @@ let latestRequest = 0;
 async function refresh() {
   clearTimeout(timer);
   const request = ++latestRequest;
-  const query = new URLSearchParams({ time: timeChooser?.value ?? 0, node: nodeChooser()?.value ?? "" });
   let page = null;
   if (!document.hidden) {
     try {
-      const response = await fetch(`?${query}`, { signal: AbortSignal.timeout(10000) });
+      const response = await fetch(`?${choice()}`, { signal: AbortSignal.timeout(10000) });
       if (response.ok) page = new DOMParser().parseFromString(await response.text(), "text/html");
     } catch {
       // The run has ended, most likely. The page says so below.
@@ -65,9 +65,12 @@ function save(figure) {
 document.addEventListener("change", ({ target }) => {
   if (target.matches("select.node")) nodeChosen();
   if (target !== timeChooser) return;
-  if (live) location.search = new URLSearchParams({ time: target.value, node: nodeChooser()?.value ?? "" });
-  else all(".scene").forEach((scene, index) => (scene.hidden = index !== target.selectedIndex));
-  highlight();
+  if (live) {
+    location.search = choice();
+  } else {
+    for (const [index, scene] of all(".scene").entries()) scene.hidden = index !== target.selectedIndex;
+    highlight();
+  }
 });
 
 // A refresh between press and release would swallow a click, so the press counts too.

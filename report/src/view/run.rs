@@ -67,7 +67,7 @@ fn scene(saved: &Saved, index: usize, charts: &mut Charts) -> Markup {
             @if let Some(lateness) = summary.live.as_ref().and_then(|live| live.host_lateness.as_ref()) {
                 @let (tone, effect) = match lateness.changed_behaviour {
                     true => (Tone::Warn, "at worst; it changed behaviour"),
-                    false => (Tone::Plain, "at worst; too little to change behaviour"),
+                    false => (Tone::Plain, "at worst; it changed no behaviour"),
                 };
                 (tile("Host lateness", tone, &nanos(lateness.max_s * 1e9), effect))
             }
@@ -115,7 +115,7 @@ fn faults(faults: &[FaultOutcome]) -> Markup {
     let time = |time: Option<f64>| time.map_or_else(|| Tone::Warn.text("not seen"), |time| html! { (seconds(time)) });
     let rows = faults.iter().map(|fault| {
         row![
-            format!("{} {}", fault.action, fault.target),
+            fault.description,
             seconds(fault.at_s),
             fault.until_s.map_or_else(|| NONE.to_owned(), seconds),
             peak(fault.peak.as_ref()),
@@ -149,7 +149,7 @@ fn host(live: &LiveFacts) -> Markup {
             p {
                 "The host ran the nodes late by " (median) " at the median, " (p99) " at the 99th percentile and "
                 (max) " at worst, over " (count(lateness.wakeups, "wake-up")) ". "
-                "The protocol behaves differently from " (limit) "."
+                "Up to " (limit) " cannot change what the protocol does."
             }
             @if lateness.changed_behaviour {
                 p.warn {
@@ -157,7 +157,7 @@ fn host(live: &LiveFacts) -> Markup {
                     "Run again on a quieter host, or compare with " code { "gptp-lab simulate" } "."
                 }
             } @else {
-                p.good { "That was too little to change behaviour." }
+                p.good { "No timer was postponed and no message missed, so the host changed no behaviour." }
             }
         } @else {
             p.warn { "The host's lateness was not measured." }

@@ -44,9 +44,9 @@ fn visit_samples(folder: &Path, mut visit: impl FnMut(SampleRow)) -> Result<(), 
 }
 
 /// A scene with its time axis and faults, but no nodes yet. Its cells are whole bins of samples.csv.
-fn timeline(summary: &Summary, end_s: f64) -> Scene {
+fn timeline(summary: &Summary) -> Scene {
     let columns = (CELL_BUDGET / entries(summary).count().max(1)).clamp(60, 390) as f64;
-    let end_s = end_s.max(1e-3);
+    let end_s = if summary.measured_s > 0.0 { summary.measured_s } else { summary.duration_s }.max(1e-3);
     let bin_s = summary.sample_bin_s.filter(|&bin| bin > 0.0).unwrap_or(end_s / columns);
     let cell_s = bin_s * (end_s / columns / bin_s).ceil().max(1.0);
     let mark = |fault: &crate::FaultOutcome| {
@@ -100,11 +100,7 @@ impl Saved {
 }
 
 fn read_scenes(folder: &Path, summary: &Summary, timescales: &[Timescale]) -> Result<Vec<Scene>, FileError> {
-    let mut last_s: f64 = 0.0;
-    if !summary.complete || summary.duration_s <= 0.0 {
-        visit_samples(folder, |row| last_s = last_s.max(row.time_s.min(1e12)))?;
-    }
-    let timeline = timeline(summary, if last_s > 0.0 { last_s } else { summary.duration_s });
+    let timeline = timeline(summary);
     let columns = (((timeline.end_s - timeline.start_s) / timeline.cell_s - 1e-6).ceil() as usize).clamp(1, 1000);
 
     // Ordered by length first, n2 comes before n10.

@@ -147,6 +147,7 @@ fn hot_standby_has_metrics_of_its_own() {
         number = 0
         [[domains]]
         number = 1
+        grandmaster = "n1"
         [hot_standby]
         primary = 0
         secondary = 1
@@ -155,8 +156,8 @@ fn hot_standby_has_metrics_of_its_own() {
     let wanted = [
         r#"gptp_hot_standby_state{node="n2",hop="2",domain="0",state="redundant"} 1"#,
         r#"gptp_application_time_error_seconds{node="n2",hop="2",domain="0"} "#,
-        r#"gptp_time_error_seconds{node="n2",hop="2",domain="1"} "#,
-        r#"gptp_port_role{node="n0",hop="0",domain="1",port="0",peer="n1",role="time-transmitter"} 1"#,
+        r#"gptp_time_error_seconds{node="n2",hop="1",domain="1"} "#,
+        r#"gptp_port_role{node="n0",hop="1",domain="1",port="0",peer="n1",role="time-receiver"} 1"#,
     ];
     let metrics = eventually("redundancy", || {
         get(testbed.port, "/metrics").filter(|metrics| wanted.iter().all(|line| metrics.contains(line)))

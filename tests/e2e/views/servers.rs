@@ -49,7 +49,8 @@ impl Server {
     /// Runs a scenario live, with its result in `result`.
     pub(super) fn testbed(lab: &Lab, scenario: &str) -> Self {
         lab.write("lab.toml", scenario);
-        let command = lab.command("run lab.toml --listen 127.0.0.1:0 --out result");
+        let mut command = lab.command("run lab.toml --listen 127.0.0.1:0 --out result");
+        command.env("XDG_RUNTIME_DIR", lab.path(""));
         Self::start(command, lab.path("testbed.log"), "http://127.0.0.1:")
     }
 
