@@ -47,12 +47,13 @@ install_packages() {
         ln -sf /bin/true "$TOOLS/no-services/$starter"
     done
     update_package_lists
+    # Slim images leave out /usr/share/doc, where linuxptp keeps its profiles.
     as_root env DEBIAN_FRONTEND=noninteractive NEEDRESTART_SUSPEND=1 \
         apt-get install -qq --no-install-recommends -o "DPkg::Path=$TOOLS/no-services:/usr/sbin:/usr/bin:/sbin:/bin" \
-        "${missing[@]}"
+        -o 'DPkg::Options::=--path-include=/usr/share/doc/linuxptp/*' "${missing[@]}"
 }
 
-# Unless PROGRAM is on PATH, unpacks PACKAGE under target/. Installed, it would start its service at the next boot.
+# Unless PROGRAM is on PATH, unpacks PACKAGE under target/. That is for one that brings a service or a kernel.
 unpack_package() {
     local program=$1 package=$2
     if command -v "$program" >/dev/null || ! command -v apt-get >/dev/null; then
