@@ -5,7 +5,7 @@
 
 use std::ops::{Deref, DerefMut};
 
-/// The runs that go down the chain together. Their working set fits in the first-level cache.
+/// The runs that go down the chain together. Their working set is about 40 KiB.
 pub(super) const BLOCK: usize = 256;
 
 /// The lanes of the widest vector.

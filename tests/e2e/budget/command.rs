@@ -113,6 +113,7 @@ fn what_it_approximates_or_leaves_out_is_named() {
         ("gptp.pdelay_align=true", "pdelay_alignment"),
         ("filter.kp=5", "filter"),
         ("link.loss=0.1", "loss"),
+        ("clock.drift=0ppm/s", "partly cancel"),
         ("link.timestamping=kernel", "kernel"),
     ] {
         let finished = lab.run(&format!("{SMALL} --runs 1000 --json --set {options}")).expect_status(0);

@@ -1,7 +1,7 @@
 //! Puts a budget's estimate into the form of `summary.json`, and judges the scenario's expectations by it.
 
 use report::{BudgetFindings, BudgetHop, Engine, ExpectationOutcome, Summary};
-use simulator::budget::{Budget, Estimate, HopError, Shape};
+use simulator::budget::{Budget, Cause, Estimate, HopError, Shape};
 use topologies::{Expectation, Scenario};
 
 pub(super) fn build(scenario: &Scenario, budget: &Budget, estimate: &Estimate) -> Summary {
@@ -11,7 +11,13 @@ pub(super) fn build(scenario: &Scenario, budget: &Budget, estimate: &Estimate) -
     summary.hops = (1..).zip(&estimate.hops).map(|(hop, error)| hop_entry(hop, error)).collect();
     summary.notices = budget.notices().to_vec();
     if let Some(last) = estimate.hops.last() {
-        summary.budget = Some(findings(budget, last));
+        let findings = findings(budget, last);
+        if findings.causes.get(Cause::Timestamps.name()).is_some_and(|&share| share > 0.5) {
+            let notice = "timestamps cause most of the error; the paper's model adds two of their effects that partly \
+                          cancel in a real node, so it can be high by 30% or more: confirm with `gptp-lab simulate`";
+            summary.notices.push(notice.into());
+        }
+        summary.budget = Some(findings);
         summary.notices.extend(caution(last));
     }
     let expectations = scenario.expectations();
