@@ -20,8 +20,8 @@ const REPORT_INTERVAL: Span = Span::from_millis(500);
 /// The meter stays this far behind the device, so that a Sync that the host delays still comes first.
 const METER_LAG: Span = Span::from_secs(1);
 
-/// How long a stopped device waits for Syncs that are still on their way.
-const LANDING_TIME: Span = Span::from_millis(100);
+/// The least that a device waits at its stop for frames that are still on their way.
+const LANDING_TIME: Span = Span::from_millis(20);
 
 /// How often to look for something that does not wake the node.
 const RETRY: Span = Span::from_millis(1);
@@ -108,9 +108,9 @@ impl Driver {
             }
             let given_up = now - self.backlog - self.pace.patience;
             if self.boot <= self.pace.horizon(now) {
-                self.advance(now, given_up);
+                self.advance(now, self.pace.horizon(now).min(self.brink()), given_up);
             }
-            if self.position >= self.stop && now >= self.landed() {
+            if self.has_landed(now, given_up) {
                 return self.finish().await;
             }
             if now >= self.next_report || self.report_at.last().is_some_and(|&at| at <= self.position) {
@@ -173,8 +173,7 @@ impl Driver {
     }
 
     /// Runs the device one event at a time, since each request that it sends sets a new limit.
-    fn advance(&mut self, now: TrueTime, given_up: TrueTime) {
-        let horizon = self.pace.horizon(now).min(self.stop);
+    fn advance(&mut self, now: TrueTime, horizon: TrueTime, given_up: TrueTime) {
         loop {
             for port in &mut self.ports {
                 port.deliver(&mut self.device, self.position, given_up);
@@ -206,20 +205,29 @@ impl Driver {
         waiting.fold(self.device.next_event(), TrueTime::min)
     }
 
-    fn landed(&self) -> TrueTime {
-        self.stop + self.backlog + LANDING_TIME
+    /// The last instant before the stop. The device waits there, since at the stop a fault may kill it.
+    fn brink(&self) -> TrueTime {
+        self.stop - Span::from_ticks(1)
+    }
+
+    /// Whether the device is at its stop, with all that the neighbors sent before it.
+    fn has_landed(&self, now: TrueTime, given_up: TrueTime) -> bool {
+        let is_settled = |port: &Port| port.owed.is_settled(self.stop);
+        self.position >= self.brink()
+            && now >= self.stop + LANDING_TIME
+            && (given_up >= self.stop || self.ports.iter().all(is_settled))
     }
 
     /// When to wake at the latest, and whether work is held up until then by a message that is owed.
     fn next_wake(&self, now: TrueTime, given_up: TrueTime) -> (TrueTime, bool) {
         let asked = self.report_at.last().copied().unwrap_or(TrueTime::NEVER);
-        let next = self.next_event().min(asked).min(self.stop).max(self.boot);
+        let next = self.next_event().min(asked).min(self.brink()).max(self.boot);
         let behind_request = self.ports.iter().filter(|port| port.next_waiting() <= self.position);
         let mut held_at = behind_request.filter_map(|port| port.blocking_request(given_up)).min();
         // A report is usually made in passing, on a wake-up for something else.
         let mut wake = self.next_report + REPORT_INTERVAL;
-        if self.position >= self.stop {
-            wake = wake.min(self.landed());
+        if self.position >= self.brink() {
+            wake = wake.min(now.max(self.stop) + LANDING_TIME);
         } else if next > self.limit().max(self.position) && next <= self.pace.horizon(now) {
             held_at = Some(self.limit().min(held_at.unwrap_or(TrueTime::NEVER)));
         } else {
@@ -245,7 +253,7 @@ impl Driver {
     }
 
     async fn finish(&mut self) -> io::Result<()> {
-        self.advance(self.clock.now(), self.stop);
+        self.advance(self.clock.now(), self.stop, self.stop);
         self.device.measure(self.stop);
         self.report(true)?;
         while !self.channel.is_flushed() {

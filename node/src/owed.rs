@@ -30,6 +30,7 @@ impl Debt {
 struct SyncStream {
     domain: u8,
     last: TrueTime,
+    next: TrueTime,
     debt: Debt,
 }
 
@@ -43,7 +44,11 @@ pub(crate) struct Owed {
     /// The sequence number and departure of the request that is waited for.
     request: Option<(u16, TrueTime)>,
     unanswered: u32,
+    /// How long the last response took.
+    turnaround: Span,
     response: Debt,
+    /// When the far end's last request left, and by when its next one will have.
+    asked: Option<(TrueTime, TrueTime)>,
     syncs: Vec<SyncStream>,
 }
 
@@ -56,7 +61,9 @@ impl Owed {
             allowed_lost_responses: settings.allowed_lost_responses,
             request: None,
             unanswered: 0,
+            turnaround: Span::ZERO,
             response: Debt::NONE,
+            asked: None,
             syncs: Vec::new(),
         }
     }
@@ -71,22 +78,31 @@ impl Owed {
     /// Notes the last message of a response. Returns whether it was in time on the link, but not on the host.
     pub(crate) fn answered(&mut self, sequence: u16, stamp: TrueTime) -> bool {
         self.unanswered = 0;
-        if self.request.take_if(|(awaited, _)| *awaited == sequence).is_some() {
-            self.response.limit = TrueTime::NEVER;
+        if let Some((_, request)) = self.request.take_if(|(awaited, _)| *awaited == sequence) {
+            (self.response.limit, self.turnaround) = (TrueTime::NEVER, just_over(stamp - request));
         }
         stamp < self.response.written_off
     }
 
-    /// Notes a Follow_Up. Returns whether it was in time on the link, but not on the host.
+    /// Notes a request of the far end's.
+    pub(crate) fn was_asked(&mut self, stamp: TrueTime) {
+        let interval = self.asked.map_or(self.pdelay_interval, |(last, _)| self.pdelay_interval.max(stamp - last));
+        self.asked = Some((stamp, stamp + just_over(interval)));
+    }
+
+    /// Notes a Follow_Up that goes to the device. Returns whether it was in time on the link, but not on the host.
     pub(crate) fn followed_up(&mut self, domain: u8, stamp: TrueTime) -> bool {
+        if self.open_request().is_some_and(|request| request < stamp) {
+            self.response.written_off = self.response.written_off.max(stamp);
+        }
         let index = self.syncs.iter().position(|stream| stream.domain == domain).unwrap_or_else(|| {
-            self.syncs.push(SyncStream { domain, last: stamp, debt: Debt::NONE });
+            self.syncs.push(SyncStream { domain, last: stamp, next: stamp, debt: Debt::NONE });
             self.syncs.len() - 1
         });
         let stream = &mut self.syncs[index];
         // The sender's interval may be longer than ours.
         let interval = self.sync_interval.max(stamp - stream.last);
-        stream.last = stamp;
+        (stream.last, stream.next) = (stamp, stamp + just_over(interval));
         stream.debt.limit = stamp + just_under(interval * self.sync_receipt_timeout);
         stamp < stream.debt.written_off
     }
@@ -101,6 +117,16 @@ impl Owed {
         self.syncs.iter().map(|stream| stream.debt.limit).fold(self.response.limit, TrueTime::min)
     }
 
+    /// Whether the far end seems to have sent all that it will before `end`. A link that has gone silent has.
+    pub(crate) fn is_settled(&self, end: TrueTime) -> bool {
+        let is_live = self.unanswered <= 1;
+        let mut due = self.syncs.iter().filter(|stream| stream.debt.limit != TrueTime::NEVER).map(|stream| stream.next);
+        // The response to a request in the last moments may come after the end.
+        let response = self.open_request().map(|request| request + self.turnaround);
+        due.all(|due| due >= end)
+            && (!is_live || response.into_iter().chain(self.asked.map(|(_, next)| next)).all(|due| due >= end))
+    }
+
     /// Stops waiting for whatever holds the device at or before `before`.
     pub(crate) fn write_off(&mut self, before: TrueTime) {
         self.syncs.iter_mut().for_each(|stream| stream.debt.write_off(before));
@@ -112,6 +138,10 @@ impl Owed {
 /// The device's timers run on its own oscillator, which may be fast.
 fn just_under(timeout: Span) -> Span {
     timeout - Span::from_ticks(timeout.ticks() >> 7)
+}
+
+fn just_over(interval: Span) -> Span {
+    interval + Span::from_ticks(interval.ticks() >> 7)
 }
 
 #[cfg(test)]

@@ -96,8 +96,8 @@ impl Port {
                 return;
             }
             let now = clock.now();
-            let (stamp, frame) = match trailer::read(frame).filter(|&stamp| stamp < now + FURTHEST_AHEAD) {
-                Some(stamp) => (stamp, frame[..frame.len() - trailer::LENGTH].to_vec()),
+            let (stamp, frame) = match trailer::strip(frame).filter(|&(_, stamp)| stamp < now + FURTHEST_AHEAD) {
+                Some((frame, stamp)) => (stamp, frame.to_vec()),
                 None => (now, frame.to_vec()),
             };
             if stamp < boot {
@@ -108,7 +108,11 @@ impl Port {
                     *missed += u64::from(owed.answered(sequence, stamp));
                     device.receive(*index, frame, stamp);
                 }
-                Some(Label { kind: PDELAY_REQ | PDELAY_RESP, .. }) | None => device.receive(*index, frame, stamp),
+                Some(Label { kind: PDELAY_REQ, .. }) => {
+                    owed.was_asked(stamp);
+                    device.receive(*index, frame, stamp);
+                }
+                Some(Label { kind: PDELAY_RESP, .. }) | None => device.receive(*index, frame, stamp),
                 Some(Label { kind, .. }) => {
                     // A Sync is read after its Follow_Up, and may have left at the same instant.
                     let is_before = |(other, _): &(TrueTime, _)| *other < stamp || (*other == stamp && kind != SYNC);

@@ -1,19 +1,30 @@
 //! The trailer that tells the far end of a modelled link when a frame left.
 //!
-//! It follows the PTP message, outside `messageLength`: the four bytes `gLab`, then the true instant as signed
+//! It follows the PTP message and any padding, outside `messageLength`: the four bytes `gLab`, then the true instant as signed
 //! 64-bit nanoseconds and a 16-bit fraction, big-endian.
 
 use emulation::TrueTime;
 use gptp::Span;
+use gptp::wire::{ETHERNET_HEADER, message_length};
 
 const MAGIC: [u8; 4] = *b"gLab";
+
+/// Wireshark expects zeros up to the length of the shortest Ethernet frame.
+const PADDED: usize = 60;
 
 /// Its size in bytes.
 pub const LENGTH: usize = 14;
 
 pub(crate) fn append(frame: &mut Vec<u8>, departure: TrueTime) {
+    frame.resize(frame.len().max(PADDED), 0);
     frame.extend_from_slice(&MAGIC);
     frame.extend_from_slice(&departure.since_epoch().ticks().to_be_bytes()[6..]);
+}
+
+/// A frame as it was before [`append`], and its departure.
+pub(crate) fn strip(frame: &[u8]) -> Option<(&[u8], TrueTime)> {
+    let departure = read(frame)?;
+    Some((frame.get(..ETHERNET_HEADER + message_length(frame)?)?, departure))
 }
 
 /// The instant in the trailer that `bytes` end with, if they end with one.
@@ -34,7 +45,7 @@ mod tests {
             let instant = TrueTime::after_epoch(Span::from_ticks(ticks));
             let mut frame = vec![7; 58];
             append(&mut frame, instant);
-            assert_eq!((frame.len(), read(&frame)), (58 + LENGTH, Some(instant)));
+            assert_eq!((frame.len(), read(&frame)), (PADDED + LENGTH, Some(instant)));
         }
     }
 

@@ -141,17 +141,19 @@ fn state_line(args: &Args, at: TrueTime, status: &DeviceStatus, offset_ns: Optio
     let (at_s, track) = (at.since_epoch().secs(), status.tracks.first().cloned().unwrap_or_default());
     let role = |port: &gptp::PortStatus| port.roles.first().map_or("disabled", |(_, role)| role.name());
     let ports = args.interface.iter().zip(&status.ports);
+    let grandmaster = track.grandmaster_identity.map(|identity| identity.to_string());
     if args.json {
         let ports = ports.map(|(name, port)| {
             json!({"interface": name, "role": role(port), "as_capable": port.as_capable, "reason": port.reason,
                    "link_delay_ns": port.mean_link_delay_ns, "neighbor_rate_ratio": port.neighbor_rate_ratio})
         });
         let ports: Vec<_> = ports.collect();
-        return json!({"at_s": at_s, "synced": track.synced, "hop": track.hop, "offset_from_host_ns": offset_ns,
+        return json!({"at_s": at_s, "synced": track.synced, "grandmaster": grandmaster, "hop": track.hop, "offset_from_host_ns": offset_ns,
                       "rate_ratio": track.rate_ratio, "ports": ports})
         .to_string();
     }
     let mut parts = vec![format!("{at_s:.1} s: {}", if track.synced { "synchronized" } else { "not synchronized" })];
+    parts.extend(grandmaster.map(|identity| format!("grandmaster {identity}")));
     parts.extend(offset_ns.map(|offset_ns| format!("{} from the host's clock", error_text(offset_ns))));
     parts.extend(ports.map(|(name, port)| match port.mean_link_delay_ns.filter(|_| port.as_capable) {
         Some(delay_ns) => format!("{name} {} with link delay {}", role(port), error_text(delay_ns)),

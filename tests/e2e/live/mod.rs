@@ -1,1 +1,11 @@
-//! End-to-end tests: live.
+//! The live testbed: real namespaces, processes and frames, in real time.
+
+mod accuracy;
+mod control;
+mod endings;
+mod faults;
+mod guest;
+mod hosts;
+mod links;
+mod other_stacks;
+mod testbed;

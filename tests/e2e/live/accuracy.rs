@@ -1,0 +1,98 @@
+//! On modelled links, a live run gives the simulator's result whatever the host does.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::Duration;
+
+use nix::sys::signal::{Signal, kill};
+use serde_json::Value;
+
+use super::testbed::{Bench, assert_all_synced, assert_mentions};
+use crate::support::{entry, error_ns};
+
+#[test]
+fn chain_100_matches_the_simulator_with_every_core_busy() {
+    let (bench, is_done) = (Bench::new(), AtomicBool::new(false));
+    let finished = thread::scope(|scope| {
+        let testbed = bench.start("out", "chain-100 --duration 10s --set warmup=3s");
+        for _ in 0..thread::available_parallelism().unwrap().get() {
+            scope.spawn(|| {
+                while !is_done.load(Ordering::Relaxed) {
+                    std::hint::spin_loop();
+                }
+            });
+        }
+        let finished = testbed.finish();
+        is_done.store(true, Ordering::Relaxed);
+        finished
+    });
+    assert_mentions(&finished.stderr, &["100/100 nodes synchronized, worst error"]);
+    let summary = finished.expect_status(0).json();
+    assert_all_synced(&summary, 100);
+    assert_eq!((&summary["engine"], &summary["complete"]), (&"live".into(), &true.into()));
+    assert!((50.0..300.0).contains(&error_ns(&summary, "n99", "rms")));
+    bench.assert_replays(&summary);
+}
+
+#[test]
+fn constant_offsets_leave_no_error_but_an_asymmetry() {
+    let bench = Bench::new().with(
+        r#"duration = "5 s"
+        warmup = "4 s"
+        topology.nodes = 8
+        clock = { model = "constant", offset = ["-100 ppm", "100 ppm"] }
+        gptp = { pdelay_interval = "62.5 ms", residence = "10 ms", turnaround = "10 ms" }
+        links.n5-n6.asymmetry = "100 ns""#,
+    );
+    let summary = bench.live("s.toml");
+    assert!(error_ns(&summary, "n5", "max_abs") < 2.0);
+    assert!((error_ns(&summary, "n7", "mean") + 100.0).abs() < 2.0);
+    assert!((entry(&summary, "n6", 0)["link_delay_ns"].as_f64().unwrap() - 500.0).abs() < 1.0);
+}
+
+#[test]
+fn a_chain_of_100_elects_its_grandmaster() {
+    let bench = Bench::new();
+    let summary = bench.live("chain-100 --duration 8s --set warmup=6s --set gptp.roles=elected");
+    assert_all_synced(&summary, 100);
+    let last = entry(&summary, "n99", 0);
+    assert_eq!((&last["hop"], &last["grandmaster"]), (&99.into(), &"n0".into()));
+    assert!(error_ns(&summary, "n99", "max_abs") < 1000.0);
+}
+
+/// Runs a short chain while the host does not run the `chosen` nodes for a while.
+fn run_with_stall(bench: &Bench, chosen: &[&str], stall: Duration, duration: &str) -> Value {
+    let testbed =
+        bench.start("out", &format!("chain-100 --set topology.nodes=4 --set warmup=1s --duration {duration}"));
+    testbed.await_sync();
+    let processes: Vec<_> = chosen.iter().map(|node| testbed.process_of(node).unwrap()).collect();
+    processes.iter().for_each(|&pid| kill(pid, Signal::SIGSTOP).unwrap());
+    thread::sleep(stall);
+    processes.iter().for_each(|&pid| kill(pid, Signal::SIGCONT).unwrap());
+    testbed.finish().expect_status(0).json()
+}
+
+#[test]
+fn a_stall_of_the_whole_host_is_measured_and_caught_up_on() {
+    let bench = Bench::new();
+    let summary = run_with_stall(&bench, &["n0", "n1", "n2", "n3"], Duration::from_millis(800), "5s");
+    let lateness = &summary["live"]["host_lateness"];
+    assert!(lateness["max_s"].as_f64().unwrap() > 0.7 && lateness["changed_behaviour"] == false, "{lateness}");
+    bench.assert_replays(&summary);
+}
+
+#[test]
+fn a_stall_that_changes_behaviour_is_reported_and_causes_no_burst() {
+    let bench = Bench::new();
+    let summary = run_with_stall(&bench, &["n0", "n1", "n2", "n3"], Duration::from_millis(2500), "7s");
+    assert_eq!(summary["live"]["host_lateness"]["changed_behaviour"], true);
+    assert_mentions(&summary["notices"].to_string(), &["changed their behaviour"]);
+    assert!(!bench.lab.read("out/events.jsonl").contains("as-capable-lost"));
+    assert_all_synced(&summary, 4);
+}
+
+#[test]
+fn a_node_that_is_later_than_its_neighbors_wait_is_reported() {
+    let summary = run_with_stall(&Bench::new(), &["n1"], Duration::from_millis(1200), "5s");
+    assert_eq!(summary["live"]["host_lateness"]["changed_behaviour"], true);
+}
