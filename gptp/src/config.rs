@@ -115,7 +115,7 @@ impl Default for Settings {
             nrr_median: 1,
             sync_window: 1,
             sync_median: 1,
-            tracking_window: Span::from_secs(2),
+            tracking_window: Span::from_millis(900),
             link_delay_window: 16,
             pdelay: PdelayConvention::Instance,
             pdelay_align: false,

@@ -6,8 +6,8 @@ use crate::outbox::{Outbox, Purpose};
 use crate::standby::HotStandby;
 use crate::wire::{Body, Envelope, Header, UnreadBody};
 use crate::{
-    Discard, Event, KeptTime, LocalTime, MessageType, PortStatus, Source, Span, StandbyState, SystemConfig, Timescale,
-    Token, Transmit, Uptime,
+    Discard, Event, KeptTime, LocalTime, MessageType, PortRole, PortStatus, Source, Span, StandbyState, SystemConfig,
+    Timescale, Token, Transmit, Uptime,
 };
 
 /// One gPTP node, with any number of ports and domains.
@@ -104,16 +104,19 @@ impl System {
         if header.source.clock == out.identity() {
             return Err(Discard::OwnMessage);
         }
+        // Two domains' Syncs would pull a link's requests to and fro, so they follow the first that comes in by it.
+        let first_in = self.domains.iter().find(|domain| domain.role(port) == PortRole::TimeReceiver);
+        let aligns = first_in.is_some_and(|domain| domain.number == header.domain);
         let domain = self.domains.iter_mut().find(|domain| domain.number == header.domain && domain.has_port(port));
         let domain = domain.ok_or(Discard::UnknownDomain)?;
         let link = &mut links[port];
         let outcome = match body {
             Body::Sync => match domain.take_sync(now, port, header, ingress, out)? {
-                Some(pair) => domain.synchronize(now, pair, link, out),
+                Some(pair) => domain.synchronize(now, pair, link, aligns, out),
                 None => return Ok(()),
             },
             Body::FollowUp(follow_up) => match domain.take_follow_up(now, port, header, follow_up, out)? {
-                Some(pair) => domain.synchronize(now, pair, link, out),
+                Some(pair) => domain.synchronize(now, pair, link, aligns, out),
                 None => return Ok(()),
             },
             Body::Announce(announce) => domain.handle_announce(now, port, header, announce, links, out),
@@ -145,7 +148,7 @@ impl System {
 
     #[inline(never)]
     fn follow_sync(&mut self, now: Uptime, domain: usize, token: Token, egress: LocalTime) -> Result<(), Discard> {
-        let mut draft = self.domains[domain].draft_follow_up(now, token, egress, &self.out)?;
+        let mut draft = self.domains[domain].draft_follow_up(now, token, egress, &mut self.out)?;
         for &from in &self.domains[domain].bridge_from {
             if let Some(source) = self.domains.iter().find_map(|domain| domain.time_of(from)) {
                 draft.bridge(from, source, egress);

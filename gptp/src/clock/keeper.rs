@@ -107,7 +107,11 @@ impl Timekeeper {
                 }
             }
             other => {
-                *other = Some((self.own_clock, fix.grandmaster));
+                if let Some((old, _)) = other.replace((self.own_clock, fix.grandmaster)) {
+                    let jump_ns = (fix.time - old.read(fix.ingress).filtered()).nanos();
+                    let detail = format!("time jumped by {jump_ns:+.0} ns to that of {}", fix.grandmaster);
+                    out.event(EventKind::TimeStep, None, Some(self.domain), detail);
+                }
                 self.note_jump();
                 self.is_synced.reset(false);
             }

@@ -100,11 +100,13 @@ impl Domain {
         self.receiver.pairing.take_follow_up(now, port, header, follow_up, out)
     }
 
+    /// Takes the time from a pair and passes it on. If it `aligns`, the link's requests may be timed by it.
     pub(crate) fn synchronize(
         &mut self,
         now: Uptime,
         pair: Pair,
         link: &mut Link,
+        aligns: bool,
         out: &mut Outbox,
     ) -> Result<(), Discard> {
         let Pair { sync, correction, follow_up } = pair;
@@ -153,7 +155,7 @@ impl Domain {
         self.keeper.take(&fix, out);
         self.take_alternates(&fix, correction, &follow_up.alternates, out);
         self.receiver.deadline = now + timeout;
-        if self.settings.pdelay_align {
+        if aligns && self.settings.pdelay_align {
             link.align(now, sync.uptime, self.receiver.interval);
         }
         let origin = Origin {

@@ -9,7 +9,8 @@ use crate::outbox::{Outbox, Purpose};
 use crate::rate::{self, Rate};
 use crate::wire::{AlternateTime, Body, DriftTracking, FollowUp, FollowUpInformation, Header, Message, TimeBase};
 use crate::{
-    Cause, ClockIdentity, Discard, GrandmasterTime, LocalTime, PortRole, RateRatioMethod, Settings, Span, Token, Uptime,
+    Cause, ClockIdentity, Discard, EventKind, GrandmasterTime, LocalTime, PortRole, RateRatioMethod, Settings, Span,
+    Token, Uptime,
 };
 
 /// Syncs that may wait for their transmit timestamp at once: a second's worth at the highest rate.
@@ -66,9 +67,11 @@ impl OwnTimeBase {
         self.previous = previous;
     }
 
-    fn at(&mut self, local: LocalTime, time: GrandmasterTime, rate: Rate) -> TimeBase {
+    fn at(&mut self, local: LocalTime, time: GrandmasterTime, rate: Rate, domain: u8, out: &mut Outbox) -> TimeBase {
         if let Some(previous) = self.previous.take() {
             self.current.phase_change = time - previous.read(local).filtered();
+            let detail = format!("time jumped by {:+.0} ns to this grandmaster's", self.current.phase_change.nanos());
+            out.event(EventKind::TimeStep, None, Some(domain), detail);
             self.current.scaled_frequency_change = rate::scaled(rate.over(previous.rate_at(local)).offset);
         }
         self.current
@@ -144,7 +147,7 @@ impl Domain {
         now: Uptime,
         token: Token,
         egress: LocalTime,
-        out: &Outbox,
+        out: &mut Outbox,
     ) -> Result<Draft, Discard> {
         let port = usize::from(token.port);
         let sender = &mut self.ports[port].sender;
@@ -158,7 +161,7 @@ impl Domain {
         let header = Header { log_interval: sender.timer.log(), ..out.header(port, self.number, token.sequence) };
         let origin = match origin {
             Some(origin) => origin,
-            None => self.originate(now, egress, out.identity())?,
+            None => self.originate(now, egress, out)?,
         };
         let residence = egress - origin.ingress;
         // The timers' counter is never stepped, so a residence time that it does not confirm spans a step.
@@ -186,7 +189,7 @@ impl Domain {
     }
 
     /// A grandmaster's Sync, as if it had arrived at the instant it left.
-    fn originate(&mut self, now: Uptime, egress: LocalTime, identity: ClockIdentity) -> Result<Origin, Discard> {
+    fn originate(&mut self, now: Uptime, egress: LocalTime, out: &mut Outbox) -> Result<Origin, Discard> {
         let clock = self.keeper.clock().ok_or(Discard::WrongRole)?;
         let (time, rate) = (clock.read(egress).filtered(), clock.rate_at(egress));
         let correction = time.since_epoch().fraction();
@@ -196,8 +199,8 @@ impl Domain {
             ingress: egress,
             uptime: now,
             rate,
-            time_base: self.own_time_base.at(egress, time, rate),
-            grandmaster: (identity, 0),
+            time_base: self.own_time_base.at(egress, time, rate, self.number, out),
+            grandmaster: (out.identity(), 0),
             alternates: Vec::new(),
         })
     }

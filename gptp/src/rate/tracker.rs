@@ -53,7 +53,9 @@ impl Tracker {
         };
         self.state = step(self.state);
         let rows = self.covariance.map(step);
-        self.covariance = std::array::from_fn(|column| step(rows.map(|row| row[column])));
+        let both: [_; STATES] = std::array::from_fn(|column| step(rows.map(|row| row[column])));
+        // Rounding would otherwise let the two halves part, and nothing would bring them back.
+        self.covariance = std::array::from_fn(|i| std::array::from_fn(|j| both[i.min(j)][i.max(j)]));
         self.covariance[STATES - 1][STATES - 1] += self.wander * seconds * seconds;
     }
 

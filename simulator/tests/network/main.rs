@@ -1,0 +1,8 @@
+//! Whole networks in virtual time.
+
+mod accuracy;
+mod chaos;
+mod domains;
+mod election;
+mod faults;
+mod run;
