@@ -6,6 +6,8 @@ pub(crate) mod reading;
 pub(crate) mod recovery;
 pub(crate) mod series;
 pub(crate) mod stability;
+#[cfg(test)]
+mod tests;
 mod track;
 
 use std::collections::BTreeSet;
