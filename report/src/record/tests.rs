@@ -94,7 +94,7 @@ fn samples_before_sync_count_in_nothing_else() {
 
 #[test]
 fn thinning_keeps_a_peak_right_after_a_larger_one_in_the_warm_up() {
-    let signal = |_, t| match t {
+    let signal = |_, t: f64| match t {
         9.984375 => synced(900.0),
         10.0 => synced(80.0),
         17.5 => synced(-70.0),

@@ -13,8 +13,10 @@ const NEXT_STEP: &str =
 fn check(case: u32, settings: &str, references: &[(u32, f64)]) -> serde_json::Value {
     // Cases 1 to 3 settle at once and depend on the clocks' phases, so many short replications say most.
     // Cases 4 to 6 take 16 s to fill their link delay average; 50 s is half a period of the clocks.
+    // In the next step a node's own wander is a large share, and moves one replication's rms by 20%.
     let size = match case {
         1..=3 => "--duration 5s --set warmup=4s --replications 32",
+        _ if settings == NEXT_STEP => "--duration 70s --set warmup=20s --replications 6",
         _ => "--duration 70s --set warmup=20s --replications 2",
     };
     let summary = Lab::new().summary(&format!("simulate garner-{case} {size} {settings}"));
