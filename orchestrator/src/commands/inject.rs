@@ -1,8 +1,13 @@
 //! The `inject` command.
 
+use std::time::Duration;
+
 use crate::exit::{Outcome, Verdict};
 use crate::live::control::{Answer, Question, TestbedOption, unexpected_answer};
 use crate::output;
+
+/// About how long after a fault's start the carrier is off or the process gone.
+const TAKING_EFFECT: Duration = Duration::from_millis(75);
 
 /// Inject a fault into a running testbed; it is recorded in the result's scenario.toml
 #[derive(Debug, clap::Args)]
@@ -61,9 +66,13 @@ pub(crate) fn execute(args: Args) -> Outcome {
         ("direction", args.direction),
     ];
     words.extend(options.into_iter().filter_map(|(key, value)| Some(format!("{key}={}", value?))));
-    let Answer::Injected(fault) = testbed.ask(&Question::Inject { action, words })? else {
+    let Answer::Injected { fault, lead_s } = testbed.ask(&Question::Inject { action, words })? else {
         return Err(unexpected_answer());
     };
+    // A script's next command expects a fault for now to be in force. One that is scheduled is not waited for.
+    if (0.0..0.5).contains(&lead_s) {
+        std::thread::sleep(Duration::from_secs_f64(lead_s) + TAKING_EFFECT);
+    }
     output::print(format_args!("Injected {fault}"))?;
     Ok(Verdict::Passed)
 }

@@ -5,7 +5,7 @@ use std::os::unix::net::UnixStream;
 use std::{io, thread};
 
 use emulation::{DeviceStatus, Network, Plan, TrueTime};
-use gptp::Span;
+use gptp::{Roles, Span};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::signalfd::SignalFd;
 use node::channel::{Channel, Order, Progress, Report};
@@ -54,12 +54,13 @@ pub(crate) fn execute(mut args: Args) -> Outcome {
     }
     let network = neighborhood(&args)?;
     let end = args.duration.as_ref().map_or(TrueTime::NEVER, |_| TrueTime::after_epoch(network.duration));
+    let roles = network.nodes[0].settings.roles;
     let (pace, config) = (Pace::of(&network), Plan::new(network).device(0));
     let signals = signals::intercept()?;
     let (near, far) = UnixStream::pair().map_err(Failure::host)?;
     let (supervised, ran) = thread::scope(|scope| {
         let node = scope.spawn(|| node::run(config, names, pace, far));
-        (supervise(&args, near, &signals, end), node.join())
+        (supervise(&args, roles, near, &signals, end), node.join())
     });
     ran.map_err(|_| Failure::host("the node failed"))?.map_err(|cause| match cause.kind() {
         io::ErrorKind::PermissionDenied => {
@@ -96,7 +97,7 @@ fn neighborhood(args: &Args) -> Result<Network, Failure> {
 }
 
 /// Starts the node, shows what it reports, and stops it at `end` or on a signal.
-fn supervise(args: &Args, stream: UnixStream, signals: &SignalFd, end: TrueTime) -> Result<(), Failure> {
+fn supervise(args: &Args, roles: Roles, stream: UnixStream, signals: &SignalFd, end: TrueTime) -> Result<(), Failure> {
     let mut channel = Channel::new(stream).map_err(Failure::host)?;
     let (clock, mut next_line, mut offset_ns) = (HostClock::starting_in(Span::ZERO), TrueTime::EPOCH, None);
     // A node that cannot be told anything has failed, and says why itself.
@@ -111,7 +112,11 @@ fn supervise(args: &Args, stream: UnixStream, signals: &SignalFd, end: TrueTime)
         let mut reports = Vec::new();
         let is_open = channel.receive(&mut reports);
         for report in reports {
-            let Report::Progress(progress) = report else { continue };
+            let Report::Progress(mut progress) = report else { continue };
+            // Without Announce the node is never told, and would show the neighborhood that it was given.
+            for track in progress.status.tracks.iter_mut().filter(|_| roles == Roles::Fixed) {
+                (track.grandmaster_identity, track.hop) = (None, None);
+            }
             show_events(&args.interface, &progress);
             if let Some(sample) = progress.samples.iter().rfind(|sample| !sample.before_sync) {
                 offset_ns = sample.error.map(|error| error.filtered_ns);

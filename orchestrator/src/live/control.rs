@@ -30,8 +30,11 @@ pub(crate) enum Question {
 pub(crate) enum Answer {
     Identity(Identity),
     Status(Status),
-    /// The fault in words.
-    Injected(String),
+    /// The fault in words, and how long it is until it starts.
+    Injected {
+        fault: String,
+        lead_s: f64,
+    },
     /// The keeper, and its descriptor of the node's network namespace.
     Located {
         keeper: i32,

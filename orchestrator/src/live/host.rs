@@ -13,7 +13,7 @@ use super::{confine, sys};
 use crate::exit::Failure;
 use crate::http;
 
-/// Each is a process and a namespace, which take the kernel about half a megabyte.
+/// Each is a process and a namespace, and a slip of the finger should not take the host down.
 pub(crate) const MOST_NODES: usize = 4000;
 
 /// For the standard streams, the control socket with its clients, and files.

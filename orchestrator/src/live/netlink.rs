@@ -9,7 +9,9 @@ use rtnetlink::packet_core::{
     DefaultNla, NLM_F_ACK, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload,
 };
 use rtnetlink::packet_route::RouteNetlinkMessage;
-use rtnetlink::packet_route::link::{InfoData, InfoKind, InfoVeth, LinkAttribute};
+use rtnetlink::packet_route::link::{
+    AfSpecInet6, AfSpecUnspec, In6AddrGenMode, InfoData, InfoKind, InfoVeth, LinkAttribute,
+};
 use rtnetlink::packet_route::tc::{
     TcAction, TcActionAttribute, TcActionMirror, TcActionMirrorOption, TcActionOption, TcActionType, TcAttribute,
     TcFilterU32, TcFilterU32Option, TcHandle, TcMessage, TcMirror, TcMirrorActionType, TcOption, TcU32Key,
@@ -60,6 +62,16 @@ impl Netlink {
             RouteNetlinkMessage::NewLink(link.set_info_data(InfoData::Veth(InfoVeth::Peer(peer))).build()),
             CREATE,
         )
+    }
+
+    /// Brings a new interface up without the IPv6 address that would make it chatter.
+    pub(super) fn start(&self, interface: u32) -> io::Result<()> {
+        let no_address = AfSpecUnspec::Inet6(vec![AfSpecInet6::AddrGenMode(In6AddrGenMode::None)]);
+        let link =
+            LinkUnspec::new_with_index(interface).append_extra_attribute(LinkAttribute::AfSpecUnspec(vec![no_address]));
+        // A kernel without IPv6 refuses this, and has no need of it.
+        let _ = self.request(RouteNetlinkMessage::SetLink(link.build()), 0);
+        self.set_up(interface, true)
     }
 
     pub(super) fn set_up(&self, interface: u32, is_up: bool) -> io::Result<()> {

@@ -3,7 +3,6 @@
 //! A link is one veth pair. A kernel link with delay or loss is two, which meet in the wire namespace: a sender's
 //! timestamp is taken after its own qdisc, so netem there would be invisible to PTP.
 
-use std::fs;
 use std::io;
 
 use emulation::{LinkSpec, Plan, Timestamping, port_mac};
@@ -85,7 +84,7 @@ impl<'a> Wiring<'a> {
                     let (name, index) = (format!("n{node}-{}", near.name), near.index + 1);
                     netlink
                         .add_veth([near, VethEnd { namespace: &self.wire, name, index, mac: None }], ETHERNET_MTU)?;
-                    netlink.set_up(index, true)?;
+                    netlink.start(index)?;
                 } else if port.peer > node {
                     let trailer = if link.timestamping == Timestamping::Modelled { node::trailer::LENGTH } else { 0 };
                     netlink.add_veth([near, self.end(port.peer, port.peer_port)], ETHERNET_MTU + trailer as u32)?;
@@ -94,7 +93,7 @@ impl<'a> Wiring<'a> {
             let inside = self.inside(node, Netlink::open)?;
             inside.set_up(LOOPBACK, true)?;
             for port in self.plan.ports(node) {
-                inside.set_up(interface_index(port.link, port.end), true)?;
+                inside.start(interface_index(port.link, port.end))?;
             }
         }
         Ok(())
@@ -175,8 +174,6 @@ impl<'a> Wiring<'a> {
 /// Moves the process to a new network namespace. It is held by its descriptor alone, so there is no mount to leave behind.
 fn new_namespace() -> io::Result<NetNs> {
     unshare(CloneFlags::CLONE_NEWNET)?;
-    // This setting is the new namespace's own. Where it cannot be written, the links merely carry some IPv6 chatter.
-    let _ = fs::write("/proc/sys/net/ipv6/conf/default/disable_ipv6", "1");
     netns_rs::get_from_path("/proc/thread-self/ns/net").map_err(|error| match error {
         netns_rs::Error::OpenNsError(_, cause) => cause,
         other => io::Error::other(other),

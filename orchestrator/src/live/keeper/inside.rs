@@ -64,6 +64,7 @@ fn keep(plan: &Plan, owner: Option<(Uid, Gid)>, socket: BorrowedFd) -> Result<()
         keeper.delay_line = Some(pid.map_err(|cause| refusal("start the delay line", cause))?);
     }
     tell(socket, &Note::Built { mechanism, namespaces }, None);
+    fill_heap_holes();
     loop {
         let _ =
             poll(&mut [socket, ended.as_fd()].map(|source| PollFd::new(source, PollFlags::POLLIN)), PollTimeout::NONE);
@@ -163,6 +164,17 @@ impl Inside<'_> {
                 tell(self.socket, &Note::Died { node, how }, None);
             }
         }
+    }
+}
+
+/// Uses up the free gaps in the inherited heap. A node that allocated in them would get its own copy of every page
+/// around one, which doubles its memory.
+fn fill_heap_holes() {
+    let leak = |size| std::hint::black_box(Vec::<u8>::with_capacity(size)).leak().as_ptr().addr();
+    let frontier = leak(64 << 10);
+    // These are the allocator's size classes. With another allocator the bound ends the search.
+    for size in (24..=1032).rev().step_by(16) {
+        (0..2000).any(|_| leak(size) > frontier);
     }
 }
 

@@ -36,9 +36,7 @@ impl Supervisor<'_> {
         match question {
             Question::Identify => Answer::Identity(self.run.identity.clone()),
             Question::Status => Answer::Status(self.status()),
-            Question::Inject { action, words } => {
-                self.inject(&action, &words).map_or_else(Answer::Refused, Answer::Injected)
-            }
+            Question::Inject { action, words } => self.inject(&action, &words).unwrap_or_else(Answer::Refused),
             Question::Locate { node } => match self.run.scenario.find_node(&node) {
                 Ok(node) => Answer::Located {
                     keeper: self.run.keeper.pid().as_raw(),

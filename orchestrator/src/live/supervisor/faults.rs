@@ -7,6 +7,7 @@ use node::channel::Order;
 use super::Supervisor;
 use super::members::Life;
 use super::outages::Target;
+use crate::live::control::Answer;
 use crate::live::keeper::Request;
 use crate::live::program;
 
@@ -85,8 +86,8 @@ impl Supervisor<'_> {
         }
     }
 
-    /// Adds a fault from the words of `inject`, and describes it.
-    pub(super) fn inject(&mut self, action: &str, words: &[String]) -> Result<String, String> {
+    /// Adds a fault from the words of `inject`.
+    pub(super) fn inject(&mut self, action: &str, words: &[String]) -> Result<Answer, String> {
         let now = if self.startup_s.is_some() { self.clock.now() } else { TrueTime::EPOCH };
         let earliest_ms = (now + INJECTION_LEAD).since_epoch().whole_nanos() / 1_000_000;
         let earliest = TrueTime::after_epoch(Span::from_millis(earliest_ms));
@@ -105,9 +106,10 @@ impl Supervisor<'_> {
         self.ledger.add_fault(&fault);
         self.run.scenario.add_fault(fault.clone());
         let description = self.describe(&fault);
+        let lead_s = (fault.at - now).secs();
         self.injected.push(fault);
         self.progress.notice(format_args!("injected {description}"));
-        Ok(description)
+        Ok(Answer::Injected { fault: description, lead_s })
     }
 
     pub(super) fn describe(&self, fault: &Fault) -> String {
