@@ -4,6 +4,7 @@
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use emulation::{DeviceStatus, Fault, NodeEvent, Plan, Sample};
 use gptp::Span;
@@ -14,6 +15,8 @@ pub(super) const BIN_NS: i64 = 500_000_000;
 pub(super) const BINS: usize = 240;
 /// The bins that count as recent: 20 s, which a scrape every 15 s cannot miss.
 pub(super) const RECENT_BINS: usize = 40;
+/// Nodes report about once a second; one that is silent for this long is not running.
+const SILENCE: Duration = Duration::from_secs(10);
 const EVENTS_KEPT: usize = 12;
 const INJECTED_FAULTS_KEPT: usize = 256;
 
@@ -112,13 +115,18 @@ pub(super) enum Presence {
     /// It has not reported yet, or is someone else's program.
     #[default]
     Unknown,
-    Alive(Arc<DeviceStatus>),
+    /// Its last report, and when that came.
+    Alive(Arc<DeviceStatus>, Instant),
     Dead,
 }
 
 impl Presence {
+    /// `None` also for a node that hangs, whose last values must not pass for present ones.
     pub(super) fn status(&self) -> Option<&DeviceStatus> {
-        if let Self::Alive(status) = self { Some(status) } else { None }
+        match self {
+            Self::Alive(status, heard) if heard.elapsed() < SILENCE => Some(status),
+            _ => None,
+        }
     }
 }
 
@@ -158,13 +166,6 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn push_bounded<T>(queue: &mut VecDeque<T>, item: T, limit: usize) {
-    if queue.len() == limit {
-        queue.pop_front();
-    }
-    queue.push_back(item);
-}
-
 impl Board {
     pub(crate) fn new(plan: &Plan, about: About) -> Self {
         let state = State { nodes: vec![Presence::Unknown; plan.network().nodes.len()], ..State::default() };
@@ -185,14 +186,17 @@ impl Board {
     }
 
     pub(crate) fn event(&self, event: NodeEvent) {
-        push_bounded(&mut lock(&self.0.state).events, event, EVENTS_KEPT);
+        // Nodes report in turn, so events do not arrive in order of time.
+        let events = &mut lock(&self.0.state).events;
+        events.insert(events.partition_point(|known| known.at_ns <= event.at_ns), event);
+        events.drain(..events.len().saturating_sub(EVENTS_KEPT));
     }
 
     pub(crate) fn status(&self, status: DeviceStatus) {
         if !status.alive {
             self.node_died(status.node);
         } else if let Some(presence) = lock(&self.0.state).nodes.get_mut(status.node) {
-            *presence = Presence::Alive(Arc::new(status));
+            *presence = Presence::Alive(Arc::new(status), Instant::now());
         }
     }
 
@@ -209,7 +213,9 @@ impl Board {
 
     /// Takes a fault that the plan does not have.
     pub(crate) fn fault(&self, fault: Fault) {
-        push_bounded(&mut lock(&self.0.state).injected, fault, INJECTED_FAULTS_KEPT);
+        let injected = &mut lock(&self.0.state).injected;
+        injected.push_back(fault);
+        injected.drain(..injected.len().saturating_sub(INJECTED_FAULTS_KEPT));
     }
 
     /// Adds a batch of observations: each bucket's upper bound in seconds with its own count, and their sum.
@@ -279,6 +285,12 @@ mod tests {
         assert_eq!(history.recent(Span::from_secs(2)).unwrap().peak_ns, 5000.0);
         feed(&mut history, 2..3, 4.0);
         assert_eq!(history.recent(Span::from_secs(2)).unwrap().peak_ns, 4.0);
+    }
+
+    #[test]
+    fn a_silent_node_has_no_status() {
+        let heard = |ago| Presence::Alive(Arc::default(), Instant::now() - ago);
+        assert!(heard(Duration::ZERO).status().is_some() && heard(SILENCE).status().is_none());
     }
 
     #[test]

@@ -37,7 +37,6 @@ pub(super) fn render(board: &Board, choice: &Choice) -> String {
     page.node = Some(&choice.node);
     page.lateness_p99_s = percentile_99(&state.lateness);
     page.events = state.events.iter().map(event_row).collect();
-    page.events.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
     page.render()
 }
 

@@ -7,7 +7,7 @@ use plotters::style::text_anchor::HPos;
 use super::axis::Axis;
 use super::plot::{AMBER, BLUE, CHARACTER, Canvas, Curve, MUTED, Pen, Plot, TEAL, VIOLET, WIDE, against_hop};
 use super::scene::{FaultMark, NodeView, Scene, Trace};
-use super::units::maybe_nanos;
+use super::units::{maybe_nanos, nanos};
 
 /// The largest value at each place, in order. A place with no value is a gap.
 pub(super) fn worst_by_hop(values: impl Iterator<Item = (Option<u32>, Option<f64>)>) -> Vec<(f64, f64)> {
@@ -20,25 +20,29 @@ pub(super) fn worst_by_hop(values: impl Iterator<Item = (Option<u32>, Option<f64
     worst.into_iter().map(|(hop, value)| (f64::from(hop), value)).collect()
 }
 
-/// Peak and rms error against hop, under any further curves.
-pub(super) fn by_hop(scene: &Scene, title: &str, more: Option<Curve>) -> String {
-    let curve = |name: &str, pen, pick: &dyn Fn(&Trace) -> Option<f64>| Curve {
+fn curve(scene: &Scene, name: &str, pen: Pen, pick: impl Fn(&Trace) -> Option<f64>) -> Curve {
+    Curve {
         name: name.to_owned(),
         pen,
         points: worst_by_hop(scene.traces().map(|(_, trace)| (trace.hop, pick(trace)))),
-    };
-    let mut curves = vec![
-        curve("peak", Pen::solid(BLUE), &|trace| trace.peak_ns),
-        curve("rms", Pen::solid(TEAL), &|trace| trace.rms_ns),
-    ];
-    // One fault can set both of those, and hide how the network does for the rest of the time.
-    if !scene.faults.is_empty() {
-        let name = format!("median of the peaks of each {}", super::units::nanos(scene.cell_s * 1e9));
-        curves.push(curve(&name, Pen::solid(MUTED), &|trace| {
-            let peaks = scene.sorted_peaks(trace);
-            peaks.get(peaks.len() / 2).copied()
-        }));
     }
+}
+
+/// How the network does most of the time, which one fault can hide from both peak and rms.
+pub(super) fn median_peaks(scene: &Scene) -> Curve {
+    let name = format!("median of the peaks of each {}", nanos(scene.cell_s * 1e9));
+    curve(scene, &name, Pen::solid(MUTED), |trace| {
+        let peaks = scene.sorted_peaks(trace);
+        peaks.get(peaks.len() / 2).copied()
+    })
+}
+
+/// Peak and rms error against hop, under any further curves.
+pub(super) fn by_hop(scene: &Scene, title: &str, more: Vec<Curve>) -> String {
+    let mut curves = vec![
+        curve(scene, "peak", Pen::solid(BLUE), |trace| trace.peak_ns),
+        curve(scene, "rms", Pen::solid(TEAL), |trace| trace.rms_ns),
+    ];
     curves.extend(more);
     against_hop(title, "Time error", true, &curves)
 }

@@ -69,7 +69,7 @@ impl LivePage<'_> {
             row![decimal(event.time_s, 3), node, port, domain, event.kind, event.detail]
         });
         let panel =
-            Panel { scene, period: &period, moment: "now", suffix: String::new(), chosen: self.node, extra: None };
+            Panel { scene, period: &period, moment: "now", suffix: String::new(), chosen: self.node, extra: vec![] };
         let body = html! {
             p #gone .card.bad hidden { "The testbed does not answer; the run may have ended. This is its last state." }
             header data-part="header" { (headline(state, self.name, &facts, self.description)) }

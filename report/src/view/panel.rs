@@ -23,8 +23,8 @@ pub(super) struct Panel<'a> {
     pub(super) suffix: String,
     /// The node whose history is shown.
     pub(super) chosen: Option<&'a str>,
-    /// A further curve against hop.
-    pub(super) extra: Option<Curve>,
+    /// Further curves against hop.
+    pub(super) extra: Vec<Curve>,
 }
 
 impl Panel<'_> {

@@ -237,12 +237,17 @@ impl Canvas<'_, '_> {
 
     /// Draws the limit, on each side of zero that the axis reaches it.
     pub(super) fn limit(&self) {
-        let [(left, _), (right, _)] = self.corners();
+        let [(left, top), (right, _)] = self.corners();
         for level in [LIMIT_NS, -LIMIT_NS].into_iter().filter(|&level| self.plot.y.holds(level)) {
             let (_, y) = self.pixel(0.0, level);
             self.line(vec![(left, y), (right, y)], Pen { color: RED, dashed: true }, 3);
             if level > 0.0 {
-                self.text(&format!("{} limit", nanos(level)), (left + 12, y - 20), HPos::Left, RED);
+                self.text(
+                    &format!("{} limit", nanos(level)),
+                    (left + 12, if y - top < 34 { y + 24 } else { y - 20 }),
+                    HPos::Left,
+                    RED,
+                );
             }
         }
     }

@@ -68,6 +68,8 @@ pub(super) fn verdict(summary: &Summary) -> (Tone, &'static str) {
     match (summary.complete, summary.passed) {
         (false, _) => (Tone::Warn, "Incomplete"),
         (true, false) => (Tone::Bad, "Failed"),
+        // Green would claim that something was checked.
+        (true, true) if summary.expectations.is_empty() && summary.sweep.is_none() => (Tone::Plain, "Passed"),
         (true, true) => (Tone::Good, "Passed"),
     }
 }
@@ -93,9 +95,9 @@ fn reasons(summary: &Summary) -> Markup {
         @if !summary.complete { p.warn { "The run did not reach its end. These are the figures that it had by then." } }
         @for node in summary.live.iter().flat_map(|live| &live.died) { p.bad { (node) " died unasked." } }
         @for expectation in &failed { p.bad { (expectation.message) } }
-        @if summary.sweep.is_none() && summary.engine != Engine::Budget && failed.is_empty() {
+        @if summary.sweep.is_none() && failed.is_empty() {
             @match summary.expectations.len() {
-                0 => p.note { "The scenario has no expectations, so no error could fail it." },
+                0 => p.note { "No expectations were judged, so no error could fail it." },
                 held => p.good { (count(held as u64, "expectation")) " held." },
             }
         }

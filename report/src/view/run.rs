@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 
 use super::axis::Axis;
-use super::error_charts::worst_by_hop;
+use super::error_charts::{median_peaks, worst_by_hop};
 use super::page::{Charts, Tone, folded, row, table, tile};
 use super::panel::{Panel, all_histories, tiles, time_chooser};
 use super::plot::{AMBER, Curve, Pen, Plot};
@@ -59,7 +59,9 @@ fn scene(saved: &Saved, index: usize, charts: &mut Charts) -> Markup {
     let name = timescale_name(timescale).to_lowercase();
     let words = name.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty());
     let suffix = if saved.scenes.len() > 1 { words.flat_map(|word| ["-", word]).collect() } else { String::new() };
-    let panel = Panel { scene, period: PERIOD, moment: MOMENT, suffix, chosen: None, extra: quantile };
+    let median = (!scene.faults.is_empty()).then(|| median_peaks(scene));
+    let extra = median.into_iter().chain(quantile).collect();
+    let panel = Panel { scene, period: PERIOD, moment: MOMENT, suffix, chosen: None, extra };
     html! {
         dl.tiles {
             (tiles(scene, PERIOD, MOMENT))
