@@ -144,27 +144,13 @@ fn seconds(live: &LiveTrack, nanoseconds: fn(Recent) -> f64) -> Option<(Labels, 
 }
 
 fn write_tracks(out: &mut Exposition, tracks: &[LiveTrack]) {
-    let errors = |pick| tracks.iter().filter_map(move |live| seconds(live, pick));
-    out.gauge(
-        "gptp_time_error_seconds",
-        "True time error after the endpoint filter, latest sample.",
-        errors(|recent| recent.latest_ns),
-    );
-    out.gauge(
-        "gptp_time_error_unfiltered_seconds",
-        "True time error before the endpoint filter, latest sample.",
-        errors(|recent| recent.latest_unfiltered_ns),
-    );
-    out.gauge(
-        "gptp_time_error_peak_seconds",
-        "Largest magnitude of the time error over the last 20 s.",
-        errors(|recent| recent.peak_ns),
-    );
-    out.gauge(
-        "gptp_time_error_rms_seconds",
-        "Root mean square of the time error over the last 20 s.",
-        errors(|recent| recent.rms_ns),
-    );
+    let mut error = |name: &str, help: &str, pick: fn(Recent) -> f64| {
+        out.gauge(name, help, tracks.iter().filter_map(|live| seconds(live, pick)));
+    };
+    error("gptp_time_error_seconds", "Latest true time error, after the endpoint filter.", |it| it.latest_ns);
+    error("gptp_time_error_unfiltered_seconds", "Latest true time error, unfiltered.", |it| it.latest_unfiltered_ns);
+    error("gptp_time_error_peak_seconds", "Largest magnitude of the time error in the last 20 s.", |it| it.peak_ns);
+    error("gptp_time_error_rms_seconds", "Root mean square of the time error in the last 20 s.", |it| it.rms_ns);
     out.gauge(
         "gptp_synced",
         "Whether the node is synchronized (isSynced).",

@@ -107,22 +107,24 @@ pub(super) fn sections(folders: &[&Path], results: &[Saved], charts: &mut Charts
     let passed = results.iter().filter(|saved| saved.summary.passed).count();
     let outcome = format!("{passed} of {} passed", results.len());
     let tone = if passed == results.len() { Tone::Good } else { Tone::Bad };
+    let (rms, peak) = (curves(&lines, |line| Some(line.rms.clone())), curves(&lines, |line| Some(line.peak.clone())));
     html! {
         header { (headline((tone, &outcome), "Comparison", &count(results.len() as u64, "result"), "")) }
         .card { (table(&["Result", "Verdict", "Scenario", "Synchronized", "Worst rms error", "Worst error"], rows)) }
         .charts {
             (charts.figure(
                 "rms-by-hop",
-                against_hop("Rms error against hop", "Rms error", false, &curves(&lines, |line| Some(line.rms.clone()))),
+                against_hop("Rms error against hop", "Rms error", false, &rms),
                 "The worst node at each hop. For a budget, sigma.",
             ))
             (charts.figure(
                 "peak-by-hop",
-                against_hop("Peak error against hop", "Peak error", true, &curves(&lines, |line| Some(line.peak.clone()))),
+                against_hop("Peak error against hop", "Peak error", true, &peak),
                 "A peak grows with the length of a run and the number of replications.",
             ))
             @if let Some(svg) = over_time(&lines) {
-                (charts.figure_with("wide", html! {}, "worst-over-time", svg, "After each run's warm-up, with the faults of all."))
+                @let caption = "After each run's warm-up, with the faults of all.";
+                (charts.figure_with("wide", html! {}, "worst-over-time", svg, caption))
             }
         }
         (left_out(lines.len()))

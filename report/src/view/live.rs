@@ -60,6 +60,7 @@ impl LivePage<'_> {
             None => NONE.to_owned(),
         };
         let started = || scene.faults.iter().filter(|fault| fault.at_s <= self.now_s);
+        let faults = started().count().to_string();
         let last_fault = started().max_by(|a, b| a.at_s.total_cmp(&b.at_s));
         let last_fault = last_fault.map(|fault| format!("last: {} at {}", fault.label, seconds(fault.at_s)));
         let events = self.events.iter().rev().map(|event| {
@@ -77,7 +78,7 @@ impl LivePage<'_> {
             section.scene {
                 dl.tiles data-part="tiles" {
                     (tiles(scene, &period, "now"))
-                    (tile("Faults so far", Tone::Plain, &started().count().to_string(), &last_fault.unwrap_or_default()))
+                    (tile("Faults so far", Tone::Plain, &faults, &last_fault.unwrap_or_default()))
                     (tile("Host lateness", Tone::Plain, &lateness, "99% of wake-ups"))
                 }
                 (panel.views(&mut Charts::default()))

@@ -76,7 +76,7 @@ fn scene(saved: &Saved, index: usize, charts: &mut Charts) -> Markup {
         }
         (panel.views(charts))
         @if summary.replications > 1 {
-            p.note { "The heat map and the history show the extremes of all replications, and the ports are the first's." }
+            p.note { "Heat map and history show the extremes of all replications; the ports are the first's." }
         }
         (all_histories(scene))
         (folded("Figures of every node", nodes(&own)))

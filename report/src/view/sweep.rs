@@ -6,7 +6,7 @@ use super::LIMIT_NS;
 use super::axis::Axis;
 use super::page::{Charts, Tone, left_out, row, table, tile};
 use super::plot::{Curve, Pen, Plot, against_hop};
-use super::units::{NONE, count, maybe_nanos, nanos};
+use super::units::{NONE, maybe_nanos, nanos};
 use crate::{Engine, HopFigures, Summary, Sweep, SweepPoint};
 
 /// A point's keys and values, but for the key at `without`.
@@ -83,7 +83,7 @@ pub(super) fn sections(summary: &Summary, sweep: &Sweep, charts: &mut Charts) ->
     let per_point = format!("One line for each value of {}.", sweep.keys.join(", "));
     html! {
         dl.tiles {
-            (tile("Passed", Tone::bad_if(passed < all), &passed.to_string(), &format!("of {}", count(all as u64, "point"))))
+            (tile("Passed", Tone::bad_if(passed < all), &format!("{passed} of {all}"), "points"))
             @for tile in best.into_iter().flatten() { (tile) }
         }
         .charts {
