@@ -12,6 +12,6 @@ pub mod wording;
 pub use folder::{FileError, ResultFolder};
 pub use junit::write_junit;
 pub use record::Recorder;
-pub use rows::{EventRow, SampleRow, read_events, read_samples, write_events, write_samples};
+pub use rows::{EventRow, SampleRow, write_events, write_samples};
 pub use summary::*;
 pub use tally::{SavedTally, Tally};

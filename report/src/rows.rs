@@ -1,12 +1,8 @@
 //! The rows of `samples.csv` and `events.jsonl`.
 
-use std::fs::File;
-use std::io::{self, BufReader, ErrorKind, Write};
-use std::path::Path;
+use std::io::{self, Write};
 
 use serde::{Deserialize, Serialize};
-
-use crate::FileError;
 
 /// One sample that thinning kept. Those of one node and time stand together, in order of time, warm-up included.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -83,25 +79,4 @@ pub fn write_events(file: &mut dyn Write, rows: &[EventRow]) -> io::Result<()> {
         serde_json::to_writer(&mut *file, row)?;
         writeln!(file)
     })
-}
-
-/// Reads the samples of a result folder. A folder without the file has none.
-pub fn read_samples(folder: &Path) -> Result<Vec<SampleRow>, FileError> {
-    read(&folder.join(SampleRow::FILE), |file| csv::Reader::from_reader(file).into_deserialize().collect())
-}
-
-/// Reads the events of a result folder. A folder without the file has none.
-pub fn read_events(folder: &Path) -> Result<Vec<EventRow>, FileError> {
-    read(&folder.join(EventRow::FILE), |file| serde_json::Deserializer::from_reader(file).into_iter().collect())
-}
-
-fn read<Row, Cause: ToString>(
-    path: &Path,
-    parse: impl FnOnce(BufReader<File>) -> Result<Vec<Row>, Cause>,
-) -> Result<Vec<Row>, FileError> {
-    match File::open(path) {
-        Ok(file) => parse(BufReader::new(file)).map_err(|cause| FileError::read(path, cause)),
-        Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(Vec::new()),
-        Err(cause) => Err(FileError::read(path, cause)),
-    }
 }

@@ -71,6 +71,8 @@ def run(binary: Path) -> list[tuple[str, str, str, str]]:
         ("`simulate garner-1`, memory", f"{single.mebibytes:.1f} MiB", "", ""),
         compare("`simulate garner-1`, two cores", "x real time", two, one, "one core"),
         compare("Memory of 40 replications", "MiB", many.mebibytes, few.mebibytes, "4 replications"),
-        compare("10,000 nodes, time per node-second", "us", large.seconds * micros, small.seconds * micros, "100 nodes"),
+        compare(
+            "10,000 nodes, time per node-second", "us", large.seconds * micros, small.seconds * micros, "100 nodes"
+        ),
         compare("10,000 nodes, memory per node", "KiB", large.mebibytes * 0.1024, small.mebibytes * 10.24, "100 nodes"),
     ]

@@ -245,8 +245,7 @@ impl ExpectationWatch {
     }
 
     fn judge_end(&self, track: usize, ending: &Ending<'_>, fail: &mut impl FnMut(Shortfall, f64, String)) {
-        let killed = |&(at, until): &(i64, i64)| at < ending.end_ns && until >= ending.end_ns;
-        if self.spares_the_killed() && ending.kills(ending.state.tracks[track].node).iter().any(killed) {
+        if self.spares_the_killed() && ending.state.dead.contains(&ending.state.tracks[track].node) {
             return;
         }
         let status = ending.state.statuses[track].as_ref();

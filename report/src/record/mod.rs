@@ -13,7 +13,7 @@ mod track;
 use std::collections::BTreeSet;
 
 use emulation::{DeviceStatus, Fault, NodeEvent, Observer, Plan, Sample, TrueTime};
-use gptp::Timescale;
+use gptp::{EventKind, Timescale};
 use topologies::Scenario;
 
 use self::events::EventLog;
@@ -152,8 +152,8 @@ impl Recorder {
             }
         }
         self.events.sort();
-        let is_alive = |status: &&DeviceStatus| self.deaths.iter().all(|&(node, _)| node != status.node);
-        let state = EndState::new(&self.plan, statuses.iter().filter(is_alive));
+        let dead = self.faults.killed(end_ns).chain(self.deaths.iter().map(|death| death.0));
+        let state = EndState::new(&self.plan, statuses, dead.collect());
         let ending = Ending {
             replication: self.replication,
             end_ns,
@@ -201,6 +201,10 @@ impl Observer for Recorder {
     }
 
     fn event(&mut self, event: NodeEvent) {
+        // With a port, it is a step between neighbors' clocks, and the node's time may not have moved.
+        if event.event.kind == EventKind::TimeStep && event.event.port.is_none() {
+            self.faults.time_stepped(event.at_ns, event.node);
+        }
         self.events.add(event, self.replication);
     }
 }

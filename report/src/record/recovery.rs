@@ -20,6 +20,7 @@ struct Epoch {
     peak: Option<Sighting>,
     last_disturbed_ns: Option<i64>,
     disturbed_nodes: BTreeSet<usize>,
+    stepped_nodes: BTreeSet<usize>,
 }
 
 /// Watches the faults of one replication.
@@ -54,16 +55,34 @@ impl FaultWatch {
         }
     }
 
+    pub(super) fn time_stepped(&mut self, at_ns: i64, node: usize) {
+        if let Some((_, epoch)) = self.epochs.range_mut(..=at_ns).next_back() {
+            epoch.stepped_nodes.insert(node);
+        }
+    }
+
+    /// The nodes that a fault has dead when the run ends.
+    pub(super) fn killed(&self, end_ns: i64) -> impl Iterator<Item = usize> {
+        let in_force =
+            move |fault: &&Fault| nanos(fault.at) < end_ns && fault.until.is_none_or(|until| nanos(until) >= end_ns);
+        self.faults.iter().filter(in_force).filter_map(|fault| match fault.action {
+            Action::NodeKill { node } => Some(node),
+            _ => None,
+        })
+    }
+
     pub(super) fn finish(&self, network: &Network, end_ns: i64, period_ns: i64) -> Vec<FaultTally> {
         let tally = |fault: &Fault| {
             let (at_ns, until_ns) = (nanos(fault.at), fault.until.map(nanos));
             let over_ns = until_ns.unwrap_or(at_ns);
             let next_ns = self.epochs.range(over_ns + 1..).next().map_or(i64::MAX, |(&start, _)| start);
-            let (mut peak, mut last_disturbed_ns, mut nodes) = (None, None, BTreeSet::<usize>::new());
+            let (mut peak, mut last_disturbed_ns) = (None, None);
+            let (mut disturbed, mut stepped) = (BTreeSet::<usize>::new(), BTreeSet::<usize>::new());
             for (_, epoch) in self.epochs.range(at_ns..next_ns.max(at_ns)) {
                 keep_first(&mut peak, epoch.peak, Sighting::larger);
                 last_disturbed_ns = last_disturbed_ns.max(epoch.last_disturbed_ns);
-                nodes.extend(&epoch.disturbed_nodes);
+                disturbed.extend(&epoch.disturbed_nodes);
+                stepped.extend(&epoch.stepped_nodes);
             }
             let calm_ns = last_disturbed_ns.map_or(at_ns, |last| last + period_ns);
             let seen = peak.is_some() && calm_ns.max(over_ns) + HOLD_SAMPLES * period_ns <= next_ns.min(end_ns);
@@ -75,7 +94,8 @@ impl FaultWatch {
                 until_ns,
                 peak,
                 calm_ns: seen.then_some(calm_ns),
-                nodes_disturbed: nodes.len() as u64,
+                nodes_disturbed: disturbed.len() as u64,
+                nodes_stepped: stepped.len() as u64,
             }
         };
         self.faults.iter().map(tally).collect()
@@ -107,6 +127,7 @@ pub(crate) struct FaultTally {
     /// From when on no node was disturbed, if every replication got there.
     pub(crate) calm_ns: Option<i64>,
     pub(crate) nodes_disturbed: u64,
+    pub(crate) nodes_stepped: u64,
 }
 
 impl FaultTally {
@@ -114,5 +135,6 @@ impl FaultTally {
         keep_first(&mut self.peak, other.peak, Sighting::larger);
         self.calm_ns = self.calm_ns.zip(other.calm_ns).map(|(ours, theirs)| ours.max(theirs));
         self.nodes_disturbed = self.nodes_disturbed.max(other.nodes_disturbed);
+        self.nodes_stepped = self.nodes_stepped.max(other.nodes_stepped);
     }
 }

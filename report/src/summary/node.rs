@@ -47,6 +47,9 @@ pub struct NodeEntry {
     pub grandmaster: Option<String>,
     /// isSynced at the end of every replication.
     pub synced: bool,
+    /// Whether the node was dead at the end.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub dead: bool,
     /// The samples in the statistics.
     pub samples: u64,
     /// After the endpoint filter.

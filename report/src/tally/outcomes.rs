@@ -67,6 +67,7 @@ impl Tally {
                 recovery_s: calm_after(fault.until_ns.unwrap_or(fault.at_ns)),
                 outage_s: calm_after(fault.at_ns),
                 nodes_disturbed: fault.nodes_disturbed,
+                nodes_stepped: fault.nodes_stepped,
             }
         };
         self.faults.iter().map(outcome).collect()

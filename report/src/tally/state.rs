@@ -1,6 +1,6 @@
 //! The network as a replication left it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use emulation::{DeviceStatus, Plan, Track, TrackStatus};
 use gptp::{Discard, MessageType, StandbyState, Timescale};
@@ -23,20 +23,22 @@ pub(crate) struct EndState {
     pub(crate) statuses: Vec<Option<TrackStatus>>,
     /// By node.
     pub(crate) standby: BTreeMap<usize, (StandbyState, u8)>,
+    pub(crate) dead: BTreeSet<usize>,
     ports: Vec<Port>,
     several_domains: bool,
 }
 
 impl EndState {
-    pub(crate) fn new<'a>(plan: &Plan, devices: impl Iterator<Item = &'a DeviceStatus>) -> Self {
+    pub(crate) fn new(plan: &Plan, devices: &[DeviceStatus], dead: BTreeSet<usize>) -> Self {
         let mut state = Self {
             tracks: plan.tracks().to_vec(),
             statuses: vec![None; plan.tracks().len()],
             standby: BTreeMap::new(),
+            dead,
             ports: Vec::new(),
             several_domains: plan.network().domains.len() > 1,
         };
-        for device in devices.filter(|device| device.alive) {
+        for device in devices.iter().filter(|device| device.alive && !state.dead.contains(&device.node)) {
             let node = device.node;
             for status in &device.tracks {
                 if let Some(slot) = state.statuses.get_mut(status.track as usize) {

@@ -56,6 +56,7 @@ impl Tally {
             hop: self.state.hop(index),
             grandmaster: status.and_then(|status| status.grandmaster).map(|node| format!("n{node}")),
             synced: tally.ended_synced,
+            dead: self.state.dead.contains(&track.node),
             samples: tally.filtered.count,
             time_error_ns: tally.filtered.statistics(),
             unfiltered_error_ns: tally.unfiltered.statistics(),

@@ -50,3 +50,15 @@ fn an_expectation_without_samples_fails() {
     assert_has(&run.stderr, &["n2 had no synchronized time", "n2 never synchronized", "not asCapable"]);
     assert!(run.json()["nodes"][2]["time_error_ns"].is_null() && run.json()["nodes"][2]["samples"] == 0);
 }
+
+#[test]
+fn a_new_grandmaster_shows_as_jumps_and_the_old_one_as_dead() {
+    let lab = Lab::new();
+    let ring = "duration = \"25 s\"\n[topology]\nshape = \"ring\"\nnodes = 4\n[gptp]\nroles = \"elected\"";
+    lab.write("ring.toml", format!("{ring}\n[[faults]]\nat = \"12 s\"\naction = \"node-kill\"\nnode = \"n0\""));
+    let run = lab.run("simulate ring.toml --out ring").expect_status(0);
+    assert_has(&run.stdout, &["3 of 4 nodes ended synchronized and 1 dead", "nodes whose time jumped"]);
+    let summary = report::Summary::open(&lab.path("ring")).unwrap();
+    assert!(summary.nodes[0].dead && !summary.nodes[1].dead);
+    assert_eq!(summary.faults[0].nodes_stepped, 3);
+}

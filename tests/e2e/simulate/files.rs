@@ -19,12 +19,9 @@ fn a_result_has_every_file_and_its_scenario_runs_again() {
     assert!((last["link_delay_ns"].as_f64().unwrap() - 500.0).abs() < 15.0);
     assert_eq!(first["ports"].as_array().unwrap().len(), 8);
     assert_has(&lab.read("results/chain-5-001/report.html"), &["chain-5"]);
-    let events = report::read_events(&lab.path("results/chain-5-001")).unwrap();
-    assert!(
-        events
-            .iter()
-            .any(|event| event.kind == "synced" && event.node.as_deref() == Some("n4") && event.replication == 1)
-    );
+    let events = lab.read("results/chain-5-001/events.jsonl");
+    let mut events = events.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+    assert!(events.any(|event| event["kind"] == "synced" && event["node"] == "n4" && event["replication"] == 1));
     assert_eq!(lab.summary("simulate results/chain-5-001/scenario.toml")["nodes"], first["nodes"]);
 }
 

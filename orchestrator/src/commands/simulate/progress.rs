@@ -47,7 +47,7 @@ impl Progress {
     }
 
     fn show_count(&self, finished: u64) {
-        self.bar.set_message(format!("{finished} of {} replications", self.replications));
+        self.bar.set_message(format!("{finished} of {} replications done", self.replications));
     }
 
     pub(super) fn count_replication(&self) {
@@ -57,9 +57,9 @@ impl Progress {
     pub(super) fn advance(&self, scenario: &Scenario, by: Span) {
         self.bar.inc(work(scenario, by));
         let mut next_line = lock(&self.next_line);
-        if self.bar.is_hidden() && Instant::now() >= *next_line {
+        let percent = (100.0 * self.bar.position() as f64 / self.bar.length().unwrap_or(1) as f64).floor();
+        if self.bar.is_hidden() && Instant::now() >= *next_line && percent < 100.0 {
             *next_line = Instant::now() + BETWEEN_LOG_LINES;
-            let percent = 100.0 * self.bar.position() as f64 / self.bar.length().unwrap_or(1) as f64;
             output::notice(format_args!(
                 "{percent:.0}%  {}, {} left",
                 self.bar.message(),

@@ -69,7 +69,12 @@ pub(super) fn by_hop(summary: &Summary) -> String {
                 if groups.len() > 1 { group.clone() } else { String::new() },
                 entry.name.clone(),
                 entry.hop.map_or("-".into(), |hop| hop.to_string()),
-                if entry.synced { "yes" } else { "no" }.into(),
+                match (entry.dead, entry.synced) {
+                    (true, _) => "dead",
+                    (_, true) => "yes",
+                    _ => "no",
+                }
+                .into(),
                 figure(error.map(|error| error.mean)),
                 figure(error.map(|error| error.rms)),
                 figure(error.map(|error| error.max_abs)),
@@ -80,19 +85,30 @@ pub(super) fn by_hop(summary: &Summary) -> String {
     let table = align(&["domain", "node", "hop", "synced", "mean ns", "rms ns", "max ns", QUANTILE_HEADING], &rows, 2);
     let replications =
         if summary.replications > 1 { format!(", {} replications", summary.replications) } else { String::new() };
-    let nodes = || summary.nodes.chunk_by(|a, b| a.name == b.name);
-    let synced = nodes().filter(|entries| entries.iter().all(|entry| entry.synced)).count();
-    let measured = summary.nodes.iter().filter(|entry| entry.samples > 0);
-    let worst = measured.max_by(|a, b| max_abs(a).total_cmp(&max_abs(b)));
-    let worst = worst.map(|entry| format!("; the largest error is {}, at {}", error_text(max_abs(entry)), entry.name));
+    let headlines = groups.iter().map(|(&(application, domain), entries)| match application {
+        true => format!("Application: {}", headline(entries)),
+        false if groups.len() > 1 => format!("Domain {domain}: {}", headline(entries)),
+        false => headline(entries),
+    });
     format!(
-        "Time error of {} over {}, less {} of warm-up{replications}\n\n{table}\n{synced} of {} nodes ended synchronized{}",
+        "Time error of {} over {}, less {} of warm-up{replications}\n\n{table}\n{}",
         summary.scenario,
         instant_text(summary.measured_s),
         instant_text(summary.warmup_s),
-        nodes().count(),
-        worst.unwrap_or_default(),
+        headlines.collect::<Vec<_>>().join("\n"),
     )
+}
+
+/// Sums up one domain, or the applications.
+fn headline(entries: &[&NodeEntry]) -> String {
+    let synced = entries.iter().filter(|entry| entry.synced).count();
+    let dead = match entries.iter().filter(|entry| entry.dead).count() {
+        0 => String::new(),
+        dead => format!(" and {dead} dead"),
+    };
+    let worst = entries.iter().filter(|entry| entry.samples > 0).max_by(|a, b| max_abs(a).total_cmp(&max_abs(b)));
+    let worst = worst.map(|entry| format!("; the largest error is {}, at {}", error_text(max_abs(entry)), entry.name));
+    format!("{synced} of {} nodes ended synchronized{dead}{}", entries.len(), worst.unwrap_or_default())
 }
 
 pub(super) fn faults(summary: &Summary) -> String {
@@ -103,11 +119,16 @@ pub(super) fn faults(summary: &Summary) -> String {
             fault.until_s.map_or("-".into(), instant_text),
             fault.peak.as_ref().map_or("-".into(), |peak| format!("{} at {}", error_text(peak.error_ns), peak.node)),
             fault.nodes_disturbed.to_string(),
+            if fault.nodes_stepped > 0 { fault.nodes_stepped.to_string() } else { String::new() },
             fault.recovery_s.map_or("not seen".into(), instant_text),
         ]
     };
     let rows: Vec<_> = summary.faults.iter().take(FAULT_ROWS).map(row).collect();
-    let table = align(&["fault", "at", "until", "peak error", "nodes disturbed", "recovery"], &rows, 1);
+    let table = align(
+        &["fault", "at", "until", "peak error", "nodes disturbed", "nodes whose time jumped", "recovery"],
+        &rows,
+        1,
+    );
     match summary.faults.len() - rows.len() {
         0 => format!("\n{table}"),
         more => format!("\n{table}and {more} more in {}\n", Summary::FILE),
