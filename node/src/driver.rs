@@ -175,8 +175,9 @@ impl Driver {
     /// Runs the device one event at a time, since each request that it sends sets a new limit.
     fn advance(&mut self, now: TrueTime, horizon: TrueTime, given_up: TrueTime) {
         loop {
+            let until = self.oldest_request(given_up).min(self.position);
             for port in &mut self.ports {
-                port.deliver(&mut self.device, self.position, given_up);
+                port.deliver(&mut self.device, until, given_up);
                 port.owed.write_off(given_up);
             }
             let limit = self.limit().min(horizon).max(self.position);
@@ -193,6 +194,13 @@ impl Driver {
         for port in &mut self.ports {
             port.flush(&mut self.device, &mut self.clock, now);
         }
+    }
+
+    /// The departure of the oldest Pdelay request that is still waited for. A later Sync must find the links, in and
+    /// out, as that exchange leaves them.
+    fn oldest_request(&self, given_up: TrueTime) -> TrueTime {
+        let requests = self.ports.iter().filter_map(|port| port.owed.open_request());
+        requests.filter(|&request| request > given_up).fold(TrueTime::NEVER, TrueTime::min)
     }
 
     /// How far the device may run without the messages that it is owed.
@@ -222,8 +230,9 @@ impl Driver {
     fn next_wake(&self, now: TrueTime, given_up: TrueTime) -> (TrueTime, bool) {
         let asked = self.report_at.last().copied().unwrap_or(TrueTime::NEVER);
         let next = self.next_event().min(asked).min(self.brink()).max(self.boot);
-        let behind_request = self.ports.iter().filter(|port| port.next_waiting() <= self.position);
-        let mut held_at = behind_request.filter_map(|port| port.blocking_request(given_up)).min();
+        let request = self.oldest_request(given_up);
+        let is_behind_request = |port: &Port| request < port.next_waiting() && port.next_waiting() <= self.position;
+        let mut held_at = self.ports.iter().any(is_behind_request).then_some(request);
         // A report is usually made in passing, on a wake-up for something else.
         let mut wake = self.next_report + REPORT_INTERVAL;
         if self.position >= self.brink() {

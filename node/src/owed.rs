@@ -103,7 +103,10 @@ impl Owed {
         // The sender's interval may be longer than ours.
         let interval = self.sync_interval.max(stamp - stream.last);
         (stream.last, stream.next) = (stamp, stamp + just_over(interval));
-        stream.debt.limit = stamp + just_under(interval * self.sync_receipt_timeout);
+        // A device that has set its alarm for the timeout rounds its later timers differently, and so draws other noise
+        // than a simulation does. Where it costs little, it is held before the last request that precedes the timeout.
+        let margin = if self.pdelay_interval * 2 <= interval { self.pdelay_interval } else { Span::ZERO };
+        stream.debt.limit = stamp + just_under(interval * self.sync_receipt_timeout) - margin;
         stamp < stream.debt.written_off
     }
 

@@ -134,17 +134,12 @@ impl Port {
         self.waiting.front().map_or(TrueTime::NEVER, |(stamp, _)| *stamp)
     }
 
-    /// The departure of a Pdelay request whose response may have come before the next waiting frame, and is not here.
-    /// A Sync must see the link as that exchange leaves it.
-    pub(crate) fn blocking_request(&self, given_up: TrueTime) -> Option<TrueTime> {
-        let (stamp, _) = self.waiting.front()?;
-        self.owed.open_request().filter(|&request| given_up < request && request < *stamp)
-    }
-
-    /// Gives the device the waiting frames that left up to `position`. Patience has ended for all up to `given_up`.
-    pub(crate) fn deliver(&mut self, device: &mut Device, position: TrueTime, given_up: TrueTime) {
-        while self.blocking_request(given_up).is_none()
-            && let Some((stamp, frame)) = self.waiting.pop_front_if(|(stamp, _)| *stamp <= position)
+    /// Gives the device the waiting frames that left up to `until`. Patience has ended for all up to `given_up`.
+    pub(crate) fn deliver(&mut self, device: &mut Device, until: TrueTime, given_up: TrueTime) {
+        // A Sync waits for a frame from the loud socket, or it might overtake the Follow_Up of the Sync before it.
+        let is_loud = |(_, frame): &(_, Vec<u8>)| Label::of(frame).is_none_or(|label| label.kind != SYNC);
+        while (self.next_waiting() <= given_up || self.waiting.iter().any(is_loud))
+            && let Some((stamp, frame)) = self.waiting.pop_front_if(|(stamp, _)| *stamp <= until)
         {
             if let Some(Label { kind: FOLLOW_UP, domain, .. }) = Label::of(&frame) {
                 self.missed += u64::from(self.owed.followed_up(domain, stamp));

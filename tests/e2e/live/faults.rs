@@ -32,7 +32,7 @@ fn node_kill_ends_the_process_and_a_new_one_takes_over() {
         topology.nodes = 4
         clock = { model = "constant", offset = ["-50 ppm", "50 ppm"] }
         timestamps.error = "8 ns"
-        gptp.pdelay_interval = "125 ms"
+        gptp = { pdelay_interval = "31.25 ms", nrr_window = 7 }
         faults = [{ at = "3 s", until = "5 s", action = "node-kill", node = "n2" }]"#,
     );
     let testbed = bench.start("out", "s.toml");
@@ -56,7 +56,7 @@ fn every_other_fault_replays_in_the_simulator() {
         clock = { model = "constant", offset = ["-50 ppm", "50 ppm"] }
         timestamps.error = "8 ns"
         link.jitter = "20 ns"
-        gptp = { pdelay_interval = "125 ms", nrr_window = 4 }
+        gptp = { pdelay_interval = "31.25 ms", nrr_window = 7 }
         faults = [
             { at = "1.5 s", until = "2.5 s", action = "drop", link = "n0-n1", probability = 0.2 },
             { at = "2 s", until = "3 s", action = "duplicate", link = "n1-n2" },
@@ -76,17 +76,17 @@ fn every_other_fault_replays_in_the_simulator() {
 #[test]
 fn faults_strike_kernel_links_too() {
     let bench = Bench::new().with(
-        r#"duration = "8 s"
+        r#"duration = "10 s"
         warmup = "1 s"
         topology.nodes = 4
         link = { timestamping = "kernel", delay = "200 us" }
         links.n1-n2.delay = "0 ns"
         gptp = { pdelay_interval = "125 ms", nrr_window = 16, nrr_median = 5 }
         faults = [
-            { at = "2 s", until = "3 s", action = "drop", link = "n2-n3", messages = ["sync"] },
-            { at = "3.5 s", until = "4.5 s", action = "link-down", link = "n0-n1" },
-            { at = "3.5 s", until = "4.5 s", action = "link-down", link = "n1-n2" },
-            { at = "3.5 s", until = "4.5 s", action = "node-kill", node = "n3" },
+            { at = "2 s", until = "5 s", action = "drop", link = "n2-n3", messages = ["sync"] },
+            { at = "5 s", until = "6 s", action = "link-down", link = "n0-n1" },
+            { at = "5 s", until = "6 s", action = "link-down", link = "n1-n2" },
+            { at = "5 s", until = "6 s", action = "node-kill", node = "n3" },
         ]"#,
     );
     assert_all_synced(&bench.live("s.toml"), 4);
