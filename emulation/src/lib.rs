@@ -5,6 +5,7 @@ mod agenda;
 mod device;
 mod fault;
 mod link;
+mod margins;
 mod measurement;
 mod meter;
 mod oscillator;

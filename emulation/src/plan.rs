@@ -6,13 +6,10 @@ use std::sync::Arc;
 use gptp::{ClockIdentity, DomainConfig, PortConfig, PortRole, Roles, Span, SystemConfig, Timescale};
 use serde::{Deserialize, Serialize};
 
-use crate::{ClockSpec, DomainSpec, Fault, LinkSpec, Network, NodeSpec, Seed, Timestamping, Track};
+use crate::{ClockSpec, DomainSpec, Fault, LinkSpec, Network, NodeSpec, Seed, Timestamping, Track, margins};
 
 /// Under the default of 248, so that a domain's named grandmaster wins an election among equals.
 const PREFERRED_PRIORITY1: u8 = 246;
-
-/// What a busy host may add to the delay of a kernel-timestamped link.
-const HOST_DELAY_ALLOWANCE: Span = Span::from_millis(50);
 
 /// One end of a link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -161,8 +158,10 @@ impl Plan {
             .iter()
             .flat_map(|node| [Some(node.settings.sync_interval), node.settings.request_sync_interval]);
         let shortest = intervals.flatten().min().unwrap_or(Span::from_secs(1));
+        let trees: Vec<_> = network.domains.iter().map(|domain| grow_tree(domain, &ports)).collect();
+        let depth = trees.iter().flatten().filter_map(|place| place.hop).max().unwrap_or(0);
         let mut plan = Self {
-            trees: network.domains.iter().map(|domain| grow_tree(domain, &ports)).collect(),
+            trees,
             tracks: Vec::new(),
             references: references(&network),
             external: network.nodes.iter().position(|node| node.command.is_some()),
@@ -170,7 +169,7 @@ impl Plan {
             sample_period: Span::from_nanos(
                 (shortest.whole_nanos() / i64::from(network.samples_per_sync.max(8))).max(1),
             ),
-            noise_bound: noise_bound(&network),
+            noise_bound: margins::noise_bound(&network, depth),
             ports,
             network,
         };
@@ -297,7 +296,8 @@ impl Plan {
         for (index, port) in self.ports[node].iter().enumerate() {
             let mut config = PortConfig::default();
             config.mac = port_mac(node, index);
-            config.link_delay_threshold = spec.link_delay_threshold.unwrap_or_else(|| self.wide_threshold(port.link));
+            config.link_delay_threshold =
+                spec.link_delay_threshold.unwrap_or_else(|| margins::link_delay_threshold(&self.network, port.link));
             config.first_request = within(spec.settings.pdelay_interval, seed.index(index as u64));
             system.ports.push(config);
         }
@@ -335,26 +335,6 @@ impl Plan {
         config.carries = tracks.iter().filter_map(carried).collect();
         config
     }
-
-    /// A link delay threshold that the link, as configured, does not reach.
-    fn wide_threshold(&self, link: usize) -> Span {
-        let link = &self.network.links[link];
-        let host = if link.timestamping == Timestamping::Kernel { HOST_DELAY_ALLOWANCE } else { Span::ZERO };
-        let errors = link.ends.iter().fold(Span::ZERO, |sum, &node| sum + timestamp_noise(&self.network.nodes[node]));
-        ((link.delay + link.jitter) * 2 + errors * 4 + host).max(Span::from_nanos(800))
-    }
-}
-
-fn timestamp_noise(node: &NodeSpec) -> Span {
-    node.tx.error + node.tx.granularity + node.rx.error + node.rx.granularity
-}
-
-/// An offset between two Syncs that the network's noise does not reach, so that anything larger is a fault or a step.
-fn noise_bound(network: &Network) -> Span {
-    let sources = network.links.iter().map(|link| link.jitter).chain(network.nodes.iter().map(timestamp_noise));
-    let noise = sources.map(|source| source.nanos() * source.nanos()).sum::<f64>().sqrt();
-    let on_host = network.links.iter().any(|link| link.timestamping == Timestamping::Kernel);
-    Span::from_nanos_f64(10.0 * noise) + if on_host { HOST_DELAY_ALLOWANCE } else { Span::from_micros(20) }
 }
 
 fn references(network: &Network) -> Arc<[(usize, ClockSpec)]> {

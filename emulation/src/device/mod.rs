@@ -1,9 +1,11 @@
 //! One emulated device: the protocol with its oscillator, timestamper, transmit delays, faults and meter.
 
+mod faults;
+mod transmit;
+
 use std::collections::VecDeque;
 
 use gptp::{Cause, Discard, Span, System, Token, Uptime};
-use rand::Rng;
 
 use crate::agenda::{Agenda, Task};
 use crate::link::{Fate, Mistreatment, Path};
@@ -12,10 +14,7 @@ use crate::oscillator::{Oscillator, Tick};
 use crate::outage::Outages;
 use crate::seed::Noise;
 use crate::timing::Timestamper;
-use crate::{DeviceConfig, DeviceStatus, Fault, NodeEvent, Observer, Seed, TrackStatus, TrueTime};
-
-/// Kernel timestamps that may be owed at once. Beyond that, the oldest counts as lost.
-const OWED_TIMESTAMPS: usize = 1024;
+use crate::{DeviceConfig, DeviceStatus, NodeEvent, Observer, Seed, TrackStatus, TrueTime};
 
 /// Names a frame whose transmit timestamp the driver owes to [`Device::transmitted`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -148,16 +147,6 @@ impl Device {
         }
     }
 
-    /// Takes the kernel's transmit timestamp of a departure, to be acted on when [`advance`](Self::advance) reaches it.
-    /// One that never comes costs only that message.
-    pub fn transmitted(&mut self, ticket: Ticket, at: TrueTime) {
-        if let Some((_, token, noise)) =
-            self.owed.iter().rposition(|(owed, ..)| *owed == ticket).and_then(|index| self.owed.remove(index))
-        {
-            self.agenda.add(at, Task::Timestamp(token, noise));
-        }
-    }
-
     /// When the device next has something to do; `TrueTime::NEVER` if nothing.
     #[inline]
     pub fn next_event(&self) -> TrueTime {
@@ -237,16 +226,6 @@ impl Device {
         self.events.drain(..).for_each(|event| observer.event(event));
     }
 
-    /// Adds a fault that has not started yet, or that started before this device did. Every device must be told.
-    pub fn inject(&mut self, fault: Fault) {
-        self.oscillator.inject(&fault);
-        self.meter.inject(&fault);
-        self.schedule(&fault);
-        if fault.at <= self.outages.reached() {
-            self.apply_outages(self.outages.reached(), &mut |_| ());
-        }
-    }
-
     /// The device's state.
     pub fn status(&self) -> DeviceStatus {
         let mut status = DeviceStatus { node: self.config.node, ..DeviceStatus::default() };
@@ -269,15 +248,6 @@ impl Device {
             });
         }
         status
-    }
-
-    fn schedule(&mut self, fault: &Fault) {
-        self.outages.inject(fault);
-        self.set_alarm(self.alarm.0, self.alarm.1);
-        for port in &mut self.ports {
-            port.inbound.inject(fault);
-            port.outbound.iter_mut().for_each(|outbound| outbound.inject(fault));
-        }
     }
 
     #[inline]
@@ -305,82 +275,6 @@ impl Device {
             Task::Depart { port, frame, token } => self.depart(at, tick, port, frame, token, send),
             Task::Release { port, frame } => send(Departure { port, at, frame, ticket: None }),
             Task::Timestamp(token, noise) => self.give_timestamp(tick, token, noise),
-        }
-    }
-
-    #[inline(always)]
-    fn depart(
-        &mut self,
-        at: TrueTime,
-        tick: Tick,
-        port: usize,
-        frame: Vec<u8>,
-        token: Option<Token>,
-        send: &mut impl FnMut(Departure),
-    ) {
-        let own = &mut self.ports[port];
-        if self.frozen || !own.has_carrier {
-            return;
-        }
-        if own.path.is_none() {
-            return self.depart_to_kernel(at, tick, port, frame, token, send);
-        }
-        if let Some(token) = token {
-            let noise = own.tx_seed.noise_at(at, &frame);
-            self.give_timestamp(tick, token, noise);
-        }
-        send(Departure { port, at, frame, ticket: None });
-    }
-
-    #[inline(never)]
-    fn depart_to_kernel(
-        &mut self,
-        at: TrueTime,
-        tick: Tick,
-        port: usize,
-        frame: Vec<u8>,
-        token: Option<Token>,
-        send: &mut impl FnMut(Departure),
-    ) {
-        let noise = self.ports[port].tx_seed.noise_at(at, &frame);
-        let fate = match &mut self.ports[port].outbound {
-            Some(outbound) => outbound.apply(at, frame),
-            None => Fate::Untouched(frame),
-        };
-        match fate {
-            Fate::Untouched(frame) => {
-                self.tickets += 1;
-                let ticket = token.map(|_| Ticket(self.tickets));
-                self.owed.extend(ticket.zip(token).map(|(ticket, token)| (ticket, token, noise)));
-                if self.owed.len() > OWED_TIMESTAMPS
-                    && let (Some((_, lost, _)), Some(system)) = (self.owed.pop_front(), &mut self.system)
-                {
-                    system.handle_timestamp(tick.uptime, lost, None);
-                }
-                send(Departure { port, at, frame, ticket });
-            }
-            // The fault stands for something on the wire, so the frame counts as having left on time.
-            Fate::Changed { frames, .. } => {
-                for (due, frame) in frames {
-                    if due == at {
-                        send(Departure { port, at, frame, ticket: None });
-                    } else {
-                        self.agenda.add(due, Task::Release { port, frame });
-                    }
-                }
-                if let Some(token) = token {
-                    self.give_timestamp(tick, token, noise);
-                }
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn give_timestamp(&mut self, tick: Tick, token: Token, mut noise: Noise) {
-        let is_lost = self.timestamp_loss > 0.0 && noise.random::<f64>() < self.timestamp_loss;
-        let egress = if is_lost { None } else { Some(self.tx.stamp(tick.local, noise)) };
-        if let Some(system) = &mut self.system {
-            system.handle_timestamp(tick.uptime, token, egress);
         }
     }
 
@@ -413,39 +307,5 @@ impl Device {
         if deadline != self.alarm.0 {
             self.set_alarm(deadline, self.oscillator.when(at, tick.uptime, deadline));
         }
-    }
-
-    /// Puts the device in the state that the faults in force from `at` demand.
-    #[cold]
-    fn apply_outages(&mut self, at: TrueTime, send: &mut impl FnMut(Departure)) {
-        let step_before = self.outages.clock_step();
-        self.outages.reach(at);
-        self.set_alarm(self.alarm.0, self.alarm.1);
-        (self.frozen, self.timestamp_loss) = (self.outages.is_frozen(), self.outages.timestamp_loss());
-        if self.outages.is_dead() {
-            self.meter.stop(at);
-            (self.system, self.agenda) = (None, Agenda::default());
-            self.set_alarm(Uptime::NEVER, TrueTime::NEVER);
-            self.owed.clear();
-            return;
-        }
-        let tick = self.oscillator.read(at);
-        let system = self.system.get_or_insert_with(|| {
-            self.meter.start(at);
-            self.ports.iter_mut().for_each(|port| port.has_carrier = true);
-            System::new(&self.config.system, tick.uptime)
-        });
-        let step = self.outages.clock_step() - step_before;
-        if step != Span::ZERO {
-            system.handle_source_step(tick.uptime, step);
-        }
-        for (index, port) in self.ports.iter_mut().enumerate() {
-            if port.has_carrier != self.outages.has_carrier(index) {
-                port.has_carrier = !port.has_carrier;
-                system.handle_carrier(tick.uptime, index, port.has_carrier);
-            }
-        }
-        self.meter.follow(at, system, self.frozen);
-        self.serve_system(at, tick, send);
     }
 }

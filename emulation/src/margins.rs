@@ -1,0 +1,66 @@
+//! The thresholds that a scenario leaves unset: wide enough that a healthy network does not reach them.
+
+use gptp::{RateRatioMethod, Span};
+
+use crate::{ClockModel, DelaySpec, Network, NodeSpec, Timestamping};
+
+/// What a busy host may add to the delay of a kernel-timestamped link.
+const HOST_ALLOWANCE: Span = Span::from_millis(50);
+
+/// The least offset that counts as out of the ordinary.
+const SMALLEST_BOUND: Span = Span::from_micros(20);
+
+/// About the steepest slope of a crystal's temperature curve, in ppm per degree.
+const CRYSTAL_SLOPE: f64 = 1.5;
+
+/// A mean link delay that the link, as configured, does not reach.
+pub(crate) fn link_delay_threshold(network: &Network, link: usize) -> Span {
+    let link = &network.links[link];
+    let host = if link.timestamping == Timestamping::Kernel { HOST_ALLOWANCE } else { Span::ZERO };
+    let errors = link.ends.iter().fold(Span::ZERO, |sum, &node| sum + timestamp_noise(&network.nodes[node]));
+    ((link.delay + link.jitter) * 2 + errors * 4 + host).max(Span::from_nanos(800))
+}
+
+/// An offset between two Syncs that noise and drift do not reach in `depth` hops, so that a larger one is a fault.
+pub(crate) fn noise_bound(network: &Network, depth: u32) -> Span {
+    let most = |figure: fn(&NodeSpec) -> f64| network.nodes.iter().map(figure).fold(0.0, f64::max);
+    let sources = network.links.iter().map(|link| link.jitter).chain(network.nodes.iter().map(timestamp_noise));
+    let noise_ns = sources.map(|source| source.nanos() * source.nanos()).sum::<f64>().sqrt();
+    // A rate ratio is noisy if it is measured over a short time, and stale if over a long one.
+    let rate_error_ns_per_s =
+        noise_ns * most(|node| 1.0 / rate_baseline_s(node)) + 1e3 * most(drift_ppm_per_s) * most(rate_baseline_s);
+    let exposure_s = f64::from(depth) * most(longest_residence_s) + most(|node| node.settings.sync_interval.secs());
+    let on_host = network.links.iter().any(|link| link.timestamping == Timestamping::Kernel);
+    Span::from_nanos_f64(10.0 * (noise_ns + rate_error_ns_per_s * exposure_s))
+        + if on_host { HOST_ALLOWANCE } else { SMALLEST_BOUND }
+}
+
+fn timestamp_noise(node: &NodeSpec) -> Span {
+    node.tx.error + node.tx.granularity + node.rx.error + node.rx.granularity
+}
+
+/// The time over which a node measures its rate ratio.
+fn rate_baseline_s(node: &NodeSpec) -> f64 {
+    let settings = &node.settings;
+    match settings.rate_ratio {
+        RateRatioMethod::Sync => (settings.sync_interval * settings.sync_window).secs(),
+        RateRatioMethod::Tracked => settings.tracking_window.max(settings.pdelay_interval).secs(),
+        _ => (settings.pdelay_interval * settings.nrr_window).secs(),
+    }
+}
+
+fn drift_ppm_per_s(node: &NodeSpec) -> f64 {
+    let cycle = &node.clock.temperature;
+    match node.clock.model {
+        ClockModel::Ideal | ClockModel::Constant => 0.0,
+        ClockModel::Temperature => CRYSTAL_SLOPE * (cycle.max_celsius - cycle.min_celsius) / cycle.ramp.secs(),
+        ClockModel::Linear | ClockModel::Sinusoidal | ClockModel::RandomWalk => node.clock.drift_ppm_per_s.abs(),
+    }
+}
+
+fn longest_residence_s(node: &NodeSpec) -> f64 {
+    match &node.residence {
+        DelaySpec::Fixed(delay) | DelaySpec::Normal { max: delay, .. } => delay.secs(),
+        DelaySpec::Choice(delays) => delays.iter().max().map_or(0.0, |delay| delay.secs()),
+    }
+}
