@@ -1,7 +1,7 @@
 //! One direction of a link: its delay, jitter and loss, and the faults that mistreat its frames.
 
 use gptp::Span;
-use gptp::wire::{self, ETHERNET_HEADER, Message};
+use gptp::wire::{self, ETHERNET_HEADER};
 use rand::Rng;
 
 use crate::seed::Noise;
@@ -32,6 +32,12 @@ impl Path {
             seed,
             last: (TrueTime::EPOCH, TrueTime::EPOCH),
         })
+    }
+
+    /// The delay of every frame, if there is neither jitter nor loss.
+    #[inline]
+    pub(crate) fn steady_delay(&self) -> Option<Span> {
+        self.is_steady.then_some(self.delay)
     }
 
     /// When a frame arrives, if it does.
@@ -120,10 +126,10 @@ impl Mistreatment {
     }
 
     fn draw_effects(&self, at: TrueTime, frame: &[u8], noise: &mut Noise) -> Vec<FrameEffect> {
-        let kind = || Message::parse_frame(frame).ok()?.body.message_type();
+        let kind = wire::message_type(frame);
         let strikes = |fault: &Fault| match &fault.action {
             Action::Frames { messages, probability, effect, .. } if fault.covers(at) => {
-                let is_chosen = messages.is_empty() || kind().is_some_and(|kind| messages.contains(&kind));
+                let is_chosen = messages.is_empty() || kind.is_some_and(|kind| messages.contains(&kind));
                 (is_chosen && noise.random::<f64>() < *probability).then_some(*effect)
             }
             _ => None,

@@ -2,7 +2,7 @@
 
 use gptp::{RateRatioMethod, Span};
 
-use crate::{ClockModel, DelaySpec, Network, NodeSpec, Timestamping};
+use crate::{ClockModel, Network, NodeSpec, Timestamping};
 
 /// What a busy host may add to the delay of a kernel-timestamped link.
 const HOST_ALLOWANCE: Span = Span::from_millis(50);
@@ -29,7 +29,8 @@ pub(crate) fn noise_bound(network: &Network, depth: u32) -> Span {
     // A rate ratio is noisy if it is measured over a short time, and stale if over a long one.
     let rate_error_ns_per_s =
         noise_ns * most(|node| 1.0 / rate_baseline_s(node)) + 1e3 * most(drift_ppm_per_s) * most(rate_baseline_s);
-    let exposure_s = f64::from(depth) * most(longest_residence_s) + most(|node| node.settings.sync_interval.secs());
+    let exposure_s = f64::from(depth) * most(|node| node.residence.longest().secs())
+        + most(|node| node.settings.sync_interval.secs());
     let on_host = network.links.iter().any(|link| link.timestamping == Timestamping::Kernel);
     Span::from_nanos_f64(10.0 * (noise_ns + rate_error_ns_per_s * exposure_s))
         + if on_host { HOST_ALLOWANCE } else { SMALLEST_BOUND }
@@ -55,12 +56,5 @@ fn drift_ppm_per_s(node: &NodeSpec) -> f64 {
         ClockModel::Ideal | ClockModel::Constant => 0.0,
         ClockModel::Temperature => CRYSTAL_SLOPE * (cycle.max_celsius - cycle.min_celsius) / cycle.ramp.secs(),
         ClockModel::Linear | ClockModel::Sinusoidal | ClockModel::RandomWalk => node.clock.drift_ppm_per_s.abs(),
-    }
-}
-
-fn longest_residence_s(node: &NodeSpec) -> f64 {
-    match &node.residence {
-        DelaySpec::Fixed(delay) | DelaySpec::Normal { max: delay, .. } => delay.secs(),
-        DelaySpec::Choice(delays) => delays.iter().max().map_or(0.0, |delay| delay.secs()),
     }
 }

@@ -44,6 +44,12 @@ impl Timestamper {
 }
 
 impl DelaySpec {
+    pub(crate) fn longest(&self) -> Span {
+        match self {
+            Self::Fixed(delay) | Self::Normal { max: delay, .. } => *delay,
+            Self::Choice(delays) => delays.iter().copied().max().unwrap_or_default(),
+        }
+    }
     #[inline(always)]
     pub(crate) fn draw(&self, noise: impl FnOnce() -> Noise) -> Span {
         match self {

@@ -59,23 +59,26 @@ impl Simulation {
     #[inline(never)]
     fn run_devices(&mut self, tap: &mut Option<Tap<'_>>) {
         let (end, mut turn) = (Turn::new(0, self.now), self.queue.first());
+        // A tap must see every frame, in order, so then no answer is worked out ahead.
+        let horizon = if tap.is_some() { TrueTime::EPOCH } else { self.now };
         let mut departures: Vec<Departure> = Vec::new();
         while turn < end {
             let node = turn.device();
-            let device = &mut self.devices[node];
-            device.step(&mut |departure| departures.push(departure));
-            self.queue.set(Turn::new(node, device.next_event()));
+            self.devices[node].step(&mut |departure| departures.push(departure));
             let mut receiver: Option<usize> = None;
             for departure in departures.drain(..) {
                 let port = self.plan.ports(node)[departure.port];
                 if let Some(tap) = tap {
                     tap(port.link, node, departure.at, &departure.frame);
                 }
-                self.devices[port.peer].receive(port.peer_port, departure.frame, departure.at);
-                if let Some(other) = receiver.replace(port.peer).filter(|&other| other != port.peer) {
+                let Ok([device, peer]) = self.devices.get_disjoint_mut([node, port.peer]) else { continue };
+                if device.deliver(departure, peer, port.peer_port, horizon)
+                    && let Some(other) = receiver.replace(port.peer).filter(|&other| other != port.peer)
+                {
                     self.queue.set(Turn::new(other, self.devices[other].next_event()));
                 }
             }
+            self.queue.set(Turn::new(node, self.devices[node].next_event()));
             // The receiver is nearly always next, and then its turn need not go through the queue.
             match receiver.map(|node| Turn::new(node, self.devices[node].next_event())) {
                 Some(received) if received < self.queue.first().min(end) => turn = received,

@@ -1,5 +1,6 @@
 //! One emulated device: the protocol with its oscillator, timestamper, transmit delays, faults and meter.
 
+mod ahead;
 mod faults;
 mod transmit;
 
@@ -60,6 +61,7 @@ pub struct Device {
     oscillator: Oscillator,
     rx: Timestamper,
     tx: Timestamper,
+    longest_turnaround: Span,
     ports: Vec<Port>,
     agenda: Agenda,
     departures: VecDeque<Departure>,
@@ -102,6 +104,7 @@ impl Device {
             oscillator,
             rx: Timestamper::new(&config.spec.rx),
             tx: Timestamper::new(&config.spec.tx),
+            longest_turnaround: config.spec.turnaround.longest(),
             ports: ports.collect(),
             agenda: Agenda::default(),
             departures: VecDeque::new(),
@@ -264,17 +267,24 @@ impl Device {
 
     #[inline(always)]
     fn perform(&mut self, at: TrueTime, tick: Tick, task: Task, send: &mut impl FnMut(Departure)) {
-        let Some(system) = &mut self.system else { return };
         match task {
-            Task::Arrive { port, .. } if self.frozen || !self.ports[port].has_carrier => self.count_lost(port),
-            Task::Arrive { port, frame } => {
-                let (rx, seed) = (&self.rx, self.ports[port].rx_seed);
-                system.handle_frame(tick.uptime, port, &frame, || rx.stamp(tick.local, seed.noise_at(at, &frame)));
-                system.recycle(frame);
-            }
+            Task::Arrive { port, frame } => self.arrive(at, tick, port, frame),
             Task::Depart { port, frame, token } => self.depart(at, tick, port, frame, token, send),
             Task::Release { port, frame } => send(Departure { port, at, frame, ticket: None }),
             Task::Timestamp(token, noise) => self.give_timestamp(tick, token, noise),
+        }
+    }
+
+    #[inline(always)]
+    fn arrive(&mut self, at: TrueTime, tick: Tick, port: usize, frame: Vec<u8>) {
+        let (rx, own) = (&self.rx, &self.ports[port]);
+        match &mut self.system {
+            Some(system) if own.has_carrier && !self.frozen => {
+                system
+                    .handle_frame(tick.uptime, port, &frame, || rx.stamp(tick.local, own.rx_seed.noise_at(at, &frame)));
+                system.recycle(frame);
+            }
+            _ => self.count_lost(port),
         }
     }
 

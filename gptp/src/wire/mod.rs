@@ -163,3 +163,9 @@ impl Message {
 pub fn message_length(frame: &[u8]) -> Option<usize> {
     Some(u16::from_be_bytes(*frame.get(ETHERNET_HEADER + 2..)?.first_chunk()?).into())
 }
+
+/// Which gPTP message an untagged frame says it holds, without checking that it does.
+#[inline]
+pub fn message_type(frame: &[u8]) -> Option<MessageType> {
+    envelope::message_type(frame.get(ETHERNET_HEADER)? & 0x0f)
+}

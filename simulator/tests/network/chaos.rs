@@ -153,3 +153,16 @@ fn every_node_resynchronizes_after_random_faults() {
         failures[..failures.len().min(3)].join("\n")
     );
 }
+
+/// A tap keeps the simulator from working out Pdelay answers ahead of their turn.
+#[test]
+fn a_tap_changes_no_result() {
+    for case in 0..30 {
+        let network = written(&random_scenario(case).0, "duration=25s link.jitter=0ns");
+        let (quick, plain) = (Run::of(network.clone()), Run::tapping(network, Some(0)));
+        assert!(
+            quick.samples == plain.samples && quick.events == plain.events && quick.status == plain.status,
+            "case {case}"
+        );
+    }
+}

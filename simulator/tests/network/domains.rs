@@ -42,12 +42,12 @@ fn bridged_time_is_exact_with_perfect_timestamps() {
         let twice = Timescale::Bridged { domain: 0, via: 3 };
         assert_below(run.peak(81..97, twice, 10.0..15.0), 0.1, roles);
         assert_eq!((run.end(96, twice).grandmaster, run.end(96, twice).hop), (Some(0), Some(96)));
-        let announces = run
+        let mut announces = run
             .frames
             .iter()
             .filter_map(|frame| if let Body::Announce(body) = &frame.message.body { Some(body) } else { None });
         let carried = announces
-            .last()
+            .next_back()
             .map(|announce| (announce.alternates[0].domain, announce.alternates[0].grandmaster.priority1));
         assert_eq!(carried, (roles == "elected").then_some((0, 246)));
     }

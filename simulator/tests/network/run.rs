@@ -78,7 +78,9 @@ impl Run {
                 });
             }
         };
-        stops.into_iter().for_each(|stop| simulation.run_until(stop, &mut run, Some(&mut tap)));
+        for stop in stops {
+            simulation.run_until(stop, &mut run, tapped.map(|_| &mut tap as simulator::Tap<'_>));
+        }
         Self { status: simulation.status(), frames, ..run }
     }
 
