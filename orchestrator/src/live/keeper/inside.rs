@@ -168,7 +168,7 @@ impl Inside<'_> {
 }
 
 /// Uses up the free gaps in the inherited heap. A node that allocated in them would get its own copy of every page
-/// around one, which doubles its memory.
+/// around one.
 fn fill_heap_holes() {
     let leak = |size| std::hint::black_box(Vec::<u8>::with_capacity(size)).leak().as_ptr().addr();
     let frontier = leak(64 << 10);
