@@ -44,7 +44,8 @@ impl Timestamper {
 }
 
 impl DelaySpec {
-    pub(crate) fn longest(&self) -> Span {
+    /// The longest delay that can be drawn.
+    pub fn longest(&self) -> Span {
         match self {
             Self::Fixed(delay) | Self::Normal { max: delay, .. } => *delay,
             Self::Choice(delays) => delays.iter().copied().max().unwrap_or_default(),

@@ -6,7 +6,7 @@ use crate::wire::{Header, Message};
 use crate::{ClockIdentity, Counters, Discard, Event, EventKind, PortConfig, PortIdentity};
 
 /// More spare frame buffers than this are freed.
-const SPARE_BUFFERS: usize = 8;
+const SPARE_BUFFERS: usize = 32;
 
 /// Enough for every message but an Announce with a long path trace.
 const BUFFER_CAPACITY: usize = 160;

@@ -154,15 +154,17 @@ fn every_node_resynchronizes_after_random_faults() {
     );
 }
 
-/// A tap keeps the simulator from working out Pdelay answers ahead of their turn.
+/// A tap makes the simulator handle every frame in order of time, without its short cuts.
 #[test]
 fn a_tap_changes_no_result() {
-    for case in 0..30 {
-        let network = written(&random_scenario(case).0, "duration=25s link.jitter=0ns");
+    for (case, settings) in
+        (0..25).flat_map(|case| [(case, ""), (case, "faults=[] gptp.roles=fixed domains=[{grandmaster=n1}]")])
+    {
+        let network = written(&random_scenario(case).0, &format!("duration=25s link.jitter=0ns {settings}"));
         let (quick, plain) = (Run::of(network.clone()), Run::tapping(network, Some(0)));
         assert!(
             quick.samples == plain.samples && quick.events == plain.events && quick.status == plain.status,
-            "case {case}"
+            "case {case} {settings}"
         );
     }
 }
