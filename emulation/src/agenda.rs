@@ -44,6 +44,10 @@ impl Agenda {
         if at < self.next {
             self.next = at;
             self.tasks.push((at, task));
+        } else if self.tasks.iter().nth_back(1).is_none_or(|(second, _)| *second > at) {
+            // A follow-up, right behind its message.
+            let first = self.tasks.last_mut().map(|first| std::mem::replace(first, (at, task)));
+            self.tasks.extend(first);
         } else {
             let place = self.tasks.iter().rposition(|(other, _)| *other > at).map_or(0, |later| later + 1);
             self.tasks.insert(place, (at, task));

@@ -45,7 +45,7 @@ fn rate_baseline_s(node: &NodeSpec) -> f64 {
     let settings = &node.settings;
     match settings.rate_ratio {
         RateRatioMethod::Sync => (settings.sync_interval * settings.sync_window).secs(),
-        RateRatioMethod::Tracked => settings.tracking_window.max(settings.pdelay_interval).secs(),
+        RateRatioMethod::Tracked => settings.tracking_window.max(settings.pdelay_interval * 3).secs(),
         _ => (settings.pdelay_interval * settings.nrr_window).secs(),
     }
 }

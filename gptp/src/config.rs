@@ -69,7 +69,7 @@ pub struct Settings {
     pub sync_window: u32,
     /// As `nrr_median`, for [`RateRatioMethod::Sync`].
     pub sync_median: u32,
-    /// Roughly how far back [`RateRatioMethod::Tracked`] remembers.
+    /// Roughly how far back [`RateRatioMethod::Tracked`] remembers, but never less than three Pdelay intervals.
     pub tracking_window: Span,
     /// The mean link delay averages this many exchanges.
     pub link_delay_window: u32,

@@ -84,9 +84,12 @@ impl System {
             responder::respond(port, &header, ingress, &mut self.out);
             return Ok(());
         };
-        self.with_link(now, port, |link, out| {
-            link.handle_response(now, &header, &response, is_event.then_some(ingress), out)
-        })
+        self.with_link(
+            now,
+            port,
+            #[inline(always)]
+            |link, out| link.handle_response(now, &header, &response, is_event.then_some(ingress), out),
+        )
     }
 
     #[inline(never)]
@@ -135,9 +138,12 @@ impl System {
             return self.out.discard(port, Discard::MissingTimestamp);
         };
         let outcome = match token.purpose {
-            Purpose::PdelayReq => {
-                self.with_link(now, port, |link, out| link.handle_request_timestamp(token.sequence, egress, out))
-            }
+            Purpose::PdelayReq => self.with_link(
+                now,
+                port,
+                #[inline(always)]
+                |link, out| link.handle_request_timestamp(token.sequence, egress, out),
+            ),
             Purpose::PdelayResp { .. } => return responder::follow_up(token, egress, &mut self.out),
             Purpose::Sync(domain) => self.follow_sync(now, domain.into(), token, egress),
         };
@@ -159,19 +165,29 @@ impl System {
     }
 
     /// Runs the timers that are due.
-    #[inline]
+    #[inline(always)]
     pub fn handle_timeout(&mut self, now: Uptime) {
         self.deadline = self.domain_deadline;
         for port in 0..self.links.len() {
             if self.links[port].timer.fire(now) {
-                self.with_link(now, port, |link, out| link.send_request(now, out));
+                self.with_link(
+                    now,
+                    port,
+                    #[inline(always)]
+                    |link, out| link.send_request(now, out),
+                );
             }
             self.deadline = self.deadline.min(self.links[port].timer.deadline());
         }
         if self.domain_deadline <= now {
-            self.domains.iter_mut().for_each(|domain| domain.handle_timeout(now, &self.links, &mut self.out));
-            self.settle(now);
+            self.run_domain_timers(now);
         }
+    }
+
+    #[inline(never)]
+    fn run_domain_timers(&mut self, now: Uptime) {
+        self.domains.iter_mut().for_each(|domain| domain.handle_timeout(now, &self.links, &mut self.out));
+        self.settle(now);
     }
 
     /// Takes a change of a port's carrier.

@@ -280,8 +280,13 @@ impl Device {
         let (rx, own) = (&self.rx, &self.ports[port]);
         match &mut self.system {
             Some(system) if own.has_carrier && !self.frozen => {
-                system
-                    .handle_frame(tick.uptime, port, &frame, || rx.stamp(tick.local, own.rx_seed.noise_at(at, &frame)));
+                system.handle_frame(
+                    tick.uptime,
+                    port,
+                    &frame,
+                    #[inline(always)]
+                    || rx.stamp(tick.local, own.rx_seed.noise_at(at, &frame)),
+                );
                 system.recycle(frame);
             }
             _ => self.count_lost(port),

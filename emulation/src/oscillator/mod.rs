@@ -26,6 +26,8 @@ pub(crate) struct Oscillator {
     epoch: LocalTime,
     wander: Wander,
     stretch: Stretch,
+    /// The latest few, since a neighbor's requests and the node's own work go over the same time.
+    earlier: [Stretch; 3],
     /// The steps of this node's clock and frequency.
     steps: Vec<Fault>,
 }
@@ -35,8 +37,14 @@ impl Oscillator {
         let seed = seed.named("oscillator").index(node as u64);
         let seeded = EARLIEST_EPOCH + Span::from_secs_f64(EPOCH_SPREAD_S * seed.named("epoch").unit());
         let epoch = LocalTime::after_epoch(if spec.host_epoch { host_epoch } else { seeded });
-        let mut oscillator =
-            Self { node, epoch, wander: Wander::new(spec, seed), stretch: Stretch::default(), steps: Vec::new() };
+        let mut oscillator = Self {
+            node,
+            epoch,
+            wander: Wander::new(spec, seed),
+            stretch: Stretch::default(),
+            earlier: Default::default(),
+            steps: Vec::new(),
+        };
         faults.iter().for_each(|fault| oscillator.inject(fault));
         oscillator
     }
@@ -57,7 +65,7 @@ impl Oscillator {
     pub(crate) fn read(&mut self, at: TrueTime) -> Tick {
         // Within a nanosecond, 100 ppm gains less than 0.0001 ns.
         let nanos = at.since_epoch().whole_nanos() as f64;
-        if !(self.stretch.start <= nanos && nanos < self.stretch.end) {
+        if !self.stretch.holds(nanos) {
             self.renew(nanos);
         }
         let run = at.since_epoch() + Span::from_nanos_f64(self.stretch.phase(nanos));
@@ -87,7 +95,13 @@ impl Oscillator {
 
     #[cold]
     fn renew(&mut self, nanos: f64) {
-        self.stretch = self.wander.stretch(nanos);
+        let known = self.earlier.iter().copied().find(|stretch| stretch.holds(nanos));
+        let stretch = known.unwrap_or_else(|| self.wander.stretch(nanos));
+        if known.is_none() {
+            self.earlier.rotate_right(1);
+            self.earlier[0] = stretch;
+        }
+        self.stretch = stretch;
     }
 
     /// The reading of an oscillator that would have counted `run` without its steps.

@@ -28,6 +28,10 @@ pub(super) struct Stretch {
 
 impl Stretch {
     #[inline]
+    pub(super) fn holds(&self, at: f64) -> bool {
+        self.start <= at && at < self.end
+    }
+    #[inline]
     pub(super) fn phase(&self, at: f64) -> f64 {
         let ([a, b, c, d, e], t) = (self.terms, at - self.start);
         let square = t * t;

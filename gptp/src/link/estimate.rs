@@ -63,7 +63,12 @@ impl LinkEstimator {
         let settings = &config.settings;
         let two_way = settings.rate_ratio == RateRatioMethod::Tracked;
         let rate = if two_way {
-            RateEstimator::tracked(settings.tracking_window, SMALLEST_STEP, config.noise_bound)
+            // With fewer exchanges than it has states to remember, the tracker would ring.
+            RateEstimator::tracked(
+                settings.tracking_window.max(settings.pdelay_interval * 3),
+                SMALLEST_STEP,
+                config.noise_bound,
+            )
         } else {
             RateEstimator::windowed(settings.nrr_window, settings.nrr_median, SMALLEST_STEP, config.noise_bound)
         };
@@ -79,7 +84,7 @@ impl LinkEstimator {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn take(&mut self, exchange: &Measurement) -> Outcome {
         let both_ways = exchange.round_trip - exchange.turnaround;
         let both_ways_ns = both_ways.nanos();
@@ -111,7 +116,7 @@ impl LinkEstimator {
         Outcome::Measured { delay_ns, after_step }
     }
 
-    #[inline]
+    #[inline(always)]
     fn average(&mut self, delay_ns: f64) -> f64 {
         if self.delays.len() == self.window {
             self.delay_sum -= self.delays.pop_front().unwrap_or_default();

@@ -74,7 +74,7 @@ impl Continuity {
         self.last = None;
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn take(&mut self, now: Uptime, reading: Offset) -> Verdict {
         let Some((then, last)) = self.last else {
             return self.restart(now, reading);
@@ -92,7 +92,7 @@ impl Continuity {
         Verdict::Continues(self.move_on(now, reading, change))
     }
 
-    #[inline]
+    #[inline(always)]
     fn fits(&self, change: Point) -> bool {
         let tolerance = if self.accepted < LEARNING {
             self.noise_bound_ns + 2.0 * MAX_OFFSET * change.x
@@ -131,7 +131,7 @@ impl Continuity {
         Verdict::Restarts(self.move_on(now, reading, Point::default()))
     }
 
-    #[inline]
+    #[inline(always)]
     fn move_on(&mut self, now: Uptime, reading: Offset, change: Point) -> Point {
         (self.last, self.suspect, self.suspects_in_a_row) = (Some((now, reading)), None, 0);
         self.point = Point { x: self.point.x + change.x, y: self.point.y + change.y };

@@ -102,7 +102,7 @@ impl RateEstimator {
         Self { continuity: Continuity::new(floor, noise_bound), method, rate: None }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn take(&mut self, now: Uptime, reading: Offset) -> Taken {
         let (point, taken) = match self.continuity.take(now, reading) {
             Verdict::Suspect => return Taken::Suspect,

@@ -22,7 +22,7 @@ impl SlopeWindow {
     }
 
     /// The median slope, the (floor(n/2) + 1)th smallest of n, once there are two points.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn take(&mut self, point: Point) -> Option<f64> {
         let oldest =
             if self.points.len() == self.window { self.points.pop_front() } else { self.points.front().copied() };
@@ -50,7 +50,7 @@ impl SlopeWindow {
 }
 
 /// Swaps one value of a sorted list for another. It has no branch on the values, which noise would make unpredictable.
-#[inline]
+#[inline(always)]
 fn replace_sorted(sorted: &mut [f64], old: f64, new: f64) {
     let Some((first, rest)) = sorted.split_first_mut() else { return };
     let (mut place, mut below) = (first, f64::NEG_INFINITY);
