@@ -6,7 +6,9 @@ use std::sync::Arc;
 use gptp::{ClockIdentity, DomainConfig, PortConfig, PortRole, Roles, Span, SystemConfig, Timescale};
 use serde::{Deserialize, Serialize};
 
-use crate::{ClockSpec, DomainSpec, Fault, LinkSpec, Network, NodeSpec, Seed, Timestamping, Track, margins};
+use crate::{
+    BridgeSpec, ClockSpec, DomainSpec, Fault, LinkSpec, Network, NodeSpec, Seed, Timestamping, Track, margins,
+};
 
 /// Under the default of 248, so that a domain's named grandmaster wins an election among equals.
 const PREFERRED_PRIORITY1: u8 = 246;
@@ -270,8 +272,8 @@ impl Plan {
     /// The domain that brings `domain`'s time to a node outside it, and the hops that the time has made.
     fn bridged(&self, domain: u8, node: usize, bridges_left: usize) -> Option<(u8, Option<u32>)> {
         let bridges_left = bridges_left.checked_sub(1)?;
-        // A bridge does not take back the time that it puts in.
-        let mut feeding = self.network.bridges.iter().filter(|bridge| bridge.from == domain && bridge.node != node);
+        let mut feeding =
+            self.network.bridges.iter().filter(|bridge| bridge.from == domain && self.may_feed(bridge, node));
         let (bridge, place) = feeding.find_map(|bridge| Some((bridge, self.place(bridge.into, node)?)))?;
         let hops = || {
             let to_bridge = match self.place(domain, bridge.node) {
@@ -281,6 +283,15 @@ impl Plan {
             Some(to_bridge + place.hop?.checked_sub(self.place(bridge.into, bridge.node)?.hop?)?)
         };
         Some((bridge.into, hops()))
+    }
+
+    /// Whether a node can be downstream of a bridge. An election may put any other there.
+    fn may_feed(&self, bridge: &BridgeSpec, node: usize) -> bool {
+        if self.network.nodes[node].settings.roles == Roles::Elected {
+            return bridge.node != node;
+        }
+        let upstream = |&node: &usize| Some(self.ports[node][self.place(bridge.into, node)?.upstream_port?].peer);
+        std::iter::successors(upstream(&node), upstream).any(|ancestor| ancestor == bridge.node)
     }
 
     fn system(&self, node: usize, tracks: &[(u32, Track)]) -> SystemConfig {

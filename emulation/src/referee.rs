@@ -5,12 +5,13 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use gptp::Timescale;
+use gptp::{Span, Timescale};
 
 use crate::{Observer, Plan, Sample, TimeError};
 
-/// How long a sample waits for the secondary grandmaster's, and how long that is kept.
-const PATIENCE_NS: i64 = 30_000_000_000;
+/// Both are well beyond the time that a driver holds samples back.
+const LEAST_PATIENCE: Span = Span::from_secs(30);
+const PATIENCE_PERIODS: u32 = 64;
 
 /// Stands between the devices and an observer.
 #[derive(Debug)]
@@ -22,13 +23,20 @@ pub struct Referee {
     /// For each track that may depend on it, the samples that wait their turn.
     waiting: BTreeMap<u32, VecDeque<Sample>>,
     complete: Vec<Sample>,
+    /// How long a sample waits for the secondary grandmaster's, and how long that is kept.
+    patience_ns: i64,
 }
 
 impl Referee {
     /// A referee for a network.
     pub fn new(plan: &Plan) -> Self {
-        let mut referee =
-            Self { secondary: None, offsets: VecDeque::new(), waiting: BTreeMap::new(), complete: Vec::new() };
+        let mut referee = Self {
+            secondary: None,
+            offsets: VecDeque::new(),
+            waiting: BTreeMap::new(),
+            complete: Vec::new(),
+            patience_ns: LEAST_PATIENCE.max(plan.sample_period() * PATIENCE_PERIODS).whole_nanos(),
+        };
         if let Some(standby) = plan.standby() {
             for (index, track) in (0..).zip(plan.tracks()).filter(|(_, track)| standby.concerns(track.timescale)) {
                 if track.node == standby.secondary_grandmaster && track.timescale != Timescale::Application {
@@ -49,7 +57,7 @@ impl Referee {
         for sample in samples {
             if sample.track == secondary {
                 self.offsets.extend(sample.error.map(|error| (sample.at_ns, error.filtered_ns)));
-                while self.offsets.pop_front_if(|(at_ns, _)| sample.at_ns - *at_ns > PATIENCE_NS).is_some() {}
+                while self.offsets.pop_front_if(|(at_ns, _)| sample.at_ns - *at_ns > self.patience_ns).is_some() {}
                 let error = sample.error.map(|_| TimeError { filtered_ns: 0.0, unfiltered_ns: 0.0 });
                 self.complete.push(Sample::new(secondary, sample.at_ns, error, sample.synced));
             } else if let Some(queue) = self.waiting.get_mut(&sample.track) {
@@ -83,7 +91,7 @@ impl Referee {
                             sample.synced,
                         ));
                     }
-                    Err(index) if index == self.offsets.len() && newest_ns - sample.at_ns <= PATIENCE_NS => break,
+                    Err(index) if index == self.offsets.len() && newest_ns - sample.at_ns <= self.patience_ns => break,
                     // The secondary took no sample then, so there is nothing to judge this one against.
                     Err(_) => {}
                 }

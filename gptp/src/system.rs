@@ -154,7 +154,7 @@ impl System {
 
     #[inline(never)]
     fn follow_sync(&mut self, now: Uptime, domain: usize, token: Token, egress: LocalTime) -> Result<(), Discard> {
-        let mut draft = self.domains[domain].draft_follow_up(now, token, egress, &mut self.out)?;
+        let mut draft = self.domains[domain].draft_follow_up(now, token, egress, &self.out)?;
         for &from in &self.domains[domain].bridge_from {
             if let Some(source) = self.domains.iter().find_map(|domain| domain.time_of(from)) {
                 draft.bridge(from, source, egress);

@@ -1,18 +1,38 @@
 //! Runs the binary in a folder of its own and reads what it leaves.
 
+use std::any::Any;
+use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
+use std::sync::RwLock;
 
 use serde_json::Value;
 use tempfile::TempDir;
 
 pub(crate) const BINARY: &str = env!("CARGO_BIN_EXE_gptp-lab");
 
+static MACHINE: RwLock<()> = RwLock::new(());
+
+thread_local! {
+    /// The running test's hold on the machine, which ends with its thread.
+    static HOLD: RefCell<Option<Box<dyn Any>>> = const { RefCell::new(None) };
+}
+
+/// Waits until no other test runs, and keeps it so. It is for a test that loads every core, or that measures the host's
+/// own delays.
+pub(crate) fn take_the_machine() {
+    HOLD.take();
+    HOLD.set(Some(Box::new(MACHINE.write())));
+}
+
 /// A scratch working directory.
 pub(crate) struct Lab(TempDir);
 
 impl Lab {
     pub(crate) fn new() -> Self {
+        HOLD.with_borrow_mut(|hold| {
+            hold.get_or_insert_with(|| Box::new(MACHINE.read()));
+        });
         Self(TempDir::new().unwrap())
     }
 

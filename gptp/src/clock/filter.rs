@@ -42,9 +42,14 @@ impl Filter {
     pub(super) fn evolve(&self, state: FilterState, seconds: f64, bend: f64) -> FilterState {
         let [p, q] = self.exponential(seconds);
         let free = |lag: f64, excess: f64| (p * lag - q * (self.kp * lag + excess), p * excess + q * self.ki * lag);
-        if bend == 0.0 || self.ki == 0.0 {
+        if bend == 0.0 {
             let (lag_ns, excess_ns_per_s) = free(state.lag_ns, state.excess_ns_per_s);
             return FilterState { lag_ns, excess_ns_per_s };
+        }
+        if self.ki == 0.0 {
+            // Without an integrator there is no steady lag: it grows for as long as the input bends.
+            let (t, (lag, excess)) = (seconds.max(0.0), free(state.lag_ns, state.excess_ns_per_s));
+            return FilterState { lag_ns: lag + bend * (t - q) / self.kp, excess_ns_per_s: excess - bend * t };
         }
         let steady_lag = bend / self.ki;
         let (lag, excess) = free(state.lag_ns - steady_lag, state.excess_ns_per_s + self.kp * steady_lag);
@@ -100,6 +105,15 @@ mod tests {
                 assert!((lag - expected).abs() < 1e-9, "kp {kp}, ki {ki}, t {t}: {lag} is not {expected}");
             }
         }
+    }
+
+    #[test]
+    fn no_integrator_is_the_limit_of_a_weak_one() {
+        let [none, weak] = [0.0, 1e-4].map(|ki| Filter::new(2.0, ki).evolve(UNIT_STEP, 0.5, 1000.0));
+        assert!(
+            (none.lag_ns - weak.lag_ns).abs() < 0.1 && (none.excess_ns_per_s - weak.excess_ns_per_s).abs() < 0.1,
+            "{none:?} {weak:?}"
+        );
     }
 
     #[test]

@@ -73,10 +73,6 @@ impl Timekeeper {
         self.jumps
     }
 
-    pub(crate) fn step_threshold(&self) -> Span {
-        self.step_threshold
-    }
-
     /// Whether a Sync with these comes from another time than the last one did.
     pub(crate) fn is_new_time_base(&self, grandmaster: ClockIdentity, indicator: u16) -> bool {
         self.kept.clock.as_ref().is_none_or(|(_, old)| *old != grandmaster) || indicator != self.time_base_indicator
@@ -140,6 +136,23 @@ impl Timekeeper {
         self.kept.clock = Some((source.unwrap_or(self.own_clock), out.identity()));
         self.is_synced.reset(true);
         self.publish("grandmaster", out);
+    }
+
+    /// As [`lead`](Self::lead), with a time that does not continue the one kept so far.
+    pub(crate) fn jump_to_lead(&mut self, source: Option<SynchronizedClock>, out: &mut Outbox) {
+        let new = source.unwrap_or(self.own_clock);
+        if let Some(old) = self.clock().filter(|old| **old != new) {
+            let at = old.anchor.max(new.anchor);
+            let jump_ns = (new.read(at).filtered() - old.read(at).filtered()).nanos();
+            out.event(
+                EventKind::TimeStep,
+                None,
+                Some(self.domain),
+                format!("time jumped by {jump_ns:+.0} ns to this grandmaster's"),
+            );
+        }
+        self.note_jump();
+        self.lead(source, out);
     }
 
     /// The time that this system gives out has jumped.

@@ -39,6 +39,7 @@ pub(crate) struct Domain {
     settings: Settings,
     sync_log_interval: i8,
     first_sync: Span,
+    noise_bound: Span,
     wanted_intervals: Option<IntervalRequest>,
     ports: Vec<Port>,
     /// With fixed roles there is none.
@@ -75,6 +76,7 @@ impl Domain {
             settings: settings.clone(),
             sync_log_interval: interval::to_log(settings.sync_interval),
             first_sync: system.first_sync,
+            noise_bound: system.noise_bound,
             wanted_intervals: signaling::wanted_intervals(settings),
             ports: (0..system.ports.len()).map(port).collect(),
             election: elected.then(|| Election::new(system, config)),
@@ -184,8 +186,7 @@ impl Domain {
         }
         if leads && !self.is_grandmaster {
             self.own_time_base.change(self.keeper.clock().copied(), Span::ZERO);
-            self.keeper.note_jump();
-            self.keeper.lead(None, out);
+            self.keeper.jump_to_lead(None, out);
         }
         self.is_grandmaster = leads;
     }
@@ -230,9 +231,10 @@ impl Domain {
         };
         if self.source_jumps.replace(source.jumps()) != Some(source.jumps()) {
             self.own_time_base.change(self.keeper.clock().copied(), Span::ZERO);
-            self.keeper.note_jump();
+            self.keeper.jump_to_lead(Some(*clock), out);
+        } else {
+            self.keeper.lead(Some(*clock), out);
         }
-        self.keeper.lead(Some(*clock), out);
     }
 
     pub(crate) fn handle_timeout(&mut self, now: Uptime, links: &[Link], out: &mut Outbox) {

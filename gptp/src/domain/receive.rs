@@ -27,8 +27,7 @@ pub(super) struct Receiver {
 
 impl Receiver {
     pub(super) fn new(config: &SystemConfig) -> Self {
-        let settings = &config.settings;
-        let step = settings.filter.step_threshold.unwrap_or(config.noise_bound);
+        let (settings, step) = (&config.settings, config.noise_bound);
         Self {
             pairing: Pairing::default(),
             sync_rate: RateEstimator::windowed(settings.sync_window, settings.sync_median, step, step),

@@ -9,12 +9,11 @@ use crate::outbox::{Outbox, Purpose};
 use crate::rate::{self, Rate};
 use crate::wire::{AlternateTime, Body, DriftTracking, FollowUp, FollowUpInformation, Header, Message, TimeBase};
 use crate::{
-    Cause, ClockIdentity, Discard, EventKind, GrandmasterTime, LocalTime, PortRole, RateRatioMethod, Settings, Span,
-    Token, Uptime,
+    Cause, ClockIdentity, Discard, GrandmasterTime, LocalTime, PortRole, RateRatioMethod, Settings, Span, Token, Uptime,
 };
 
-/// Syncs that may wait for their transmit timestamp at once: a second's worth at the highest rate.
-const IN_FLIGHT: usize = 128;
+/// Syncs that may wait for their transmit timestamp at once: twice the longest residence time at the highest rate.
+const IN_FLIGHT: usize = 256;
 
 /// A Sync from upstream, ready to be passed on.
 #[derive(Clone, Debug)]
@@ -67,11 +66,10 @@ impl OwnTimeBase {
         self.previous = previous;
     }
 
-    fn at(&mut self, local: LocalTime, time: GrandmasterTime, rate: Rate, domain: u8, out: &mut Outbox) -> TimeBase {
+    fn at(&mut self, local: LocalTime, time: GrandmasterTime, rate: Rate) -> TimeBase {
         if let Some(previous) = self.previous.take() {
             self.current.phase_change = time - previous.read(local).filtered();
-            let detail = format!("time jumped by {:+.0} ns to this grandmaster's", self.current.phase_change.nanos());
-            out.event(EventKind::TimeStep, None, Some(domain), detail);
+
             self.current.scaled_frequency_change = rate::scaled(rate.over(previous.rate_at(local)).offset);
         }
         self.current
@@ -147,7 +145,7 @@ impl Domain {
         now: Uptime,
         token: Token,
         egress: LocalTime,
-        out: &mut Outbox,
+        out: &Outbox,
     ) -> Result<Draft, Discard> {
         let port = usize::from(token.port);
         let sender = &mut self.ports[port].sender;
@@ -166,7 +164,7 @@ impl Domain {
         let residence = egress - origin.ingress;
         // The timers' counter is never stepped, so a residence time that it does not confirm spans a step.
         let counted = now - origin.uptime;
-        if (residence - counted).abs().nanos() > self.keeper.step_threshold().nanos() + counted.abs().nanos() * 1e-3 {
+        if (residence - counted).abs().nanos() > self.noise_bound.nanos() + counted.abs().nanos() * 1e-3 {
             return Err(Discard::Implausible);
         }
         let rate = origin.rate.after(residence.secs());
@@ -189,7 +187,7 @@ impl Domain {
     }
 
     /// A grandmaster's Sync, as if it had arrived at the instant it left.
-    fn originate(&mut self, now: Uptime, egress: LocalTime, out: &mut Outbox) -> Result<Origin, Discard> {
+    fn originate(&mut self, now: Uptime, egress: LocalTime, out: &Outbox) -> Result<Origin, Discard> {
         let clock = self.keeper.clock().ok_or(Discard::WrongRole)?;
         let (time, rate) = (clock.read(egress).filtered(), clock.rate_at(egress));
         let correction = time.since_epoch().fraction();
@@ -199,7 +197,7 @@ impl Domain {
             ingress: egress,
             uptime: now,
             rate,
-            time_base: self.own_time_base.at(egress, time, rate, self.number, out),
+            time_base: self.own_time_base.at(egress, time, rate),
             grandmaster: (out.identity(), 0),
             alternates: Vec::new(),
         })

@@ -30,11 +30,12 @@ impl PortSignaling {
     }
 }
 
-/// What the settings ask of the upstream neighbor, if anything.
+/// What the settings ask of the upstream neighbor, if anything. For the other intervals it asks for the initial ones
+/// rather than for no change, so that the next request undoes a damaged one.
 pub(super) fn wanted_intervals(settings: &Settings) -> Option<IntervalRequest> {
     let wanted = [settings.request_pdelay_interval, settings.request_sync_interval, settings.request_announce_interval];
     let [pdelay, sync, announce] =
-        wanted.map(|interval: Option<Span>| interval.map_or(IntervalRequest::KEEP, interval::to_log));
+        wanted.map(|interval: Option<Span>| interval.map_or(IntervalRequest::INITIAL, interval::to_log));
     wanted.iter().any(Option::is_some).then_some(IntervalRequest {
         pdelay,
         sync,

@@ -94,12 +94,13 @@ impl Continuity {
 
     #[inline(always)]
     fn fits(&self, change: Point) -> bool {
-        let tolerance = if self.accepted < LEARNING {
-            self.noise_bound_ns + 2.0 * MAX_OFFSET * change.x
-        } else {
-            // After a gap, the slope's own noise has had longer to act.
-            let gaps = (change.x / self.spacing_ns).max(1.0);
-            self.floor_ns + NOISE_MARGIN * self.noise_ns * gaps + MAX_DRIFT * change.x * change.x
+        // After a gap, the slope's own noise has had longer to act.
+        let gaps = (change.x / self.spacing_ns).max(1.0);
+        let drift = MAX_DRIFT * change.x * change.x;
+        let tolerance = match self.accepted {
+            0 => self.noise_bound_ns + 2.0 * MAX_OFFSET * change.x,
+            1..LEARNING => self.noise_bound_ns * (1.0 + gaps) + drift,
+            _ => self.floor_ns + NOISE_MARGIN * self.noise_ns * gaps + drift,
         };
         change.x > 0.0 && (change.y - self.slope * change.x).abs() <= tolerance
     }
@@ -115,7 +116,8 @@ impl Continuity {
         }
         // Our own clock may be the one that stepped, so the gap is measured by the timers' counter.
         let gap = (now - then).nanos();
-        if self.accepted == 0 || gap <= 0.0 {
+        // A lone slope that nothing fits had the step in it.
+        if self.accepted <= u32::from(!stepped) || gap <= 0.0 {
             return self.restart(now, reading);
         }
         let point = self.move_on(now, reading, Point { x: gap, y: self.slope * gap });

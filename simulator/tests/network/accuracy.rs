@@ -23,6 +23,7 @@ fn constant_offsets_and_perfect_timestamps_give_no_error() {
         "gptp.pdelay_align=true gptp.nrr_window=4 gptp.nrr_median=3",
         "gptp.residence={choice=[1ms,4ms,10ms]} gptp.turnaround={mean=5ms,sigma=2ms,min=1ms,max=9ms}",
         "gptp.residence=0ms gptp.turnaround=0ms link.delay=0ns",
+        "gptp.residence=1s gptp.sync_interval=1/128s",
         "gptp.residence=300ms gptp.sync_interval=100ms link.delay=3ms",
         "nodes.n5.gptp.sync_interval=31.25ms nodes.n8.gptp.sync_interval=500ms",
     ];

@@ -3,7 +3,7 @@
 use gptp::wire::{Body, Header};
 use gptp::{EventKind, StandbyState, Timescale};
 
-use crate::run::{DOMAIN_0, Run, assert_below, shipped};
+use crate::run::{DOMAIN_0, Run, assert_below, shipped, written};
 
 const EXACT: &str =
     "clock.model=constant clock.offset=[-100ppm,100ppm] timestamps.error=0ns timestamps.granularity=0ns";
@@ -129,4 +129,23 @@ fn a_node_that_loses_both_domains_holds_over() {
 fn scattered_bad_syncs_trip_only_the_whole_phase_count() {
     let run = Run::of(shipped("is-synced", ""));
     assert_eq!([2, 3, 4].map(|node| run.details(node, EventKind::SyncLost).len()), [1, 0, 0]);
+}
+
+#[test]
+fn only_nodes_downstream_of_a_bridge_keep_its_time() {
+    let text = r#"
+        duration = "10 s"
+        topology.links = ["n0-n1", "n1-n2", "n1-n3"]
+        domains = [{ nodes = ["n0", "n1"] }, { nodes = ["n1..n3"], grandmaster = "n3" }]
+        bridges = [{ node = "n1", into = 1 }]
+    "#;
+    let run = Run::of(written(text, ""));
+    assert!(run.tracks.iter().filter(|track| track.domain == 0).map(|track| track.node).eq(0..3));
+    assert_below(run.peak(2..3, Timescale::Bridged { domain: 0, via: 1 }, 5.0..10.0), 0.1, "bridged");
+}
+
+#[test]
+fn no_sample_of_hot_standby_is_lost_at_a_long_sync_interval() {
+    let run = Run::of(shipped("hot-standby", &format!("{EXACT} gptp.sync_interval=16s faults=[]")));
+    assert!(run.samples.iter().all(|samples| samples.len() == 30));
 }

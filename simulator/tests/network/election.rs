@@ -160,3 +160,9 @@ fn each_part_of_a_cut_mesh_ends_with_its_best_node_at_the_root_of_a_tree() {
         assert!((0..count).all(|node| receivers[node] == run.end(node, DOMAIN_0).hop.unwrap().min(1)), "{text}");
     }
 }
+
+#[test]
+fn a_node_that_is_cut_off_reports_the_jump_to_its_own_clock() {
+    let run = Run::of(written("", "duration=25s gptp.roles=elected faults=[{at=20s,action=link-down,link=n1-n2}]"));
+    assert_eq!(run.details(2, EventKind::TimeStep).last().map(|(at_s, _)| *at_s), Some(20.0));
+}

@@ -176,3 +176,22 @@ fn holdover_shows_the_true_drift() {
     // Half of 1 ppm/s over 20 s squared, and a little for the age of the last ratio.
     assert!((200_000.0..207_000.0).contains(&run.errors(4, DOMAIN_0, 29.98..30.0)[0].filtered_ns));
 }
+
+#[test]
+fn a_step_in_a_links_first_exchanges_does_not_linger_either() {
+    for at_s in [1.5, 2.5, 6.0] {
+        let fault = format!(r#"at = "{at_s} s", action = "clock-step", node = "n1", by = "1 ms""#);
+        let run = Run::of(with_fault(&fault, "gptp.pdelay_interval=1s gptp.link_delay_window=4"));
+        assert_below(run.peak(0..5, DOMAIN_0, 12.0..30.0), 0.1, at_s);
+    }
+}
+
+#[test]
+fn a_damaged_interval_request_is_undone_by_the_next() {
+    let fault = r#"at = "2 s", until = "200 s", action = "corrupt", link = "n0-n1", messages = ["signaling"]"#;
+    let settings = "topology.nodes=2 duration=220s gptp.announce_interval=125ms gptp.request_pdelay_interval=250ms";
+    let run = Run::tapping(with_fault(fault, settings), Some(0));
+    assert!(run.details(0, EventKind::Interval).iter().any(|(_, detail)| *detail == "Sync stopped"));
+    let syncs = run.frames.iter().filter(|frame| frame.at_s >= 210.0 && frame.message.body == Body::Sync);
+    assert!(syncs.count().abs_diff(80) <= 1);
+}

@@ -8,10 +8,11 @@ use nix::sys::signal::{Signal, kill};
 use serde_json::Value;
 
 use super::testbed::{Bench, assert_all_synced, assert_mentions};
-use crate::support::{entry, error_ns};
+use crate::support::{entry, error_ns, take_the_machine};
 
 #[test]
 fn chain_100_matches_the_simulator_with_every_core_busy() {
+    take_the_machine();
     let (bench, is_done) = (Bench::new(), AtomicBool::new(false));
     let finished = thread::scope(|scope| {
         let testbed = bench.start("out", "chain-100 --duration 10s --set warmup=3s");
@@ -52,6 +53,7 @@ fn constant_offsets_leave_no_error_but_an_asymmetry() {
 
 #[test]
 fn a_chain_of_100_elects_its_grandmaster() {
+    take_the_machine();
     let bench = Bench::new();
     let summary = bench.live("chain-100 --duration 8s --set warmup=6s --set gptp.roles=elected");
     assert_all_synced(&summary, 100);

@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 use serde_json::Value;
 
 use super::testbed::assert_mentions;
-use crate::support::{BINARY, Finished, Lab, entry};
+use crate::support::{BINARY, Finished, Lab, entry, take_the_machine};
 
 const SCENARIO: &str = r#"duration = "8 s"
 warmup = "5 s"
@@ -34,6 +34,7 @@ echo o >/proc/sysrq-trigger
 
 #[test]
 fn netem_is_installed_where_pdelay_measures_its_delay() {
+    take_the_machine();
     let folders: Vec<_> = std::env::split_paths(&std::env::var_os("PATH").unwrap()).collect();
     let folder = folders.iter().find(|folder| folder.join("linux.uml").exists()).expect("scripts/test gets linux.uml");
     let lab = Lab::new();

@@ -3,10 +3,11 @@
 use std::process::Command;
 
 use super::testbed::{Bench, assert_all_synced};
-use crate::support::{Finished, entry};
+use crate::support::{Finished, entry, take_the_machine};
 
 #[test]
 fn pdelay_measures_the_delay_of_a_kernel_link_and_frames_are_lost() {
+    take_the_machine();
     let bench = Bench::new().with(
         r#"duration = "5 s"
         warmup = "3 s"
@@ -34,6 +35,7 @@ fn pdelay_measures_the_delay_of_a_kernel_link_and_frames_are_lost() {
 
 #[test]
 fn chain_100_netem_synchronizes() {
+    take_the_machine();
     assert_all_synced(&Bench::new().live("chain-100-netem --duration 14s --set warmup=12s"), 100);
 }
 
