@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use emulation::{Action, Fault, Track};
-use gptp::Span;
+use emulation::{Action, Fault, Network, Track, TrackStatus};
+use gptp::{Roles, Span};
 use serde::{Deserialize, Serialize};
 use topologies::{Expectation, format_time};
 
@@ -68,6 +68,7 @@ impl ExpectationTally {
 pub(super) struct Ending<'a> {
     pub(super) replication: u32,
     pub(super) end_ns: i64,
+    pub(super) network: &'a Network,
     pub(super) state: &'a EndState,
     pub(super) faults: &'a [Fault],
     pub(super) deaths: &'a [(usize, i64)],
@@ -245,10 +246,14 @@ impl ExpectationWatch {
     }
 
     fn judge_end(&self, track: usize, ending: &Ending<'_>, fail: &mut impl FnMut(Shortfall, f64, String)) {
-        if self.spares_the_killed() && ending.state.dead.contains(&ending.state.tracks[track].node) {
+        let node = ending.state.tracks[track].node;
+        if self.spares_the_killed() && ending.state.dead.contains(&node) {
             return;
         }
-        let status = ending.state.statuses[track].as_ref();
+        // With fixed roles a node is told its place, and names it even if no Sync reaches it.
+        let is_cut_off =
+            |status: &&TrackStatus| !status.synced && ending.network.nodes[node].settings.roles == Roles::Fixed;
+        let status = ending.state.statuses[track].as_ref().filter(|status| !is_cut_off(status));
         let mut compare = |shortfall, what: &str, prefix: &str, wanted: Option<usize>, found: Option<usize>| {
             if let Some(wanted) = wanted.filter(|&wanted| Some(wanted) != found) {
                 let found = found.map_or(format!("no {what}"), |found| format!("{what} {prefix}{found}"));

@@ -143,7 +143,7 @@ impl Recorder {
             self.tracks[index].series.reach(end_ns);
         }
         let period_ns = self.plan.sample_period().whole_nanos();
-        let faults = self.faults.finish(self.plan.network(), end_ns, period_ns);
+        let faults = self.faults.finish(&self.plan, end_ns, period_ns);
         for fault in &faults {
             for (kind, at_ns) in [("fault-start", Some(fault.at_ns)), ("fault-end", fault.until_ns)] {
                 if let Some(at_ns) = at_ns.filter(|&at_ns| at_ns < end_ns) {
@@ -157,6 +157,7 @@ impl Recorder {
         let ending = Ending {
             replication: self.replication,
             end_ns,
+            network: self.plan.network(),
             state: &state,
             faults: self.faults.faults(),
             deaths: &self.deaths,

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use emulation::{Action, Fault, Network};
+use emulation::{Action, Fault, Network, Plan};
+use gptp::Timescale;
 use serde::{Deserialize, Serialize};
 
 use super::nanos;
@@ -21,6 +22,15 @@ struct Epoch {
     last_disturbed_ns: Option<i64>,
     disturbed_nodes: BTreeSet<usize>,
     stepped_nodes: BTreeSet<usize>,
+}
+
+impl Epoch {
+    fn absorb(&mut self, other: &Self) {
+        keep_first(&mut self.peak, other.peak, Sighting::larger);
+        self.last_disturbed_ns = self.last_disturbed_ns.max(other.last_disturbed_ns);
+        self.disturbed_nodes.extend(&other.disturbed_nodes);
+        self.stepped_nodes.extend(&other.stepped_nodes);
+    }
 }
 
 /// Watches the faults of one replication.
@@ -71,31 +81,39 @@ impl FaultWatch {
         })
     }
 
-    pub(super) fn finish(&self, network: &Network, end_ns: i64, period_ns: i64) -> Vec<FaultTally> {
+    pub(super) fn finish(&self, plan: &Plan, end_ns: i64, period_ns: i64) -> Vec<FaultTally> {
+        let network = plan.network();
+        let applications = plan.tracks().iter().filter(|track| track.timescale == Timescale::Application);
+        let with_standby: BTreeSet<_> = applications.map(|track| track.node).collect();
         let tally = |fault: &Fault| {
             let (at_ns, until_ns) = (nanos(fault.at), fault.until.map(nanos));
             let over_ns = until_ns.unwrap_or(at_ns);
-            let next_ns = self.epochs.range(over_ns + 1..).next().map_or(i64::MAX, |(&start, _)| start);
-            let (mut peak, mut last_disturbed_ns) = (None, None);
-            let (mut disturbed, mut stepped) = (BTreeSet::<usize>::new(), BTreeSet::<usize>::new());
-            for (_, epoch) in self.epochs.range(at_ns..next_ns.max(at_ns)) {
-                keep_first(&mut peak, epoch.peak, Sighting::larger);
-                last_disturbed_ns = last_disturbed_ns.max(epoch.last_disturbed_ns);
-                disturbed.extend(&epoch.disturbed_nodes);
-                stepped.extend(&epoch.stepped_nodes);
+            // From when on no node was disturbed, if that held for long enough before `by_ns`.
+            let calm_ns = |seen: &Epoch, by_ns: i64| {
+                let calm_ns = seen.last_disturbed_ns.map_or(at_ns, |last| last + period_ns);
+                (seen.peak.is_some() && calm_ns.max(over_ns) + HOLD_SAMPLES * period_ns <= by_ns).then_some(calm_ns)
+            };
+            let (mut seen, mut watched_until_ns) = (Epoch::default(), end_ns);
+            for (&start_ns, epoch) in self.epochs.range(at_ns..) {
+                // A fault without an end is over once the network has got round it.
+                if start_ns > over_ns && (until_ns.is_some() || calm_ns(&seen, start_ns).is_some()) {
+                    watched_until_ns = start_ns.min(end_ns);
+                    break;
+                }
+                seen.absorb(epoch);
             }
-            let calm_ns = last_disturbed_ns.map_or(at_ns, |last| last + period_ns);
-            let seen = peak.is_some() && calm_ns.max(over_ns) + HOLD_SAMPLES * period_ns <= next_ns.min(end_ns);
+            // A jump in the domain that stands by does not reach the application; one that does, disturbs it.
+            let shows = |node: &&usize| !with_standby.contains(node) || seen.disturbed_nodes.contains(node);
             FaultTally {
                 action: topologies::action_name(&fault.action).into(),
                 target: target(&fault.action, network),
                 description: topologies::describe_fault(network, fault),
                 at_ns,
                 until_ns,
-                peak,
-                calm_ns: seen.then_some(calm_ns),
-                nodes_disturbed: disturbed.len() as u64,
-                nodes_stepped: stepped.len() as u64,
+                peak: seen.peak,
+                calm_ns: calm_ns(&seen, watched_until_ns),
+                nodes_disturbed: seen.disturbed_nodes.len() as u64,
+                nodes_stepped: seen.stepped_nodes.iter().filter(shows).count() as u64,
             }
         };
         self.faults.iter().map(tally).collect()

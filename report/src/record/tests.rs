@@ -188,6 +188,25 @@ fn each_fault_gets_its_own_peak_and_recovery_even_if_injected() {
 }
 
 #[test]
+fn a_fault_without_an_end_is_watched_past_the_next_one_until_the_network_recovers() {
+    let cut = |at| format!("[[faults]]\nat = \"{at} s\"\naction = \"link-down\"\nlink = \"n1-n2\"\n");
+    let signal = |node, t: f64| match (node, t) {
+        (2, 12.0..18.0) => Some((Some(1000.0 * t.floor()), false)),
+        (2, 25.0..26.0) => synced(9e6),
+        _ => synced(5.0),
+    };
+    let first = &summary(&[cut(12), cut(13), cut(25)].concat(), &signal).faults[0];
+    assert_eq!((first.peak.as_ref().unwrap().error_ns, first.recovery_s), (17_000.0, Some(6.0)));
+}
+
+#[test]
+fn a_fault_within_the_warm_up_gets_a_notice() {
+    let step = |at| format!("[[faults]]\nat = \"{at} s\"\naction = \"clock-step\"\nnode = \"n1\"\nby = \"1 ms\"");
+    let [early, late] = [5, 15].map(|at| summary(&step(at), &|_, _| synced(0.0)).notices);
+    assert!(early[0].starts_with("a fault starts before the warm-up is over") && late.is_empty());
+}
+
+#[test]
 fn a_noisy_node_recovers_to_its_own_level() {
     let step = "[[faults]]\nat = \"20 s\"\naction = \"clock-step\"\nnode = \"n1\"\nby = \"1 ms\"";
     let summary = summary(step, &|_, t| synced(if (20.0..21.0).contains(&t) { 1e6 } else { 15_000.0 * t.sin() }));

@@ -58,8 +58,7 @@ pub struct NodeEntry {
     pub unfiltered_error_ns: Option<Statistics>,
     /// The measured delay of the link towards the grandmaster, at the end.
     pub link_delay_ns: Option<f64>,
-    /// The unfiltered error at the last instant before each Sync took effect, if the scenario samples that.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    /// The unfiltered error at the last instant before each Sync took effect.
     pub before_sync_error_ns: Option<Statistics>,
     /// Over the replications' mean errors.
     pub constant_error_ns: Option<Statistics>,
@@ -79,6 +78,13 @@ pub struct NodeEntry {
     /// For an application's time, the domain in use at the end.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub active_domain: Option<u8>,
+}
+
+impl NodeEntry {
+    /// Whether the node was read and never had a time. No figure of the other nodes then bounds the network's error.
+    pub fn never_had_time(&self) -> bool {
+        self.samples == 0 && self.samples_without_time > 0
+    }
 }
 
 /// One point of an MTIE or TDEV curve.

@@ -66,6 +66,6 @@ pub struct FaultOutcome {
     pub outage_s: Option<f64>,
     /// Nodes that lost synchronization or left their limit.
     pub nodes_disturbed: u64,
-    /// Nodes whose time jumped in some domain. A jump to a new grandmaster's time shows in no error.
+    /// Nodes whose time jumped. A jump to a new grandmaster's time shows in no error.
     pub nodes_stepped: u64,
 }

@@ -84,7 +84,8 @@ pub struct SweepPoint {
     pub failures: Vec<String>,
     /// Whether every node ended synchronized; `None` for a budget.
     pub synced: Option<bool>,
-    /// The hop with the largest rms error, or a budget's last. The next three describe it.
+    /// The hop with the largest rms error, or a budget's last. The next three describe it. All four are `None` if a
+    /// node never had a time.
     pub hop: Option<u32>,
     /// Its rms error; for a budget, sigma.
     pub rms_ns: Option<f64>,

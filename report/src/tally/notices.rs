@@ -19,6 +19,13 @@ impl Tally {
             ));
             return notices;
         }
+        if self.faults.iter().any(|fault| fault.at_ns <= warmup_ns) {
+            notices.push(
+                "a fault starts before the warm-up is over, so there is no undisturbed error to compare with: \
+                 any error over 1 us counts as a disturbance, and so does start-up"
+                    .into(),
+            );
+        }
         if let Some(names) = self.labels(|track| track.synced_by_ns.is_none()) {
             let scope = if self.count() > 1 { " in at least one replication" } else { "" };
             let why = self.state.first_obstacle().map(|obstacle| format!("; {obstacle}")).unwrap_or_default();

@@ -62,3 +62,21 @@ fn a_new_grandmaster_shows_as_jumps_and_the_old_one_as_dead() {
     assert!(summary.nodes[0].dead && !summary.nodes[1].dead);
     assert_eq!(summary.faults[0].nodes_stepped, 3);
 }
+
+#[test]
+fn a_node_that_is_cut_off_does_not_keep_its_configured_place() {
+    let lab = Lab::new();
+    lab.write("place.toml", "[[expect]]\nnodes = [\"n2\"]\nhop = 2\ngrandmaster = \"n0\"");
+    lab.run("simulate place.toml").expect_status(0);
+    let run = lab.run("simulate place.toml --set link.loss=1").expect_status(1);
+    assert_has(&run.stderr, &["n2 had no grandmaster at 60 s, expected n0", "n2 had no hop"]);
+    assert_has(&run.stdout, &["2 never had a time"]);
+}
+
+#[test]
+fn jumps_in_a_domain_that_stands_by_are_not_the_applications() {
+    let lab = Lab::new();
+    let cut = &lab.summary("simulate hot-standby --duration 35s --out ring")["faults"][0];
+    assert!(std::fs::read_to_string(lab.path("ring/events.jsonl")).unwrap().contains("time-step"));
+    assert!(cut["nodes_stepped"] == 0 && cut["nodes_disturbed"] == 0, "{cut}");
+}

@@ -22,6 +22,15 @@ fn each_point_equals_its_own_simulation() {
 }
 
 #[test]
+fn a_point_where_a_node_never_gets_time_has_no_figures() {
+    let lab = Lab::new();
+    lab.run("sweep chain-5 --set expect=[] --vary links.n1-n2.loss=0,1 --out grid").expect_status(0);
+    let rows = read_csv(&lab, "grid/sweep.csv");
+    assert!(rows[0]["rms_ns"].parse::<f64>().unwrap() > 0.0);
+    assert_eq!(["hop", "rms_ns", "max_abs_ns", "synced"].map(|column| &rows[1][column]), ["", "", "", "false"]);
+}
+
+#[test]
 fn a_point_of_budgets_equals_its_own_budget() {
     let lab = Lab::new();
     let swept = lab.summary("sweep mccall --engine budget --runs 2000 --vary gptp.nrr_window=1,5 --out grid");

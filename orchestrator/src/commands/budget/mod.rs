@@ -3,7 +3,6 @@
 mod summary;
 mod text;
 
-use std::num::NonZeroUsize;
 use std::sync::atomic::AtomicBool;
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -31,7 +30,7 @@ pub(crate) struct Args {
     runs: Option<u64>,
     /// How many threads; it changes no result [default: all cores]
     #[arg(long, value_name = "N")]
-    jobs: Option<NonZeroUsize>,
+    jobs: Option<usize>,
     #[command(flatten)]
     output: OutputOptions,
 }

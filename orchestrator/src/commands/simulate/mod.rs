@@ -5,7 +5,6 @@ pub(crate) mod pool;
 mod progress;
 pub(crate) mod table;
 
-use std::num::NonZeroUsize;
 use std::sync::Mutex;
 use std::time::Duration;
 
@@ -36,7 +35,7 @@ pub(crate) struct Args {
     replication: Option<u64>,
     /// How many replications run at once; it changes no result [default: all cores]
     #[arg(long, value_name = "N")]
-    jobs: Option<NonZeroUsize>,
+    jobs: Option<usize>,
     /// Write the first replication's frames on a link, such as n0-n1, to a pcapng file
     #[arg(long, value_name = "LINK")]
     capture: Vec<String>,
@@ -46,7 +45,7 @@ pub(crate) struct Args {
 
 pub(crate) fn execute(args: Args) -> Outcome {
     let pool = Pool::new(args.jobs)?;
-    let count = args.replication.map(|_| 1).or(args.replications).map(|count| format!("replications={count}"));
+    let count = args.replication.map(|_| 1).or(args.replications).map(|count| format!("--replications={count}"));
     let first = args.replication.or(args.first_replication).map(|first| format!("first_replication={first}"));
     let scenario = args.scenario.load_with(&count.into_iter().chain(first).collect::<Vec<_>>())?;
     let network = scenario.network(scenario.first_replication());

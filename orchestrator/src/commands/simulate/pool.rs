@@ -34,16 +34,16 @@ pub(crate) struct Pool {
 }
 
 impl Pool {
-    pub(crate) fn new(jobs: Option<NonZeroUsize>) -> Result<Self, Failure> {
-        if let Some(jobs) = jobs.filter(|jobs| jobs.get() > MOST_JOBS) {
-            return Err(Failure::usage(format!("--jobs {jobs} is past the limit of {MOST_JOBS}")));
+    pub(crate) fn new(jobs: Option<usize>) -> Result<Self, Failure> {
+        if let Some(jobs) = jobs.filter(|jobs| !(1..=MOST_JOBS).contains(jobs)) {
+            return Err(Failure::usage(format!("--jobs {jobs}: it must be from 1 to the limit of {MOST_JOBS}")));
         }
         let stop = Arc::default();
         for signal in [SIGINT, SIGTERM] {
             signal_hook::flag::register(signal, Arc::clone(&stop))
                 .map_err(|error| Failure::host(format!("cannot catch signals: {error}")))?;
         }
-        Ok(Self { jobs: jobs.or_else(|| thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get), stop })
+        Ok(Self { jobs: jobs.unwrap_or_else(|| thread::available_parallelism().map_or(1, NonZeroUsize::get)), stop })
     }
 
     pub(crate) fn is_stopped(&self) -> bool {

@@ -107,7 +107,12 @@ fn headline(entries: &[&NodeEntry]) -> String {
         dead => format!(" and {dead} dead"),
     };
     let worst = entries.iter().filter(|entry| entry.samples > 0).max_by(|a, b| max_abs(a).total_cmp(&max_abs(b)));
-    let worst = worst.map(|entry| format!("; the largest error is {}, at {}", error_text(max_abs(entry)), entry.name));
+    let scope = match entries.iter().filter(|entry| entry.never_had_time()).count() {
+        0 => String::new(),
+        timeless => format!("{timeless} never had a time, and among the rest "),
+    };
+    let worst =
+        worst.map(|entry| format!("; {scope}the largest error is {}, at {}", error_text(max_abs(entry)), entry.name));
     format!("{synced} of {} nodes ended synchronized{dead}{}", entries.len(), worst.unwrap_or_default())
 }
 

@@ -4,7 +4,6 @@ mod grid;
 mod point;
 
 use std::collections::BTreeMap;
-use std::num::NonZeroUsize;
 use std::sync::Mutex;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressIterator, ProgressStyle};
@@ -41,7 +40,7 @@ pub(crate) struct Args {
     runs: Option<u64>,
     /// How many cores to use; it changes no result [default: all]
     #[arg(long, value_name = "N")]
-    jobs: Option<NonZeroUsize>,
+    jobs: Option<usize>,
     #[command(flatten)]
     output: OutputOptions,
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
-use report::{Engine, HopFigures, Summary, Sweep, SweepPoint};
+use report::{Engine, HopFigures, NodeEntry, Summary, Sweep, SweepPoint};
 
 use crate::commands::simulate::table::{QUANTILE_HEADING, align, figure, quantile};
 
@@ -22,7 +22,10 @@ pub(super) fn of(summary: &Summary) -> SweepPoint {
         point.nrr_sigma_ppm = Some(last.nrr_sigma_ppm);
     } else {
         point.synced = Some(summary.nodes.iter().all(|entry| entry.synced));
-        if let Some((entry, hop, error)) = measured().max_by(|a, b| a.2.rms.total_cmp(&b.2.rms)) {
+        // The nodes that are left would make a broken point look like the best.
+        let is_broken = summary.nodes.iter().any(NodeEntry::never_had_time);
+        if let Some((entry, hop, error)) = measured().max_by(|a, b| a.2.rms.total_cmp(&b.2.rms)).filter(|_| !is_broken)
+        {
             (point.hop, point.rms_ns, point.max_abs_ns) = (Some(hop), Some(error.rms), Some(error.max_abs));
             point.max_abs_p95_ns = entry.max_abs_p95_ns;
         }
