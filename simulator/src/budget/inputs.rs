@@ -104,6 +104,14 @@ impl Reader {
             self.note("gptp.pdelay_interval", "every node is given the middle of the pair");
         }
         let sign = if forward { 1.0 } else { -1.0 };
+        let pdelay_interval = (millis(low.pdelay_interval) + millis(high.pdelay_interval)) / 2.0;
+        let tracked = low.rate_ratio == RateRatioMethod::Tracked;
+        // A tracking node has no use for the two keys. A window as long as its memory smooths about as much.
+        let memory = (millis(low.tracking_window) + millis(high.tracking_window)) / 2.0;
+        let (nrr_window, nrr_median) = match tracked {
+            true => (((memory / pdelay_interval).round() as usize).max(3), 1),
+            false => (low.nrr_window as usize, low.nrr_median as usize),
+        };
         Hop {
             drift: self.drift(node),
             residence: delay(&node.low.residence, &node.high.residence),
@@ -113,9 +121,10 @@ impl Reader {
             request: IntervalNoise { tx, rx: far_rx, jitter },
             response: IntervalNoise { tx: far_tx, rx, jitter },
             relay: IntervalNoise { tx, rx, jitter: 0.0 },
-            pdelay_interval: (millis(low.pdelay_interval) + millis(high.pdelay_interval)) / 2.0,
-            nrr_window: low.nrr_window as usize,
-            nrr_median: low.nrr_median as usize,
+            pdelay_interval,
+            nrr_window,
+            nrr_median,
+            tracked,
         }
     }
 
@@ -192,8 +201,8 @@ impl Reader {
         }
         if settings.rate_ratio == RateRatioMethod::Tracked {
             let text = format_args!(
-                "\"tracked\" is modelled as \"neighbor\"; budget.nrr_drift_correction ({}) and \
-                 budget.rr_drift_correction ({}) stand for the tracking",
+                "\"tracked\" is modelled as \"neighbor\" with a window as long as gptp.tracking_window; \
+                 budget.nrr_drift_correction ({}) and budget.rr_drift_correction ({}) stand for the tracking",
                 factors.nrr_drift_correction, factors.rr_drift_correction
             );
             self.note("gptp.rate_ratio", text);

@@ -83,7 +83,9 @@ impl Budget {
             hop.response.jitter.powi(2) / 3.0 - hop.response.tx.variance() - hop.response.rx.variance()
         };
         let is_jitter = source.includes_jitter() && self.chain.hops.iter().map(excess).sum::<f32>() > 0.0;
-        is_jitter.then_some("link.jitter").into_iter().chain(source.settings.iter().copied()).collect()
+        let is_tracked = self.chain.hops.iter().all(|hop| hop.tracked);
+        let in_effect = |&key| if is_tracked && key == "gptp.nrr_window" { "gptp.tracking_window" } else { key };
+        is_jitter.then_some("link.jitter").into_iter().chain(source.settings.iter().map(in_effect)).collect()
     }
 
     /// Makes the runs on up to `jobs` threads. The result depends neither on `jobs` nor on the processor.

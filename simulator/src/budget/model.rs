@@ -46,6 +46,8 @@ pub(super) struct Hop {
     pub(super) pdelay_interval: f32,
     pub(super) nrr_window: usize,
     pub(super) nrr_median: usize,
+    /// Whether the window stands for a tracker's memory.
+    pub(super) tracked: bool,
 }
 
 /// What the runs of a block drew for one hop.

@@ -102,3 +102,11 @@ fn without_drift_the_simulator_differs_by_the_sign_of_one_correlation() {
     let expected = (sigma(&options).powi(2) - 4.0 * covariance + 2.0 * 32.0 / 3.0).sqrt();
     assert_within(simulated("n30", &format!("{options} --replications 150")), expected, 0.07);
 }
+
+#[test]
+fn a_tracking_node_smooths_by_its_memory_and_not_by_the_windows_that_it_ignores() {
+    let tracked = "--runs 2000 --set gptp.rate_ratio=tracked --set gptp.pdelay_interval=50ms --set gptp.nrr_median=5";
+    assert_eq!(sigma(tracked), sigma("--runs 2000 --set gptp.pdelay_interval=50ms --set gptp.nrr_window=18"));
+    let summary = Lab::new().summary(&format!("budget mccall {tracked} {NO_DRIFT}"));
+    assert!(!summary["budget"]["settings"].to_string().contains("nrr_window"), "{}", summary["budget"]);
+}
