@@ -6,5 +6,6 @@ mod decode;
 mod live;
 mod protocol;
 mod simulate;
+mod stored;
 mod support;
 mod views;
