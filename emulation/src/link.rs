@@ -80,11 +80,13 @@ pub(crate) struct Mistreatment {
     faults: Vec<Fault>,
     seed: Seed,
     held: Vec<Vec<u8>>,
+    /// When those left their sender.
+    held_left: TrueTime,
 }
 
 impl Mistreatment {
     pub(crate) fn new(link: usize, sender: usize, seed: Seed) -> Self {
-        Self { link, sender, faults: Vec::new(), seed, held: Vec::new() }
+        Self { link, sender, faults: Vec::new(), seed, held: Vec::new(), held_left: TrueTime::EPOCH }
     }
 
     /// Takes the fault if it is about these frames.
@@ -100,7 +102,8 @@ impl Mistreatment {
         self.faults.is_empty()
     }
 
-    pub(crate) fn apply(&mut self, at: TrueTime, mut frame: Vec<u8>) -> Fate {
+    /// Mistreats a frame that `left` its sender and is here `at`.
+    pub(crate) fn apply(&mut self, left: TrueTime, at: TrueTime, mut frame: Vec<u8>) -> Fate {
         let mut noise = self.seed.noise_at(at, &frame);
         let effects = self.draw_effects(at, &frame, &mut noise);
         if effects.is_empty() && self.held.is_empty() {
@@ -118,10 +121,12 @@ impl Mistreatment {
             }
         }
         if hold {
-            self.held = vec![frame; copies];
+            (self.held, self.held_left) = (vec![frame; copies], left);
             return Fate::Changed { frames: Vec::new(), dropped: false };
         }
-        let frames = std::iter::repeat_n(frame, copies).chain(self.held.drain(..)).map(|frame| (arrival, frame));
+        // A live driver may hand over a frame after one that left later, which it then has not overtaken.
+        let overtaken = if left >= self.held_left { std::mem::take(&mut self.held) } else { Vec::new() };
+        let frames = std::iter::repeat_n(frame, copies).chain(overtaken).map(|frame| (arrival, frame));
         Fate::Changed { frames: frames.collect(), dropped: false }
     }
 
@@ -143,5 +148,29 @@ fn flip_bit(frame: &mut [u8], noise: &mut Noise) {
     if length > 0 {
         let bit = noise.random_range(0..length as u32 * 8);
         frame[ETHERNET_HEADER + bit as usize / 8] ^= 1 << (bit % 8);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_held_frame_never_arrives_before_its_own_time() {
+        let at = |millis| TrueTime::after_epoch(Span::from_millis(millis));
+        let mut link = Mistreatment::new(0, 0, Seed::new(1, 0));
+        let reorder = Action::Frames {
+            link: 0,
+            from: None,
+            messages: Vec::new(),
+            probability: 1.0,
+            effect: FrameEffect::Reorder,
+        };
+        link.inject(&Fault::new(at(0), None, reorder));
+        let arrivals = [20, 10, 30].map(|millis| match link.apply(at(millis), at(millis), vec![millis as u8]) {
+            Fate::Changed { frames, .. } => frames,
+            Fate::Untouched(frame) => vec![(at(millis), frame)],
+        });
+        assert_eq!(arrivals, [vec![], vec![(at(10), vec![10])], vec![(at(30), vec![30]), (at(30), vec![20])]]);
     }
 }

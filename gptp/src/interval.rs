@@ -37,6 +37,11 @@ impl Periodic {
         self.interval
     }
 
+    /// The interval, unless the neighbor has asked for no more.
+    pub(crate) fn in_force(&self) -> Option<Span> {
+        (!self.is_silenced()).then_some(self.interval)
+    }
+
     pub(crate) fn log(&self) -> i8 {
         self.log
     }

@@ -2,7 +2,7 @@
 
 use crate::clock::{KeptTime, Timekeeper};
 use crate::outbox::Outbox;
-use crate::{EventKind, HotStandbySettings, StandbyState, Uptime};
+use crate::{EventKind, HotStandbySettings, Settings, StandbyState, Uptime};
 
 #[derive(Debug)]
 pub(crate) struct HotStandby {
@@ -13,17 +13,20 @@ pub(crate) struct HotStandby {
     on_secondary: bool,
     /// Since when both domains have been synchronized and in agreement.
     healthy_since: Option<Uptime>,
+    /// By when the primary's time should have come, after the start.
+    primary_due: Uptime,
     pub(crate) application: KeptTime,
 }
 
 impl HotStandby {
-    pub(crate) fn new(settings: HotStandbySettings, domains: [usize; 2]) -> Self {
+    pub(crate) fn new(settings: HotStandbySettings, domains: [usize; 2], protocol: &Settings, now: Uptime) -> Self {
         Self {
             settings,
             domains,
             state: StandbyState::Init,
             on_secondary: false,
             healthy_since: None,
+            primary_due: now + protocol.pdelay_interval * 4 + protocol.sync_interval * 16,
             application: KeptTime::default(),
         }
     }
@@ -35,7 +38,11 @@ impl HotStandby {
 
     pub(crate) fn update(&mut self, now: Uptime, primary: &Timekeeper, secondary: &Timekeeper, out: &mut Outbox) {
         let before = (self.state, self.on_secondary);
-        let clocks = (primary.healthy_clock(), secondary.healthy_clock());
+        // A grandmaster is synchronized from its start, but until it has heard the primary its time is arbitrary.
+        let leads = secondary.kept().clock.is_some_and(|(_, grandmaster)| grandmaster == out.identity());
+        let is_premature =
+            leads && self.state == StandbyState::Init && !primary.kept().synced && now < self.primary_due;
+        let clocks = (primary.healthy_clock(), secondary.healthy_clock().filter(|_| !is_premature));
         let agree = clocks.0.zip(clocks.1).is_some_and(|(primary, secondary)| {
             let at = primary.anchor().max(secondary.anchor());
             (primary.read(at).filtered() - secondary.read(at).filtered()).abs() <= self.settings.offset_threshold

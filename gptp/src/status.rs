@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{ClockIdentity, PortRole};
+use crate::{ClockIdentity, PortRole, Span};
 
 /// Declares a fieldless enum together with its list of values and their names in metrics and result files.
 macro_rules! named_enum {
@@ -193,6 +193,10 @@ pub struct PortStatus {
     pub neighbor_rate_ratio: Option<f64>,
     /// Its role in each of the system's domains.
     pub roles: Vec<(u8, PortRole)>,
+    /// The interval of its Pdelay requests, as configured or granted; `None` if the neighbor has stopped them.
+    pub pdelay_interval: Option<Span>,
+    /// The same for its Syncs, in each domain where it sends any.
+    pub sync_intervals: Vec<(u8, Span)>,
     /// Its frame counters.
     pub counters: Counters,
 }

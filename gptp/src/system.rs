@@ -34,7 +34,7 @@ impl System {
         let standby =
             config.hot_standby.clone().filter(|standby| standby.primary != standby.secondary).and_then(|standby| {
                 let domains = [place(standby.primary)?, place(standby.secondary)?];
-                Some(HotStandby::new(standby, domains))
+                Some(HotStandby::new(standby, domains, &config.settings, now))
             });
         let mut system = Self {
             links: (0..config.ports.len()).map(|port| Link::new(port, config, now)).collect(),
@@ -267,7 +267,13 @@ impl System {
     /// The state of a port.
     pub fn port_status(&self, port: usize) -> PortStatus {
         let roles = self.domains.iter().map(|domain| (domain.number, domain.role(port))).collect();
-        PortStatus { roles, counters: self.out.counted(port), ..self.links[port].status() }
+        let sending = self.domains.iter().filter_map(|domain| Some((domain.number, domain.sync_interval(port)?)));
+        PortStatus {
+            roles,
+            sync_intervals: sending.collect(),
+            counters: self.out.counted(port),
+            ..self.links[port].status()
+        }
     }
 
     fn known(&self, timescale: Timescale) -> Option<Known<'_>> {

@@ -135,13 +135,13 @@ impl Device {
         if own.inbound.is_idle() {
             self.agenda.add(arrival, Task::Arrive { port, frame });
         } else {
-            self.receive_mistreated(port, frame, arrival);
+            self.receive_mistreated(port, frame, stamp, arrival);
         }
     }
 
     #[cold]
-    fn receive_mistreated(&mut self, port: usize, frame: Vec<u8>, arrival: TrueTime) {
-        match self.ports[port].inbound.apply(arrival, frame) {
+    fn receive_mistreated(&mut self, port: usize, frame: Vec<u8>, stamp: TrueTime, arrival: TrueTime) {
+        match self.ports[port].inbound.apply(stamp, arrival, frame) {
             Fate::Untouched(frame) => self.agenda.add(arrival, Task::Arrive { port, frame }),
             Fate::Changed { dropped: true, .. } => self.count_lost(port),
             Fate::Changed { frames, .. } => {

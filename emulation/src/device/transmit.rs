@@ -60,7 +60,7 @@ impl Device {
     ) {
         let noise = self.ports[port].tx_seed.noise_at(at, &frame);
         let fate = match &mut self.ports[port].outbound {
-            Some(outbound) => outbound.apply(at, frame),
+            Some(outbound) => outbound.apply(at, at, frame),
             None => Fate::Untouched(frame),
         };
         match fate {

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::Domain;
 use crate::clock::SynchronizedClock;
-use crate::interval::Periodic;
+use crate::interval::{self, Periodic};
 use crate::outbox::{Outbox, Purpose};
 use crate::rate::{self, Rate};
 use crate::wire::{AlternateTime, Body, DriftTracking, FollowUp, FollowUpInformation, Header, Message, TimeBase};
@@ -108,9 +108,17 @@ impl Domain {
                 timer.stop();
                 self.send_sync(index, Cause::Relay, out);
             } else if !timer.is_running() {
-                timer.start(now);
+                // In step with the arrivals, a nanosecond would decide whether a Sync is fresh or a whole interval old.
+                let shorter =
+                    interval::from_log(log_interval).map_or(timer.interval(), |theirs| theirs.min(timer.interval()));
+                timer.start(now + Span::from_ticks(shorter.ticks() / 2));
             }
         }
+    }
+
+    /// The interval at which a port sends Syncs, if it does.
+    pub(crate) fn sync_interval(&self, port: usize) -> Option<Span> {
+        self.ports[port].sender.timer.in_force().filter(|_| self.role(port) == PortRole::TimeTransmitter)
     }
 
     pub(super) fn send_periodic_syncs(&mut self, now: Uptime, out: &mut Outbox) {

@@ -68,6 +68,8 @@ pub(crate) struct Link {
     allowed_lost: u32,
     allowed_faults: u32,
     pub(crate) timer: Periodic,
+    /// How far alignment has moved the next request from its own time.
+    moved: Span,
     exchange: Exchange,
     progress: Progress,
     /// The last exchange had two responders, so this one may yet get a second.
@@ -95,6 +97,7 @@ impl Link {
             allowed_lost: settings.allowed_lost_responses,
             allowed_faults: settings.allowed_faults,
             timer,
+            moved: Span::ZERO,
             exchange: Exchange::default(),
             progress: Progress::NotStarted,
             was_contested: false,
@@ -136,6 +139,7 @@ impl Link {
     /// Starts an exchange, since the timer has fired.
     #[inline(always)]
     pub(crate) fn send_request(&mut self, now: Uptime, out: &mut Outbox) {
+        self.moved = Span::ZERO;
         if self.progress == Progress::Waiting {
             self.lost = self.lost.saturating_add(1);
             if self.lost == self.allowed_lost.saturating_add(1) {
@@ -275,16 +279,19 @@ impl Link {
 
     /// Moves the requests so that an exchange ends shortly before the Sync that follows the one which came at `ingress`.
     pub(crate) fn align(&mut self, now: Uptime, ingress: Uptime, sync_interval: Span) {
-        let next = self.timer.deadline();
-        if next == Uptime::NEVER {
+        if self.timer.deadline() == Uptime::NEVER {
             return;
         }
+        // Moves must not add up: Syncs at another interval than stated would push the request ahead of them for ever.
+        let next = self.timer.deadline() + -self.moved;
         let period = self.timer.interval().min(sync_interval).whole_nanos().max(1);
         let margin = Span::from_nanos(sync_interval.whole_nanos() / 64);
         let wanted = ingress + (sync_interval - self.round_trip - margin);
         let shift = ((wanted - next).whole_nanos() + period / 2).rem_euclid(period) - period / 2;
         let aligned = next + Span::from_nanos(shift);
-        self.timer.start(if aligned > now { aligned } else { aligned + Span::from_nanos(period) });
+        let aligned = if aligned > now { aligned } else { aligned + Span::from_nanos(period) };
+        self.moved = aligned - next;
+        self.timer.start(aligned);
     }
 
     pub(crate) fn status(&self) -> PortStatus {
@@ -294,6 +301,7 @@ impl Link {
             reason: self.capability.err().map(|reason| reason.to_string()),
             mean_link_delay_ns: estimate.map(|estimate| estimate.delay_ns),
             neighbor_rate_ratio: estimate.map(|estimate| 1.0 + estimate.rate.offset),
+            pdelay_interval: self.timer.in_force(),
             ..PortStatus::default()
         }
     }

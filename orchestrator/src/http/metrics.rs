@@ -1,7 +1,7 @@
 //! The board in Prometheus's text format.
 
 use emulation::{DeviceStatus, Plan, Track, TrackStatus};
-use gptp::{Discard, MessageType, PortStatus, StandbyState, Timescale};
+use gptp::{Discard, MessageType, PdelayConvention, PortStatus, StandbyState, Timescale};
 use prometheus::TextEncoder;
 use prometheus::proto::{Bucket, Counter, Gauge, Histogram, LabelPair, Metric, MetricFamily, MetricType};
 use report::view::LIMIT_NS;
@@ -88,6 +88,7 @@ struct LivePort<'a> {
     domain: u8,
     /// Frames are counted once per port, under the first of its node's domains.
     counts: bool,
+    convention: PdelayConvention,
     labels: Labels,
 }
 
@@ -105,12 +106,12 @@ fn live_tracks<'a>(board: &Board, device: &'a DeviceStatus) -> Vec<LiveTrack<'a>
 }
 
 fn live_ports<'a>(plan: &Plan, device: &'a DeviceStatus, tracks: &[LiveTrack]) -> Vec<LivePort<'a>> {
-    let mut ports = Vec::new();
+    let (mut ports, convention) = (Vec::new(), plan.network().nodes[device.node].settings.pdelay);
     let domains = tracks.iter().filter(|live| matches!(live.track.timescale, Timescale::Domain(_)));
     for (position, live) in domains.enumerate() {
         for (index, (status, place)) in device.ports.iter().zip(plan.ports(device.node)).enumerate() {
             let labels = with(&live.labels, &[("port", &index.to_string()), ("peer", &format!("n{}", place.peer))]);
-            ports.push(LivePort { status, domain: live.track.domain, counts: position == 0, labels });
+            ports.push(LivePort { status, domain: live.track.domain, counts: position == 0, convention, labels });
         }
     }
     ports
@@ -211,6 +212,24 @@ fn write_ports(out: &mut Exposition, ports: &[LivePort]) {
         Some((with(&port.labels, &[("role", role.name())]), 1.0))
     };
     out.gauge("gptp_port_role", "1, with the port's present role as a label.", ports.iter().filter_map(role));
+    let sync = |port: &LivePort| {
+        let (_, interval) = port.status.sync_intervals.iter().find(|(domain, _)| *domain == port.domain)?;
+        Some((port.labels.clone(), interval.secs()))
+    };
+    out.gauge(
+        "gptp_sync_interval_seconds",
+        "The interval of the port's Syncs, as configured or granted.",
+        ports.iter().filter_map(sync),
+    );
+    let pdelay = |port: &LivePort| {
+        let convention = if port.convention == PdelayConvention::Cmlds { "cmlds" } else { "instance" };
+        Some((with(&port.labels, &[("convention", convention)]), port.status.pdelay_interval?.secs()))
+    };
+    out.gauge(
+        "gptp_pdelay_interval_seconds",
+        "The interval of the port's Pdelay requests, as configured or granted.",
+        ports.iter().filter_map(pdelay),
+    );
 
     let counted = || ports.iter().filter(|port| port.counts).map(|port| (&port.labels, &port.status.counters));
     let messages = counted().flat_map(|(labels, counters)| {

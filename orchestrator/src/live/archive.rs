@@ -115,3 +115,18 @@ fn write(
 fn cannot_write(path: &Path, cause: &std::io::Error) -> Failure {
     Failure::host(format!("cannot write {}: {cause}", path.display()))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_disk_that_takes_nothing_holds_up_nobody_and_is_reported() {
+        let (entries, stuck) = sync_channel(BACKLOG);
+        let mut archive = Archive { entries, writer: thread::spawn(|| Ok(())), dropped: 0 };
+        (0..BACKLOG + 3).for_each(|_| archive.add(Entry::Output { node: 0, bytes: Vec::new() }));
+        let failure = archive.close().unwrap_err().to_string();
+        assert!(failure.contains("too slow") && failure.contains("lack 3 "), "{failure}");
+        assert_eq!(stuck.iter().count(), BACKLOG);
+    }
+}

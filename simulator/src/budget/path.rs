@@ -5,6 +5,9 @@ use gptp::Roles;
 
 use super::Refusal;
 
+/// An Announce with this many steps removed is refused.
+const MOST_ELECTED_HOPS: usize = 255;
+
 /// A chain from its grandmaster to its end station.
 pub(super) struct Path {
     pub(super) nodes: Vec<usize>,
@@ -61,6 +64,9 @@ pub(super) fn find(network: &Network) -> Result<Path, Refusal> {
     }
     if path.nodes.len() < members().count() {
         return refuse("not every node is on the grandmaster's chain");
+    }
+    if path.links.len() > MOST_ELECTED_HOPS && network.nodes[grandmaster].settings.roles == Roles::Elected {
+        return refuse(format_args!("with elected roles, time goes no further than hop {MOST_ELECTED_HOPS}"));
     }
     Ok(path)
 }

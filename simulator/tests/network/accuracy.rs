@@ -2,7 +2,7 @@
 
 use emulation::TrueTime;
 use gptp::wire::Body;
-use gptp::{EventKind, Span};
+use gptp::{EventKind, MessageType, Span};
 
 use crate::run::{DOMAIN_0, Run, assert_below, shipped, written};
 
@@ -159,6 +159,18 @@ fn aligned_pdelay_ends_just_before_each_sync() {
             }
         }
         assert!(close >= if pdelay == "500ms" { 39 } else { 159 }, "{pdelay}: {close}");
+    }
+}
+
+#[test]
+fn alignment_keeps_pdelay_going_when_syncs_come_at_another_interval_than_they_state() {
+    for sync in ["10ms", "100ms", "300ms"] {
+        let settings = format!(
+            "topology.nodes=2 gptp.pdelay_align=true gptp.pdelay_interval=1s nodes.n0.gptp.sync_interval={sync}"
+        );
+        let requests =
+            Run::of(written(CONSTANT_OFFSETS, &settings)).status[1].ports[0].counters.sent(MessageType::PdelayReq);
+        assert!((20..=40).contains(&requests), "{sync}: {requests} in 30 s");
     }
 }
 

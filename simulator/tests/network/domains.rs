@@ -126,6 +126,21 @@ fn a_node_that_loses_both_domains_holds_over() {
 }
 
 #[test]
+fn a_restarted_secondary_grandmaster_waits_for_the_primary_but_not_for_ever() {
+    let restart = "{at=15s,until=20s,action=node-kill,node=n31}";
+    let run = Run::of(shipped("hot-standby", &format!("duration=30s faults=[{restart}]")));
+    let in_use = run.during(31, Timescale::Application, 20.0..30.0).into_iter().filter_map(|sample| sample.error);
+    assert_below(in_use.fold(0.0, |peak, error| error.filtered_ns.abs().max(peak)), 1000.0, "after the restart");
+    assert!(run.stays_synced(31..32, Timescale::Application, 22.0..30.0));
+
+    let alone = Run::of(shipped(
+        "hot-standby",
+        &format!("duration=30s faults=[{restart},{{at=16s,action=node-kill,node=n0}}]"),
+    ));
+    assert!(alone.stays_synced(31..32, Timescale::Application, 23.0..30.0));
+}
+
+#[test]
 fn scattered_bad_syncs_trip_only_the_whole_phase_count() {
     let run = Run::of(shipped("is-synced", ""));
     assert_eq!([2, 3, 4].map(|node| run.details(node, EventKind::SyncLost).len()), [1, 0, 0]);

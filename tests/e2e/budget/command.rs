@@ -97,6 +97,8 @@ fn what_the_model_cannot_express_is_refused_with_the_reason() {
         let stderr = lab.run("budget bad.toml").expect_status(2).stderr;
         assert!(stderr.contains("cannot model") && stderr.contains(reason), "{stderr}");
     }
+    let too_long = lab.run("budget mccall --set gptp.roles=elected --set topology.nodes=257").expect_status(2);
+    assert!(too_long.stderr.contains("hop 255"), "{}", too_long.stderr);
     assert!(!lab.path("results").exists());
 }
 

@@ -36,6 +36,43 @@ fn chain_100_matches_the_simulator_with_every_core_busy() {
 }
 
 #[test]
+fn every_algorithm_and_oscillator_gives_the_simulators_result() {
+    let bench = Bench::new().with(
+        r#"duration = "8 s"
+        warmup = "4 s"
+        topology.nodes = 5
+        clock.model = "sinusoidal"
+        timestamps.error = "8 ns"
+        gptp = { pdelay_interval = "31.25 ms", nrr_window = 7 }
+        nodes.n0.clock.model = "temperature"
+        nodes.n1 = { clock.model = "random-walk", gptp.rate_ratio = "tracked" }
+        nodes.n2.gptp = { rate_ratio = "tracked", pdelay = "cmlds" }
+        nodes.n3.gptp = { rate_ratio = "sync", sync_window = 7 }"#,
+    );
+    let summary = bench.live("s.toml");
+    assert_all_synced(&summary, 5);
+    bench.assert_replays(&summary);
+}
+
+/// Syncs that a timer sends need not replay exactly, so this takes clocks for which the answer is known.
+#[test]
+fn a_bridge_and_a_granted_interval_carry_exact_time() {
+    let bench = Bench::new().with(
+        r#"duration = "8 s"
+        warmup = "5 s"
+        topology.nodes = 5
+        clock = { model = "constant", offset = ["-50 ppm", "50 ppm"] }
+        gptp = { pdelay_interval = "125 ms", pdelay = "cmlds" }
+        nodes.n2.gptp.request_sync_interval = "62.5 ms"
+        domains = [{ nodes = ["n0..n2"] }, { nodes = ["n2..n4"], grandmaster = "n2" }]
+        bridges = [{ node = "n2", into = 1 }]
+        expect = [{ max_abs_error = "1 ns", synced = true }]"#,
+    );
+    assert_eq!(entry(&bench.live("s.toml"), "n4", 0)["via"], 1);
+    assert_mentions(&bench.lab.read("out/events.jsonl"), &["every 62.5 ms"]);
+}
+
+#[test]
 fn constant_offsets_leave_no_error_but_an_asymmetry() {
     let bench = Bench::new().with(
         r#"duration = "5 s"

@@ -74,6 +74,7 @@ fn a_bad_grid_is_refused_before_any_point_runs() {
     assert_refused(&lab, "sweep chain-5 --vary gptp.residence", "expected KEY=V1,V2");
     assert_refused(&lab, "sweep chain-5 --vary seed=1,,2", "expected KEY=V1,V2");
     assert_refused(&lab, "sweep chain-5 --vary seed=1 --vary seed=2", "seed twice");
+    assert_refused(&lab, "sweep chain-5 --vary seed=1,2 --seed 7", "--seed and --vary seed");
     assert_refused(&lab, "sweep chain-5 --vary seed=1 --engine budget --replications 2", "--runs");
     let many = ["1"; 101].join(",");
     assert_refused(&lab, &format!("sweep chain-5 --vary seed={many} --vary filter.kp={many}"), "limit of 10000 points");

@@ -158,6 +158,8 @@ fn hot_standby_has_metrics_of_its_own() {
         r#"gptp_application_time_error_seconds{node="n2",hop="2",domain="0"} "#,
         r#"gptp_time_error_seconds{node="n2",hop="1",domain="1"} "#,
         r#"gptp_port_role{node="n0",hop="1",domain="1",port="0",peer="n1",role="time-receiver"} 1"#,
+        r#"gptp_sync_interval_seconds{node="n0",hop="0",domain="0",port="0",peer="n1"} 0.125"#,
+        r#"gptp_pdelay_interval_seconds{node="n0",hop="0",domain="0",port="0",peer="n1",convention="instance"}"#,
     ];
     let metrics = eventually("redundancy", || {
         get(testbed.port, "/metrics").filter(|metrics| wanted.iter().all(|line| metrics.contains(line)))

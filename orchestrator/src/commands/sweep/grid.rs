@@ -51,6 +51,10 @@ impl Grid {
         Ok(grid)
     }
 
+    pub(super) fn varies(&self, key: &str) -> bool {
+        self.0.iter().flat_map(|axis| &axis.keys).any(|own| own == key)
+    }
+
     pub(super) fn len(&self) -> usize {
         self.0.iter().fold(1, |count, axis| count.saturating_mul(axis.values.len()))
     }

@@ -69,6 +69,15 @@ type Finished = BTreeMap<usize, (SweepPoint, Vec<String>)>;
 
 pub(crate) fn execute(args: Args) -> Outcome {
     let (engine, pool, grid) = (args.engine()?, Pool::new(args.jobs)?, Grid::parse(&args.vary)?);
+    let options = [
+        ("--seed", "seed", args.scenario.seed.is_some()),
+        ("--duration", "duration", args.scenario.duration.is_some()),
+        ("--replications", "replications", args.replications.is_some()),
+        ("--runs", "budget.runs", args.runs.is_some()),
+    ];
+    if let Some((option, key, _)) = options.iter().find(|(_, key, is_given)| *is_given && grid.varies(key)) {
+        return Err(Failure::usage(format!("{option} and --vary {key} contradict each other; give one")));
+    }
     let counts = [("replications", args.replications), ("budget.runs", args.runs)];
     let counts: Vec<_> = counts.iter().filter_map(|(key, count)| Some(format!("{key}={}", (*count)?))).collect();
     let base = args.scenario.load_with(&counts)?;

@@ -1,6 +1,7 @@
 //! Takes in what the nodes report, for the result, the live page and the progress line.
 
-use emulation::{DeviceStatus, Fault, NodeEvent, Observer, Plan, Referee, Sample, TrueTime};
+use emulation::{DeviceStatus, Fault, NodeEvent, Observer, Plan, Referee, Sample, Track, TrueTime};
+use gptp::Timescale;
 use node::channel::Progress;
 use node::{Lateness, Pace};
 use report::{HostLateness, Recorder, Tally};
@@ -15,6 +16,8 @@ struct Books {
     latest_errors_ns: Vec<Option<f64>>,
     /// The track and the error that were furthest off since the progress line last asked.
     worst: Option<(u32, f64)>,
+    /// The tracks that the progress line speaks of: with hot standby, only the application's.
+    is_shown: Vec<bool>,
 }
 
 impl Observer for Books {
@@ -26,6 +29,7 @@ impl Observer for Books {
             self.latest_errors_ns[sample.track as usize] = error_ns;
             if let Some(size_ns) =
                 error_ns.map(f64::abs).filter(|&size| self.worst.is_none_or(|(_, worst)| size > worst))
+                && self.is_shown[sample.track as usize]
             {
                 self.worst = Some((sample.track, size_ns));
             }
@@ -51,9 +55,20 @@ pub(super) struct Ledger {
 impl Ledger {
     pub(super) fn new(scenario: &Scenario, plan: &Plan, board: Board) -> Self {
         let recorder = Recorder::new(scenario, plan, 0);
+        let is_application = |track: &Track| track.timescale == Timescale::Application;
+        let is_shown = plan
+            .tracks()
+            .chunk_by(|a, b| a.node == b.node)
+            .flat_map(|own| own.iter().map(move |track| is_application(track) || !own.iter().any(is_application)));
         Self {
             referee: Referee::new(plan),
-            books: Books { recorder, board, latest_errors_ns: vec![None; plan.tracks().len()], worst: None },
+            books: Books {
+                recorder,
+                board,
+                latest_errors_ns: vec![None; plan.tracks().len()],
+                worst: None,
+                is_shown: is_shown.collect(),
+            },
             owners: plan.tracks().iter().map(|track| track.node).collect(),
             statuses: vec![DeviceStatus::default(); plan.network().nodes.len()],
             lateness: Lateness::default(),
@@ -99,8 +114,10 @@ impl Ledger {
 
     /// How many nodes have all their times synchronized, and how many keep a time.
     pub(super) fn synced_nodes(&self) -> (usize, usize) {
-        let is_synced =
-            |status: &&DeviceStatus| !status.tracks.is_empty() && status.tracks.iter().all(|track| track.synced);
+        let is_synced = |status: &&DeviceStatus| {
+            !status.tracks.is_empty()
+                && status.tracks.iter().all(|track| track.synced || !self.books.is_shown[track.track as usize])
+        };
         (self.statuses.iter().filter(is_synced).count(), self.owners.chunk_by(usize::eq).count())
     }
 
