@@ -8,6 +8,7 @@
   so it includes writing the result. Mininet builds and stops 100 hosts in a chain, without switches or a controller.
   Both are the best of three, and leave out the kernel's own clean-up afterwards.
 - Scale is chain-100 with Pdelay at its default of 1 s, with 100 and with 1,000 nodes, all of which must synchronize.
+  Start-up is the best of three, each after a pause in which the kernel clears away the run before.
 
 Both peers run in user, PID, mount and network namespaces of their own, so that ptp4l cannot set the clock. Mininet's
 `init`, which rewrites the host's sysctls, is skipped.
@@ -25,7 +26,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 NODES = 100
-SETTLE_S, MEASURE_S, SHORT_RUN_S = 10, 15, 0.1
+SETTLE_S, MEASURE_S, SHORT_RUN_S, CLEAN_UP_S = 10, 15, 0.1, 4
 ISOLATED = ["unshare", "--map-root-user", "--net", "--mount", "--pid", "--mount-proc", "--kill-child"]
 ENVIRONMENT = {**os.environ, "PATH": os.environ["PATH"] + ":/usr/sbin:/sbin"}
 
@@ -117,21 +118,28 @@ def testbed(binary: Path, duration_s: float, *changes: str) -> Iterator[subproce
             raise RuntimeError(f"{' '.join(command)} ended with status {process.returncode}")
 
 
-def our_load(binary: Path, *changes: str) -> tuple[Load, float]:
-    """Give the load of a chain, and how long it took to start."""
+def our_load(binary: Path, *changes: str) -> Load:
+    """Give the load of a chain."""
     with testbed(binary, SETTLE_S + MEASURE_S + 3, *changes) as process:
         load = load_of(process.pid)
         summary = json.loads(process.communicate()[0])
     if not all(node["synced"] for node in summary["nodes"]):
         raise RuntimeError(f"chain-100 with {changes} did not synchronize")
-    return load, float(summary["live"]["startup_s"])
+    return load
+
+
+def our_start(binary: Path, *changes: str) -> float:
+    """Give the seconds until every node of a chain is ready."""
+    time.sleep(CLEAN_UP_S)
+    with testbed(binary, SHORT_RUN_S, *changes) as process:
+        return float(json.loads(process.communicate()[0])["live"]["startup_s"])
 
 
 def ptp4l_load() -> Load:
     """Give the load of the ptp4l chain."""
     with tempfile.TemporaryFile("w+") as log:
         command = [*ISOLATED, "sh", "-ec", f"LAST={NODES - 1}\n{PTP4L_CHAIN}"]
-        with subprocess.Popen(command, stdout=log, env=ENVIRONMENT) as process:
+        with subprocess.Popen(command, stdout=log, stderr=log, env=ENVIRONMENT) as process:
             try:
                 time.sleep(SETTLE_S)
                 load = load_of(process.pid)
@@ -160,12 +168,13 @@ def mininet_cycle() -> tuple[float, float]:
 
 def run(binary: Path) -> list[tuple[str, str, str, str]]:
     """Measure, and give rows of (what, ours, peer, ratio)."""
-    (ours, _), peer = our_load(binary), ptp4l_load()
+    ours, peer = our_load(binary), ptp4l_load()
     cycles = [(our_cycle(binary), mininet_cycle()) for _ in range(3)]
     cycle, peer_cycle = (min(tries, key=sum) for tries in zip(*cycles, strict=True))
-    (small, small_start), (large, large_start) = (
-        our_load(binary, "gptp.pdelay_interval=1s", f"topology.nodes={nodes}") for nodes in (NODES, 10 * NODES)
-    )
+    sizes = [("gptp.pdelay_interval=1s", f"topology.nodes={nodes}") for nodes in (NODES, 10 * NODES)]
+    small_start, large_start = (min(our_start(binary, *size) for _ in range(3)) for size in sizes)
+    time.sleep(CLEAN_UP_S)
+    small, large = (our_load(binary, *size) for size in sizes)
 
     def beside_ptp4l(what: str, unit: str, own: float, other: float) -> tuple[str, str, str, str]:
         return (f"{what} of live `chain-100`", f"{own:.2f} {unit}", f"ptp4l: {other:.2f} {unit}", f"{own / other:.2f}")

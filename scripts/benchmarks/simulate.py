@@ -1,7 +1,7 @@
 """How fast `simulate` runs, how it scales over cores and nodes, and how much memory it takes.
 
 Each figure is of the whole command, result files and report included, and the best of three runs unless it says
-otherwise. Time is wall time, and memory is the peak resident size that the kernel reports at exit.
+otherwise. Time is wall time, and memory is the peak resident size that GNU time reports.
 
 - One core: one replication of garner-1 (100 nodes, 1050 s), with --jobs 1. The peer, clknetsim driving 100 ptp4l, is
   not packaged; its 0.5 times real time is a stated figure that is not measured here.
@@ -11,7 +11,6 @@ otherwise. Time is wall time, and memory is the peak resident size that the kern
   The 10,000 nodes need the first 10 s or so to pass time down the chain, and send fewer messages until then.
 """
 
-import os
 import subprocess
 import tempfile
 import time
@@ -33,17 +32,15 @@ class Cost:
 
 def measure(binary: Path, arguments: str) -> Cost:
     """Run `simulate` once."""
-    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as errors:
-        command = [str(binary), "simulate", *arguments.split(), f"--out={scratch}"]
+    with tempfile.TemporaryDirectory() as scratch:
+        # A child's peak starts at its parent's size, so the parent must be smaller than this script.
+        command = ["time", "--format=%M", str(binary), "simulate", *arguments.split(), f"--out={scratch}"]
         start = time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=errors) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-            process.returncode = os.waitstatus_to_exitcode(status)
+        done = subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, check=False)
         seconds = time.perf_counter() - start
-        if process.returncode != 0:
-            errors.seek(0)
-            raise RuntimeError(f"simulate {arguments} ended with status {process.returncode}: {errors.read()}")
-    return Cost(seconds, usage.ru_maxrss / 1024)
+    if done.returncode != 0:
+        raise RuntimeError(f"simulate {arguments} ended with status {done.returncode}: {done.stderr}")
+    return Cost(seconds, int(done.stderr.split()[-1]) / 1024)
 
 
 def best(binary: Path, arguments: str) -> Cost:
