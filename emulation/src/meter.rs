@@ -64,7 +64,11 @@ impl Meter {
     pub(crate) fn inject(&mut self, fault: &Fault) {
         self.own.inject(fault);
         self.gauges.iter_mut().flat_map(|gauge| &mut gauge.reference).for_each(|reference| reference.inject(fault));
-        self.faults = self.faults.iter().chain([fault]).cloned().collect();
+        // Every device hears of every fault, so it keeps only those that can change what its time is judged against.
+        let is_step = matches!(fault.action, Action::ClockStep { .. } | Action::FrequencyStep { .. });
+        if is_step || self.standby.is_some() {
+            self.faults = self.faults.iter().chain([fault]).cloned().collect();
+        }
     }
 
     /// The node that a clock identity names.

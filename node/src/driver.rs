@@ -13,9 +13,12 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use crate::channel::{Channel, Order, Progress, Report};
 use crate::port::Port;
 use crate::wait::Waiter;
-use crate::{HostClock, Lateness, Pace};
+use crate::{HostClock, Lateness, Pace, heap};
 
 const REPORT_INTERVAL: Span = Span::from_millis(500);
+
+/// How often the heap is trimmed.
+const TRIM_INTERVAL: Span = Span::from_secs(10);
 
 /// The meter stays this far behind the device, so that a Sync that the host delays still comes first.
 const METER_LAG: Span = Span::from_secs(1);
@@ -97,7 +100,7 @@ struct Driver {
 impl Driver {
     async fn drive(&mut self) -> io::Result<()> {
         let mut previous = self.clock.now();
-        let mut deadline = TrueTime::NEVER;
+        let (mut deadline, mut next_trim) = (TrueTime::NEVER, previous + TRIM_INTERVAL);
         loop {
             // The clock is read first, so that no timeout fires for a frame that is already in a socket.
             let now = self.clock.now();
@@ -117,6 +120,10 @@ impl Driver {
                 self.device.measure(self.position - METER_LAG);
                 self.report(false)?;
                 self.next_report = self.pace.wake_for(now + REPORT_INTERVAL);
+            }
+            if now >= next_trim {
+                heap::trim();
+                next_trim = now + TRIM_INTERVAL;
             }
             let is_held;
             (deadline, is_held) = self.next_wake(now, given_up);

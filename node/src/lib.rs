@@ -6,6 +6,7 @@
 pub mod channel;
 mod clock;
 mod driver;
+mod heap;
 mod lateness;
 mod owed;
 mod pace;
