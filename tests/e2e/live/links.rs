@@ -2,6 +2,8 @@
 
 use std::process::Command;
 
+use serde_json::Value;
+
 use super::testbed::{Bench, assert_all_synced};
 use crate::support::{Finished, entry, take_the_machine};
 
@@ -36,7 +38,13 @@ fn pdelay_measures_the_delay_of_a_kernel_link_and_frames_are_lost() {
 #[test]
 fn chain_100_netem_synchronizes() {
     take_the_machine();
-    assert_all_synced(&Bench::new().live("chain-100-netem --duration 14s --set warmup=12s"), 100);
+    let run = || Bench::new().live("chain-100-netem --duration 14s --set warmup=12s");
+    // Kernel links cannot wait for a host that stalls. A run that says it was spoilt so gets two more tries.
+    let is_spoilt = |summary: &Value| {
+        let is_out_of_sync = summary["nodes"].as_array().unwrap().iter().any(|node| node["synced"] != true);
+        is_out_of_sync && summary["live"]["host_lateness"]["changed_behaviour"] == true
+    };
+    assert_all_synced(&(0..2).map(|_| run()).find(|summary| !is_spoilt(summary)).unwrap_or_else(run), 100);
 }
 
 #[test]
