@@ -100,7 +100,10 @@ struct Driver {
 impl Driver {
     async fn drive(&mut self) -> io::Result<()> {
         let mut previous = self.clock.now();
-        let (mut deadline, mut next_trim) = (TrueTime::NEVER, previous + TRIM_INTERVAL);
+        let mut deadline = TrueTime::NEVER;
+        // A thousand nodes that trimmed at once would stall the host.
+        let turn = Span::from_ticks(TRIM_INTERVAL.ticks() / 100) * (std::process::id() % 100);
+        let mut next_trim = previous + TRIM_INTERVAL + turn;
         loop {
             // The clock is read first, so that no timeout fires for a frame that is already in a socket.
             let now = self.clock.now();
@@ -123,7 +126,7 @@ impl Driver {
             }
             if now >= next_trim {
                 heap::trim();
-                next_trim = now + TRIM_INTERVAL;
+                next_trim = (next_trim + TRIM_INTERVAL).max(now);
             }
             let is_held;
             (deadline, is_held) = self.next_wake(now, given_up);
