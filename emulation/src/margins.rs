@@ -2,10 +2,14 @@
 
 use gptp::{RateRatioMethod, Span};
 
-use crate::{ClockModel, Network, NodeSpec, Timestamping};
+use crate::{ClockModel, DeviceConfig, LinkSpec, Network, NodeSpec, Timestamping};
 
-/// What a busy host may add to the delay of a kernel-timestamped link.
-const HOST_ALLOWANCE: Span = Span::from_millis(50);
+/// The error of a frame's kernel timestamps across one link. It is usually near 1 us, and more if an interrupt falls
+/// between the transmit and the receive timestamp.
+const KERNEL_NOISE: Span = Span::from_micros(10);
+
+/// On rare occasions a virtual machine is paused between those two timestamps, for up to about this long.
+const HOST_PAUSE: Span = Span::from_millis(10);
 
 /// The least offset that counts as out of the ordinary.
 const SMALLEST_BOUND: Span = Span::from_micros(20);
@@ -16,24 +20,47 @@ const CRYSTAL_SLOPE: f64 = 1.5;
 /// A mean link delay that the link, as configured, does not reach.
 pub(crate) fn link_delay_threshold(network: &Network, link: usize) -> Span {
     let link = &network.links[link];
-    let host = if link.timestamping == Timestamping::Kernel { HOST_ALLOWANCE } else { Span::ZERO };
-    let errors = link.ends.iter().fold(Span::ZERO, |sum, &node| sum + timestamp_noise(&network.nodes[node]));
-    ((link.delay + link.jitter) * 2 + errors * 4 + host).max(Span::from_nanos(800))
+    let ends = link.ends.map(|node| &network.nodes[node]);
+    let errors = ends.iter().fold(kernel_noise(link), |sum, node| sum + timestamp_noise(node));
+    let pause = if link.timestamping == Timestamping::Kernel {
+        // One paused frame adds half of the pause to its exchange, and a share of that to the mean.
+        let window = ends.iter().map(|node| node.settings.link_delay_window).min().unwrap_or(1).max(1);
+        Span::from_nanos(HOST_PAUSE.whole_nanos() / (2 * i64::from(window)))
+    } else {
+        Span::ZERO
+    };
+    ((link.delay + link.jitter) * 2 + errors * 4 + pause).max(Span::from_nanos(800))
 }
 
 /// An offset between two Syncs that noise and drift do not reach in `depth` hops, so that a larger one is a fault.
 pub(crate) fn noise_bound(network: &Network, depth: u32) -> Span {
     let most = |figure: fn(&NodeSpec) -> f64| network.nodes.iter().map(figure).fold(0.0, f64::max);
-    let sources = network.links.iter().map(|link| link.jitter).chain(network.nodes.iter().map(timestamp_noise));
+    let links = network.links.iter().flat_map(|link| [link.jitter, kernel_noise(link)]);
+    let sources = links.chain(network.nodes.iter().map(timestamp_noise));
     let noise_ns = sources.map(|source| source.nanos() * source.nanos()).sum::<f64>().sqrt();
     // A rate ratio is noisy if it is measured over a short time, and stale if over a long one.
     let rate_error_ns_per_s =
         noise_ns * most(|node| 1.0 / rate_baseline_s(node)) + 1e3 * most(drift_ppm_per_s) * most(rate_baseline_s);
     let exposure_s = f64::from(depth) * most(|node| node.residence.longest().secs())
         + most(|node| node.settings.sync_interval.secs());
-    let on_host = network.links.iter().any(|link| link.timestamping == Timestamping::Kernel);
-    Span::from_nanos_f64(10.0 * (noise_ns + rate_error_ns_per_s * exposure_s))
-        + if on_host { HOST_ALLOWANCE } else { SMALLEST_BOUND }
+    Span::from_nanos_f64(10.0 * (noise_ns + rate_error_ns_per_s * exposure_s)) + SMALLEST_BOUND
+}
+
+impl DeviceConfig {
+    /// Adds `allowance` to the default thresholds, for kernel links that have more in them than the scenario says.
+    #[doc(hidden)]
+    pub fn widen_thresholds(&mut self, allowance: Span) {
+        self.system.noise_bound += allowance;
+        for (config, port) in self.system.ports.iter_mut().zip(&self.ports) {
+            if port.link.timestamping == Timestamping::Kernel && self.spec.link_delay_threshold.is_none() {
+                config.link_delay_threshold += allowance;
+            }
+        }
+    }
+}
+
+fn kernel_noise(link: &LinkSpec) -> Span {
+    if link.timestamping == Timestamping::Kernel { KERNEL_NOISE } else { Span::ZERO }
 }
 
 fn timestamp_noise(node: &NodeSpec) -> Span {

@@ -20,3 +20,9 @@ pub use driver::run;
 pub use lateness::Lateness;
 pub use pace::Pace;
 pub use socket::{Frames, PacketSocket};
+
+/// For the other crates of gptp-lab only; it may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::socket::send_stamped;
+}

@@ -18,6 +18,9 @@ use crate::clock::nanos_of;
 const BATCH: usize = 4;
 const LONGEST_FRAME: usize = 1536;
 
+/// Where a VLAN tag goes in a frame: after the two addresses.
+const VLAN_TAG_AT: usize = 12;
+
 /// Which frames a socket receives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -47,6 +50,10 @@ impl PacketSocket {
                 socket.0.attach_filter(&message_filter(types))?;
                 protocol = ETHERTYPE;
             }
+        }
+        if protocol != ETHERTYPE {
+            // The kernel takes a frame's VLAN tag off on arrival, and reports it only on request.
+            socket.set_option(libc::PACKET_AUXDATA, &1)?;
         }
         // SAFETY: all zeros is a valid `sockaddr_ll`.
         let mut address: libc::sockaddr_ll = unsafe { zeroed() };
@@ -147,9 +154,13 @@ impl PacketSocket {
             for (header, buffer) in headers[..count].iter().zip(&buffers) {
                 let length = (header.msg_len as usize).min(LONGEST_FRAME);
                 // SAFETY: the kernel wrote that many bytes of the buffer, and filled in the header.
-                let (frame, stamp) =
-                    unsafe { (std::slice::from_raw_parts(buffer.as_ptr().cast(), length), stamp_of(&header.msg_hdr)) };
-                take(frame, stamp);
+                let (frame, Ancillary { stamp, vlan_tag }) = unsafe {
+                    (std::slice::from_raw_parts(buffer.as_ptr().cast(), length), Ancillary::of(&header.msg_hdr))
+                };
+                match vlan_tag.zip(frame.split_at_checked(VLAN_TAG_AT)) {
+                    Some((tag, (addresses, rest))) => take(&[addresses, &tag, rest].concat(), stamp),
+                    None => take(frame, stamp),
+                }
             }
             if count < BATCH {
                 return;
@@ -158,23 +169,51 @@ impl PacketSocket {
     }
 }
 
-/// The software timestamp among a message's control data.
-///
-/// # Safety
-/// The kernel has filled in `header`, and its control buffer is still alive.
-unsafe fn stamp_of(header: &libc::msghdr) -> Option<Span> {
-    // SAFETY: the macros stay within the control buffer, and this kind of control message starts with a `timespec`.
-    unsafe {
-        let mut control = libc::CMSG_FIRSTHDR(header);
-        while !control.is_null() {
-            if ((*control).cmsg_level, (*control).cmsg_type) == (libc::SOL_SOCKET, libc::SCM_TIMESTAMPING) {
-                let time = libc::CMSG_DATA(control).cast::<libc::timespec>().read_unaligned();
-                return Some(Span::from_nanos(nanos_of(time.into()))).filter(|&stamp| stamp != Span::ZERO);
+/// Sends a frame on a veth whose socket stamps what it sends, and returns the transmit timestamp, as time since 1970.
+/// A veth has no queue, so the timestamp is there when the call returns.
+pub fn send_stamped(socket: &PacketSocket, frame: Vec<u8>) -> Option<Span> {
+    socket.send(&[frame]);
+    let mut latest = None;
+    socket.receive_sent(|_, stamp| latest = stamp);
+    latest
+}
+
+/// What the kernel reports beside a frame.
+#[derive(Default)]
+struct Ancillary {
+    /// The software timestamp.
+    stamp: Option<Span>,
+    /// The outer VLAN tag, as it was on the wire.
+    vlan_tag: Option<[u8; 4]>,
+}
+
+impl Ancillary {
+    /// # Safety
+    /// The kernel has filled in `header`, and its control buffer is still alive.
+    unsafe fn of(header: &libc::msghdr) -> Self {
+        let mut found = Self::default();
+        // SAFETY: the macros stay within the control buffer, which has room for every message that was asked for.
+        // Each of these two kinds starts with the structure that is read from it.
+        unsafe {
+            let mut control = libc::CMSG_FIRSTHDR(header);
+            while !control.is_null() {
+                match ((*control).cmsg_level, (*control).cmsg_type) {
+                    (libc::SOL_SOCKET, libc::SCM_TIMESTAMPING) => {
+                        let time = libc::CMSG_DATA(control).cast::<libc::timespec>().read_unaligned();
+                        found.stamp = Some(Span::from_nanos(nanos_of(time.into()))).filter(|&at| at != Span::ZERO);
+                    }
+                    (libc::SOL_PACKET, libc::PACKET_AUXDATA) => {
+                        let data = libc::CMSG_DATA(control).cast::<libc::tpacket_auxdata>().read_unaligned();
+                        let tag = u32::from(data.tp_vlan_tpid) << 16 | u32::from(data.tp_vlan_tci);
+                        found.vlan_tag = (data.tp_status & libc::TP_STATUS_VLAN_VALID != 0).then(|| tag.to_be_bytes());
+                    }
+                    _ => {}
+                }
+                control = libc::CMSG_NXTHDR(header, control);
             }
-            control = libc::CMSG_NXTHDR(header, control);
         }
+        found
     }
-    None
 }
 
 /// A classic BPF program that keeps a frame if the bit of its `messageType` is set in `types`.

@@ -58,7 +58,7 @@ pub(crate) fn execute(_: Args) -> Outcome {
 fn try_link(link: &str) -> Result<Option<DelayMechanism>, Failure> {
     let text = format!("topology.nodes = 2\n[link]\n{link}");
     let scenario = Scenario::parse("doctor", text.as_bytes(), &[]).map_err(Failure::host)?;
-    Ok(Keeper::build(&Plan::new(scenario.network(0)))?.mechanism)
+    Ok(Keeper::build(&Plan::new(scenario.network(0)), DelayMechanism::Netem)?.mechanism)
 }
 
 fn namespaces() -> Finding {
@@ -71,7 +71,9 @@ fn namespaces() -> Finding {
 
 fn netem() -> Finding {
     match try_link("timestamping = 'kernel'\ndelay = '1 ms'") {
-        Ok(Some(DelayMechanism::Netem)) => Finding::Good("tc netem delays kernel links".to_owned()),
+        Ok(Some(DelayMechanism::Netem)) => Finding::Good(
+            "tc netem delays kernel links; `run --no-netem` takes the more exact delay line instead".to_owned(),
+        ),
         Ok(_) => Finding::Limited(
             "this kernel has no netem, so a user-space delay line delays kernel links\n\
              If your distribution has it as a module, install that and `sudo modprobe sch_netem`."

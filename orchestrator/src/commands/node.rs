@@ -18,6 +18,9 @@ use crate::exit::{Failure, Outcome, Verdict};
 use crate::live::signals;
 use crate::output;
 
+/// Nothing is known of a real interface's delay, nor of how long it holds a frame before the kernel stamps it.
+const UNKNOWN_LINK_ALLOWANCE: Span = Span::from_millis(50);
+
 /// Run one node on existing interfaces, with kernel timestamps; it never sets a clock of the host
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  sudo gptp-lab node eth0\n  \
@@ -55,7 +58,8 @@ pub(crate) fn execute(mut args: Args) -> Outcome {
     let network = neighborhood(&args)?;
     let end = args.duration.as_ref().map_or(TrueTime::NEVER, |_| TrueTime::after_epoch(network.duration));
     let roles = network.nodes[0].settings.roles;
-    let (pace, config) = (Pace::of(&network), Plan::new(network).device(0));
+    let (pace, mut config) = (Pace::of(&network), Plan::new(network).device(0));
+    config.widen_thresholds(UNKNOWN_LINK_ALLOWANCE);
     let signals = signals::intercept()?;
     let (near, far) = UnixStream::pair().map_err(Failure::host)?;
     let (supervised, ran) = thread::scope(|scope| {

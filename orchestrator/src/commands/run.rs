@@ -13,6 +13,7 @@ use crate::exit::{Failure, Outcome};
 use crate::live::control::Identity;
 use crate::live::keeper::Keeper;
 use crate::live::supervisor::{Ending, Run, supervise};
+use crate::live::wiring::DelayMechanism;
 use crate::live::{host, program, signals};
 use crate::options::{OutputOptions, ScenarioOptions};
 use crate::{http, output};
@@ -34,6 +35,9 @@ pub(crate) struct Args {
     /// Let a scenario that is not shipped run its commands as nodes
     #[arg(long)]
     allow_commands: bool,
+    /// Delay kernel links with the user-space delay line, whose lateness PTP does not see, even if there is netem
+    #[arg(long)]
+    no_netem: bool,
 }
 
 fn parse_address(text: &str) -> Result<SocketAddr, String> {
@@ -57,8 +61,9 @@ pub(crate) fn execute(args: Args) -> Outcome {
     host::reserve_descriptors(&plan, captures.len())?;
     let listener = host::listen(args.listen)?;
     let url = format!("http://{}/", listener.local_addr().map_err(Failure::host)?);
+    let preferred = if args.no_netem { DelayMechanism::UserSpace } else { DelayMechanism::Netem };
     // The keeper is forked before any thread starts, and a host that refuses it is left without an empty result folder.
-    let keeper = Keeper::build(&plan)?;
+    let keeper = Keeper::build(&plan, preferred)?;
     let folder = claim(&args.output, &scenario)?;
 
     let (name, description) = (scenario.name().to_owned(), scenario.description().to_owned());

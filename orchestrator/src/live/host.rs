@@ -1,12 +1,9 @@
-//! What a testbed needs of the host, and the remedy for each thing that the host refuses.
+//! What a testbed needs of the host: privileges, descriptors and a port.
 
-use std::fmt::Display;
-use std::fs;
 use std::io;
 use std::net::{SocketAddr, TcpListener};
 
 use emulation::Plan;
-use nix::errno::Errno;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
 use super::{confine, sys};
@@ -59,44 +56,4 @@ pub(crate) fn listen(address: SocketAddr) -> Result<TcpListener, Failure> {
             "cannot listen on {address}: {cause}\n{remedy}: `--listen 127.0.0.1:0` takes any free port."
         ))
     })
-}
-
-/// A step of building the testbed that the kernel refused, in words and with the remedy.
-pub(super) fn refusal(step: impl Display, cause: impl Into<io::Error>) -> String {
-    let cause = cause.into();
-    let remedy = match cause.raw_os_error().map(Errno::from_raw) {
-        Some(Errno::EPERM | Errno::EACCES | Errno::ENOSPC | Errno::EUSERS | Errno::EINVAL | Errno::ENOSYS) => {
-            format!("\n{}\n`gptp-lab simulate` runs the same scenario without namespaces.", namespace_remedy())
-        }
-        Some(Errno::EMFILE | Errno::ENFILE) => "\nThere are too few file descriptors: raise `ulimit -n`.".to_owned(),
-        Some(Errno::EAGAIN) => "\nThere are too few processes: raise `ulimit -u` or the cgroup's pids.max.".to_owned(),
-        Some(Errno::EOPNOTSUPP) => "\nThe kernel lacks a driver: try `sudo modprobe veth`.".to_owned(),
-        Some(Errno::ENOMEM | Errno::ENOBUFS) => "\nThere is too little memory: use fewer nodes.".to_owned(),
-        _ => String::new(),
-    };
-    format!("cannot {step}: {cause}{remedy}")
-}
-
-/// What to do about a namespace that is refused, going by the settings that refuse one.
-fn namespace_remedy() -> String {
-    let setting = |name: &str| -> Option<u64> {
-        fs::read_to_string(format!("/proc/sys/{}", name.replace('.', "/"))).ok()?.trim().parse().ok()
-    };
-    let switches = [("kernel.apparmor_restrict_unprivileged_userns", 0), ("kernel.unprivileged_userns_clone", 1)];
-    for (name, allows) in switches {
-        if !is_privileged() && setting(name) == Some(1 - allows) {
-            return format!(
-                "This host forbids user namespaces. Allow them with `sudo sysctl {name}={allows}`, or run as root."
-            );
-        }
-    }
-    for (kind, enough) in [("user", 1), ("pid", 1), ("net", MOST_NODES as u64)] {
-        let name = format!("user.max_{kind}_namespaces");
-        if let Some(limit) = setting(&name).filter(|&limit| limit < enough && (kind != "user" || !is_privileged())) {
-            return format!("This host allows {limit} {kind} namespaces. Allow more with `sudo sysctl {name}=16384`.");
-        }
-    }
-    "This host forbids or limits user namespaces, as most containers do. Run as root, or start the container with \
-     `--privileged`; on a host, check `sysctl user.max_user_namespaces user.max_net_namespaces`."
-        .to_owned()
 }

@@ -13,6 +13,7 @@ pub(crate) mod keeper;
 mod netlink;
 pub(crate) mod program;
 mod progress;
+mod refusal;
 pub(crate) mod signals;
 pub(crate) mod supervisor;
 mod sys;

@@ -13,7 +13,7 @@ pub(crate) fn intercept() -> Result<SignalFd, Failure> {
     if !sys::is_ignored(Signal::SIGHUP) {
         signals.add(Signal::SIGHUP);
     }
-    divert(&signals).map_err(|cause| Failure::host(super::host::refusal("watch for signals", cause)))
+    divert(&signals).map_err(|cause| Failure::host(super::refusal::refusal("watch for signals", cause)))
 }
 
 /// Blocks `signals` and makes them readable.

@@ -14,14 +14,17 @@ use node::{Frames, PacketSocket};
 use serde::{Deserialize, Serialize};
 
 use super::delay_line::DelayLine;
-use super::host::refusal;
 use super::netlink::{Netlink, VethEnd};
+use super::refusal::{Namespace, namespace_refusal, refusal};
 
 const LOOPBACK: u32 = 1;
 const ETHERNET_MTU: u32 = 1500;
 
 /// About what a bare veth takes. Forwarding a frame to add less would add far more.
 const VETH_DELAY: Span = Span::from_micros(1);
+
+/// How late netem's timer may be on a busy host. Unlike the delay line's lateness, it counts as link delay.
+pub(super) const NETEM_LATENESS: Span = Span::from_millis(10);
 
 /// What delays and loses the frames of kernel links.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -35,6 +38,20 @@ impl DelayMechanism {
         match self {
             Self::Netem => "netem",
             Self::UserSpace => "user-space",
+        }
+    }
+
+    /// What a reader of the figures should know.
+    pub(super) fn notice(self) -> &'static str {
+        match self {
+            Self::Netem => {
+                "netem delays the kernel links, and the lateness of its timer adds to their delay and jitter; \
+                 `--no-netem` avoids that"
+            }
+            Self::UserSpace => {
+                "a user-space delay line delays the kernel links in place of netem, and corrects PTP messages for \
+                 its own lateness"
+            }
         }
     }
 }
@@ -68,7 +85,8 @@ impl<'a> Wiring<'a> {
     /// Builds the network of a plan, and leaves the calling process in the wire namespace.
     pub(super) fn build(plan: &'a Plan) -> Result<Self, String> {
         let network = plan.network();
-        let create = || new_namespace().map_err(|cause| refusal("create a network namespace", cause));
+        let needed = network.nodes.len() + 1;
+        let create = || new_namespace().map_err(|cause| namespace_refusal(&[Namespace::Network], needed, cause));
         let nodes = network.nodes.iter().map(|_| create()).collect::<Result<_, _>>()?;
         let wiring = Self { plan, nodes, wire: create()? };
         wiring.connect().map_err(|cause| refusal("create a veth pair", cause))?;
@@ -105,26 +123,38 @@ impl<'a> Wiring<'a> {
         VethEnd { namespace: &self.nodes[node], name, index, mac: Some(port_mac(node, port)) }
     }
 
-    /// Each way through the wire namespace: the link, the end that it leads to, and the interfaces in and out.
-    fn ways(&self) -> impl Iterator<Item = (&LinkSpec, usize, [u32; 2])> {
+    /// Each direction through the wire namespace: the link, the end that it leads to, and the interfaces in and out.
+    fn directions(&self) -> impl Iterator<Item = (&LinkSpec, usize, [u32; 2])> {
         let delayed = self.plan.network().links.iter().enumerate().filter(|(_, link)| needs_delay(link));
         delayed.flat_map(|(index, link)| {
             [0, 1].map(|end| (link, end, [1 - end, end].map(|end| interface_index(index, end) + 1)))
         })
     }
 
-    /// Sets up the delay of kernel links. Without netem, the caller must run the delay line that this returns.
-    pub(super) fn add_delays(&self) -> Result<(Option<DelayMechanism>, Option<DelayLine>), String> {
+    /// Sets up the delay of kernel links, with the delay line if that is `preferred` or the kernel has no netem.
+    /// The caller must then run the delay line that this returns.
+    pub(super) fn add_delays(
+        &self,
+        preferred: DelayMechanism,
+    ) -> Result<(Option<DelayMechanism>, Option<DelayLine>), String> {
+        if self.directions().next().is_none() {
+            return Ok((None, None));
+        }
+        if preferred == DelayMechanism::Netem && self.add_netem()? {
+            return Ok((Some(DelayMechanism::Netem), None));
+        }
+        let line = self.delay_line().map_err(|cause| refusal("start the delay line", cause))?;
+        Ok((Some(DelayMechanism::UserSpace), Some(line)))
+    }
+
+    /// Returns false if the kernel has no netem.
+    fn add_netem(&self) -> Result<bool, String> {
         let netlink = Netlink::open().map_err(|cause| refusal("open a netlink socket", cause))?;
-        let mut mechanism = None;
-        for (link, end, [from, to]) in self.ways() {
+        for (index, (link, end, [from, to])) in self.directions().enumerate() {
             let added = netlink.add_netem(to, link.delay_towards(end), link.jitter, link.loss);
             match added.map_err(|cause| (cause.raw_os_error().map(Errno::from_raw), cause)) {
-                Ok(()) => mechanism = Some(DelayMechanism::Netem),
-                Err((Some(Errno::ENOENT | Errno::EOPNOTSUPP), _)) if mechanism.is_none() => {
-                    let line = self.delay_line().map_err(|cause| refusal("start the delay line", cause))?;
-                    return Ok((Some(DelayMechanism::UserSpace), Some(line)));
-                }
+                Ok(()) => {}
+                Err((Some(Errno::ENOENT | Errno::EOPNOTSUPP), _)) if index == 0 => return Ok(false),
                 Err((_, cause)) => return Err(format!("cannot install netem: {cause}")),
             }
             netlink.forward(from, to).map_err(|cause| {
@@ -133,12 +163,12 @@ impl<'a> Wiring<'a> {
                 )
             })?;
         }
-        Ok((mechanism, None))
+        Ok(true)
     }
 
     fn delay_line(&self) -> io::Result<DelayLine> {
         let mut line = DelayLine::new(self.plan.network().seed)?;
-        self.ways().try_for_each(|(link, end, [from, _])| line.add_way(from, link, end))?;
+        self.directions().try_for_each(|(link, end, [from, _])| line.add_direction(from, link, end))?;
         Ok(line)
     }
 

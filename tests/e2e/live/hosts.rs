@@ -56,6 +56,24 @@ fn forbidden_user_namespaces_get_the_remedy() {
 }
 
 #[test]
+fn too_few_network_namespaces_get_a_remedy_that_works() {
+    let bench = Bench::new();
+    // The limit belongs to the script's user namespace, in which the run is an ordinary user's.
+    let run = |limit: &str| {
+        bench.shell(&format!(
+            "unshare -Un --map-user=1000 --map-group=1000 --keep-caps sh -ec '
+             ip link set lo up; sysctl -q {limit}
+             setpriv --ambient-caps -all --inh-caps -all ./program run chain-100 --set topology.nodes=5 --duration 0.5s'"
+        ))
+    };
+    let finished = run("user.max_net_namespaces=3");
+    let remedy = finished.stderr.split('`').nth(1).unwrap_or_default().replace("sudo sysctl ", "");
+    assert!(!finished.stderr.contains("user namespaces"), "{}", finished.stderr);
+    assert_refused(&bench, finished, 3, &["network namespaces", "needs 6", "allows 3", "user.max_net_namespaces"]);
+    assert_mentions(&run(&remedy).stderr, &["Running chain-100"]);
+}
+
+#[test]
 fn a_full_disk_stalls_no_node_and_spares_earlier_results() {
     let bench = Bench::new();
     let finished = bench.shell_in_namespaces(

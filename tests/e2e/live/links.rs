@@ -1,29 +1,51 @@
 //! Kernel links, and what is really on the wire of both kinds.
 
 use std::process::Command;
+use std::time::Duration;
 
+use nix::sys::signal::{Signal, kill};
 use serde_json::Value;
 
-use super::testbed::{Bench, assert_all_synced};
-use crate::support::{Finished, entry, take_the_machine};
+use super::testbed::{Bench, Testbed, assert_mentions, eventually, is_alive};
+use crate::support::{Finished, entry, error_ns, take_the_machine};
+
+/// How far a link may read from its configured delay.
+const LINK_TOLERANCE_NS: f64 = 15e3;
+
+/// Lets a run end while its delay line is stopped for 5 ms of every 10, far beyond every tolerance here.
+fn finish_with_a_late_delay_line(testbed: Testbed) -> Value {
+    let line = eventually("the delay line", || testbed.process_titled("delay-line"));
+    while is_alive(line) {
+        for signal in [Signal::SIGSTOP, Signal::SIGCONT] {
+            let _ = kill(line, signal);
+            std::thread::sleep(Duration::from_millis(5));
+        }
+    }
+    testbed.finish().expect_status(0).json()
+}
 
 #[test]
-fn pdelay_measures_the_delay_of_a_kernel_link_and_frames_are_lost() {
+fn a_late_delay_line_shows_only_the_configured_delay_asymmetry_jitter_and_loss() {
     take_the_machine();
     let bench = Bench::new().with(
-        r#"duration = "5 s"
+        r#"duration = "6 s"
         warmup = "3 s"
-        topology.nodes = 3
-        link = { timestamping = "kernel", delay = "10 ms", jitter = "20 us" }
-        links.n1-n2.loss = 0.2
+        topology = { shape = "custom", nodes = 4, links = ["n0-n1", "n0-n2", "n0-n3"] }
+        clock = { model = "constant", offset = ["-50 ppm", "50 ppm"] }
+        link = { timestamping = "kernel", delay = "2 ms" }
+        links = { n0-n1.asymmetry = "300 us", n0-n2.jitter = "200 us", n0-n3.loss = 0.2 }
         gptp = { pdelay_interval = "62.5 ms", nrr_window = 16, nrr_median = 5 }"#,
     );
-    let finished = bench.start("out", "s.toml").finish().expect_status(0);
-    let summary = finished.json();
-    let delay_ns = entry(&summary, "n1", 0)["link_delay_ns"].as_f64().unwrap();
-    assert!((9.9e6..19e6).contains(&delay_ns), "{delay_ns}");
-    let notices = finished.stderr.matches("user-space delay line").count();
-    assert_eq!(summary["live"]["delay_mechanism"], ["netem", "user-space"][notices]);
+    let summary = finish_with_a_late_delay_line(bench.start("out", "s.toml --no-netem"));
+    assert_eq!(summary["live"]["delay_mechanism"], "user-space");
+    for node in ["n1", "n3"].map(|name| entry(&summary, name, 0)) {
+        assert!((node["link_delay_ns"].as_f64().unwrap() - 2e6).abs() < LINK_TOLERANCE_NS, "{node}");
+    }
+    // Syncs take the slow way, so the node is behind by the asymmetry.
+    assert!((error_ns(&summary, "n1", "mean") + 300e3).abs() < LINK_TOLERANCE_NS, "{}", entry(&summary, "n1", 0));
+    // Uniform jitter of 200 us has an rms of 115 us.
+    assert!((50e3..300e3).contains(&error_ns(&summary, "n2", "rms")), "{}", entry(&summary, "n2", 0));
+    assert!(error_ns(&summary, "n3", "rms") < LINK_TOLERANCE_NS, "{}", entry(&summary, "n3", 0));
 
     let requests = |node: &str, peer: &str, way: &str| {
         let port =
@@ -31,20 +53,91 @@ fn pdelay_measures_the_delay_of_a_kernel_link_and_frames_are_lost() {
         port.unwrap()[way]["pdelay-req"].as_f64().unwrap()
     };
     assert!(requests("n1", "n0", "received") >= requests("n0", "n1", "sent") - 2.0);
-    let share = requests("n2", "n1", "received") / requests("n1", "n2", "sent");
+    let share = requests("n3", "n0", "received") / requests("n0", "n3", "sent");
     assert!((0.55..0.97).contains(&share), "{share}");
 }
 
 #[test]
-fn chain_100_netem_synchronizes() {
+fn ptp4l_does_not_see_the_lateness_of_the_delay_line() {
     take_the_machine();
-    let run = || Bench::new().live("chain-100-netem --duration 14s --set warmup=12s");
-    // Kernel links cannot wait for a host that stalls. A run that says it was spoilt so gets two more tries.
-    let is_spoilt = |summary: &Value| {
-        let is_out_of_sync = summary["nodes"].as_array().unwrap().iter().any(|node| node["synced"] != true);
-        is_out_of_sync && summary["live"]["host_lateness"]["changed_behaviour"] == true
-    };
-    assert_all_synced(&(0..2).map(|_| run()).find(|summary| !is_spoilt(summary)).unwrap_or_else(run), 100);
+    let bench = Bench::new().with(
+        r#"duration = "7 s"
+        warmup = "5 s"
+        topology.nodes = 2
+        link = { timestamping = "kernel", delay = "2 ms", asymmetry = "300 us" }
+        gptp.pdelay_interval = "125 ms"
+        nodes.n0.clock = { model = "ideal", epoch = "host" }
+        nodes.n1.command = ["ptp4l", "-f", "/usr/share/doc/linuxptp/configs/automotive-slave.cfg", "-i{interfaces}",
+            "-S", "-m", "-q", "--free_running=1", "--summary_interval=-3", "--freq_est_interval=0",
+            "--logMinPdelayReqInterval=-3", "--operLogPdelayReqInterval=-3", "--operLogSyncInterval=-3"]"#,
+    );
+    finish_with_a_late_delay_line(bench.start("out", "s.toml --no-netem --allow-commands"));
+    let log = bench.lab.read("out/n1.log");
+    for (label, expected_ns) in [("path delay", 2e6), ("master offset", 300e3)] {
+        let reading = |line: &str| line.split_once(label)?.1.split_whitespace().next()?.parse::<f64>().ok();
+        let mut errors: Vec<_> = log.lines().filter_map(reading).map(|read| (read - expected_ns).abs()).collect();
+        errors.sort_by(f64::total_cmp);
+        assert!(errors.len() >= 3 && errors[errors.len() / 2] < LINK_TOLERANCE_NS, "{label}:\n{log}");
+    }
+}
+
+#[test]
+fn the_delay_line_keeps_vlan_tags_and_frames_that_are_not_ptp() {
+    let addresses = "ffffffffffff020000000001";
+    let frames = ["88b5", "8100a00588b5", "8100000088b5", "88a800078100000588b5"]
+        .map(|types| format!("{addresses}{types}{}", "5a".repeat(1502 - types.len() / 2)));
+    let bench = Bench::new().with(
+        r#"duration = "3 s"
+        warmup = "0 s"
+        topology.nodes = 2
+        link = { timestamping = "kernel", delay = "1 ms" }
+        nodes.n1.command = ["python3", "send.py"]"#,
+    );
+    bench.lab.write(
+        "send.py",
+        format!(
+            "import socket, time\nport = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)\nport.bind(('eth0', 0))\n\
+             for frame in {frames:?}: port.send(bytes.fromhex(frame))\ntime.sleep(100)"
+        ),
+    );
+    bench.live("s.toml --no-netem --allow-commands --capture n0-n1");
+    let capture = std::fs::read(bench.lab.path("out/n0-n1.pcapng")).unwrap();
+    let capture: String = capture.iter().map(|byte| format!("{byte:02x}")).collect();
+    for frame in frames {
+        assert!(capture.contains(&frame), "{} did not arrive", &frame[..48]);
+    }
+}
+
+#[test]
+fn a_millisecond_more_delay_is_not_taken_for_the_noise_of_a_kernel_link() {
+    let bench = Bench::new().with(
+        r#"duration = "40 s"
+        topology.nodes = 3
+        link = { timestamping = "kernel", delay = "100 us" }
+        faults = [{ at = "15 s", action = "delay", link = "n0-n1", by = "1 ms" }]"#,
+    );
+    let summary = bench.run("simulate s.toml --out out --json").expect_status(0).json();
+    assert_mentions(&bench.lab.read("out/events.jsonl"), &["time jumped by -1000", "over the threshold"]);
+    assert_eq!(entry(&summary, "n2", 0)["synced"], false);
+}
+
+#[test]
+fn chain_100_netem_reads_its_links_and_holds_its_error() {
+    take_the_machine();
+    let summary = Bench::new().live("chain-100-netem --no-netem --duration 18s --set warmup=12s");
+    assert!(error_ns(&summary, "n99", "rms") <= 250e3, "{}", entry(&summary, "n99", 0));
+    let delays = summary["nodes"].as_array().unwrap()[1..].iter().map(|node| node["link_delay_ns"].as_f64().unwrap());
+    let misread: Vec<_> = delays.filter(|delay_ns| (delay_ns - 100e3).abs() > LINK_TOLERANCE_NS).collect();
+    // A virtual machine that is paused between two timestamps spoils the mean of that one link for some seconds.
+    assert!(misread.len() <= 1, "{misread:?}");
+}
+
+#[test]
+fn chain_100_netem_fails_when_its_error_is_large() {
+    let bench = Bench::new();
+    bench.run("simulate chain-100-netem --duration 25s").expect_status(0);
+    let finished = bench.run("simulate chain-100-netem --duration 25s --set link.asymmetry=5us").expect_status(1);
+    assert_mentions(&finished.stderr, &["FAILED", "rms"]);
 }
 
 #[test]

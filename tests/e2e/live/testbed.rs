@@ -180,8 +180,13 @@ impl Testbed<'_> {
 
     /// The process of one of our nodes.
     pub(super) fn process_of(&self, node: &str) -> Option<Pid> {
+        self.process_titled(&format!("node\0{node}"))
+    }
+
+    /// The process that `ps` shows with these words, which are separated by NUL.
+    pub(super) fn process_titled(&self, words: &str) -> Option<Pid> {
         let title = |pid: &Pid| fs::read_to_string(format!("/proc/{pid}/cmdline")).unwrap_or_default();
-        self.processes().into_iter().find(|pid| title(pid).contains(&format!("\0node\0{node}\0")))
+        self.processes().into_iter().find(|pid| title(pid).contains(&format!("\0{words}\0")))
     }
 
     pub(super) fn finish(mut self) -> Finished {

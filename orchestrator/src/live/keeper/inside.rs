@@ -22,20 +22,20 @@ use node::Pace;
 
 use super::{Note, Request, receive};
 use crate::live::confine::{self, RunFolder};
-use crate::live::host::refusal;
+use crate::live::refusal::refusal;
 use crate::live::sys::{self, Title};
-use crate::live::wiring::{Wiring, interface_name};
+use crate::live::wiring::{DelayMechanism, NETEM_LATENESS, Wiring, interface_name};
 use crate::live::{program, signals};
 use crate::output;
 
 /// The keeper's whole life. `owner` is who it was outside, if it is in a new user namespace.
-pub(super) fn main(plan: &Plan, owner: Option<(Uid, Gid)>, socket: OwnedFd) -> u8 {
-    let Err(why) = keep(plan, owner, socket.as_fd()) else { return 0 };
+pub(super) fn main(plan: &Plan, preferred: DelayMechanism, owner: Option<(Uid, Gid)>, socket: OwnedFd) -> u8 {
+    let Err(why) = keep(plan, preferred, owner, socket.as_fd()) else { return 0 };
     tell(socket.as_fd(), &Note::Failed(why), None);
     1
 }
 
-fn keep(plan: &Plan, owner: Option<(Uid, Gid)>, socket: BorrowedFd) -> Result<(), String> {
+fn keep(plan: &Plan, preferred: DelayMechanism, owner: Option<(Uid, Gid)>, socket: BorrowedFd) -> Result<(), String> {
     // Ctrl-C is for the supervisor, which stops the nodes in good order.
     let ended = prctl::set_pdeathsig(Signal::SIGKILL)
         .and_then(|()| setpgid(Pid::from_raw(0), Pid::from_raw(0)))
@@ -53,11 +53,11 @@ fn keep(plan: &Plan, owner: Option<(Uid, Gid)>, socket: BorrowedFd) -> Result<()
     }
     let wiring = Wiring::build(plan)?;
     sys::prefer_short_slices();
-    let (mechanism, delay_line) = wiring.add_delays()?;
+    let (mechanism, delay_line) = wiring.add_delays(preferred)?;
     let namespaces = wiring.nodes.iter().map(|namespace| namespace.file().as_raw_fd()).collect();
     let processes = vec![None; wiring.nodes.len()];
     let (pace, title) = (Pace::of(plan.network()), Title::locate());
-    let mut keeper = Inside { plan, pace, wiring, title, socket, processes, delay_line: None };
+    let mut keeper = Inside { plan, pace, wiring, mechanism, title, socket, processes, delay_line: None };
     keeper.title.iter().for_each(|title| title.set("testbed", false));
     if let Some(line) = delay_line {
         let pid = keeper.fork("delay-line", || line.run());
@@ -83,6 +83,7 @@ struct Inside<'a> {
     plan: &'a Plan,
     pace: Pace,
     wiring: Wiring<'a>,
+    mechanism: Option<DelayMechanism>,
     title: Option<Title>,
     socket: BorrowedFd<'a>,
     /// The process of each node that should be running.
@@ -123,7 +124,11 @@ impl Inside<'_> {
         let pid = self.fork(&format!("node n{node}"), || {
             let channel = sys::close_inherited(far.into()).into();
             let interfaces: Vec<_> = (0..self.plan.ports(node).len()).map(interface_name).collect();
-            node::run(self.plan.device(node), &interfaces, self.pace, channel)?;
+            let mut config = self.plan.device(node);
+            if self.mechanism == Some(DelayMechanism::Netem) {
+                config.widen_thresholds(NETEM_LATENESS);
+            }
+            node::run(config, &interfaces, self.pace, channel)?;
             // A node that has stopped is killed, be it for a fault or with the whole testbed.
             loop {
                 pause();

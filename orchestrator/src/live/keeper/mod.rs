@@ -16,7 +16,8 @@ use nix::unistd::{Pid, getegid, geteuid};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::host::{self, refusal};
+use super::host;
+use super::refusal::{Namespace, namespace_refusal, read_host_settings, refusal};
 use super::sys;
 use super::wiring::DelayMechanism;
 use crate::exit::Failure;
@@ -61,16 +62,17 @@ pub(crate) struct Keeper {
 
 impl Keeper {
     /// Forks the keeper and waits until it has built the network. The process must not have started a thread.
-    pub(crate) fn build(plan: &Plan) -> Result<Self, Failure> {
+    pub(crate) fn build(plan: &Plan, preferred: DelayMechanism) -> Result<Self, Failure> {
         let (socket, far_end) = socketpair(AddressFamily::Unix, SockType::SeqPacket, None, SockFlag::SOCK_CLOEXEC)
             .map_err(|cause| Failure::Host(refusal("open a socket", cause)))?;
         let owner = (!host::is_privileged()).then(|| (geteuid(), getegid()));
-        let (namespaces, step) = match owner {
-            Some(_) => (CloneFlags::CLONE_NEWPID | CloneFlags::CLONE_NEWUSER, "create a user namespace"),
-            None => (CloneFlags::CLONE_NEWPID, "create a PID namespace"),
+        let (namespaces, kinds): (_, &[_]) = match owner {
+            Some(_) => (CloneFlags::CLONE_NEWPID | CloneFlags::CLONE_NEWUSER, &[Namespace::User, Namespace::Pid]),
+            None => (CloneFlags::CLONE_NEWPID, &[Namespace::Pid]),
         };
-        let pid = sys::fork(namespaces, || inside::main(plan, owner, sys::close_inherited(far_end)))
-            .map_err(|cause| Failure::Host(refusal(step, cause)))?;
+        read_host_settings();
+        let pid = sys::fork(namespaces, || inside::main(plan, preferred, owner, sys::close_inherited(far_end)))
+            .map_err(|cause| Failure::Host(namespace_refusal(kinds, 1, cause)))?;
         let mut keeper = Self { pid, socket, unsent: VecDeque::new(), mechanism: None, namespaces: Vec::new() };
         match receive(keeper.as_fd(), MsgFlags::empty()) {
             Ok((Note::Built { mechanism, namespaces }, _)) => {

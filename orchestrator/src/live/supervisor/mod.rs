@@ -33,7 +33,6 @@ use super::archive::{Archive, Entry};
 use super::control::{Identity, Listener};
 use super::keeper::{Keeper, Note, Request};
 use super::progress::ProgressLine;
-use super::wiring::DelayMechanism;
 use crate::commands::simulate::finish::announce;
 use crate::exit::Failure;
 use crate::http::Board;
@@ -141,10 +140,8 @@ pub(crate) fn supervise(run: Run) -> Result<Ending, Failure> {
 
 impl Supervisor<'_> {
     fn prepare(&mut self) -> Result<(), Failure> {
-        if self.run.keeper.mechanism == Some(DelayMechanism::UserSpace) {
-            let notice = "this kernel has no netem, so a user-space delay line delays the kernel links; \
-                          the host's forwarding time comes on top of their delay";
-            announce(&mut self.notices, notice);
+        if let Some(mechanism) = self.run.keeper.mechanism {
+            announce(&mut self.notices, mechanism.notice());
         }
         match Listener::bind() {
             Ok(listener) => self.watch(&listener, Source::Control, 0).map(|()| self.listener = Some(listener))?,
