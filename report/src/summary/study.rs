@@ -82,6 +82,8 @@ pub struct SweepPoint {
     pub passed: bool,
     /// The messages of those that did not.
     pub failures: Vec<String>,
+    /// Whether there was any expectation to judge. `None` in a result that does not say.
+    pub judged: Option<bool>,
     /// Whether every node ended synchronized; `None` for a budget.
     pub synced: Option<bool>,
     /// The hop with the largest rms error, or a budget's last. The next three describe it. All four are `None` if a
@@ -98,6 +100,13 @@ pub struct SweepPoint {
     pub nrr_sigma_ppm: Option<f64>,
     /// Error against hop, at up to about 200 hops.
     pub by_hop: Vec<HopFigures>,
+}
+
+impl SweepPoint {
+    /// Whether it passed only because nothing could fail it.
+    pub fn is_unjudged(&self) -> bool {
+        self.passed && self.judged == Some(false)
+    }
 }
 
 /// A grid of simulations or budgets.

@@ -8,7 +8,7 @@ use super::axis::Axis;
 use super::error_charts::{mark_time, worst_by_hop};
 use super::page::{Charts, Tone, headline, left_out, row, table};
 use super::plot::{Curve, Pen, Plot, WIDE, against_hop};
-use super::report::{facts, scenario, verdict};
+use super::report::{facts, overall, point_verdict, scenario, verdict};
 use super::run::{stability_charts, stability_name, synchronized};
 use super::saved::Saved;
 use super::scene::{Scene, timescale_name};
@@ -19,6 +19,7 @@ use super::{budget, sweep};
 struct Line<'a> {
     name: String,
     saved: &'a Saved,
+    verdict: (Tone, &'static str),
     scene: Option<&'a Scene>,
     rms: Vec<(f64, f64)>,
     peak: Vec<(f64, f64)>,
@@ -36,11 +37,12 @@ fn names(folders: &[&Path]) -> Vec<String> {
 
 fn lines<'a>(name: &str, saved: &'a Saved) -> Vec<Line<'a>> {
     let summary = &saved.summary;
-    let line = |name: String, scene, rms, peak| Line { name, saved, scene, rms, peak };
+    let line = |name: String, scene, rms, peak| Line { name, saved, verdict: verdict(summary), scene, rms, peak };
     if let Some(grid) = &summary.sweep {
         let point = |point| {
             let (rms, peak) = (sweep::by_hop(point, |it| it.rms_ns), sweep::by_hop(point, |it| it.max_abs_ns));
-            line(format!("{name}: {}", sweep::label(grid, point, None)), None, rms, peak)
+            let name = format!("{name}: {}", sweep::label(grid, point, None));
+            Line { verdict: point_verdict(point), ..line(name, None, rms, peak) }
         };
         grid.points.iter().map(point).collect()
     } else if saved.scenes.is_empty() {
@@ -93,7 +95,7 @@ pub(super) fn sections(folders: &[&Path], results: &[Saved], charts: &mut Charts
     let lines: Vec<_> = named.iter().flat_map(|(name, saved)| lines(name, saved)).collect();
     let rows = lines.iter().map(|line| {
         let summary = &line.saved.summary;
-        let (tone, verdict) = verdict(summary);
+        let (tone, verdict) = line.verdict;
         let [rms, peak] = [&line.rms, &line.peak]
             .map(|points| maybe_nanos(points.iter().map(|point| point.1).filter(|ns| ns.is_finite()).reduce(f64::max)));
         let synced = line.scene.map_or_else(|| html! { (NONE) }, synchronized);
@@ -104,9 +106,7 @@ pub(super) fn sections(folders: &[&Path], results: &[Saved], charts: &mut Charts
         let summary = &saved.summary;
         summary.stability.iter().map(move |curves| (format!("{name}: {}", stability_name(summary, curves)), curves))
     });
-    let passed = results.iter().filter(|saved| saved.summary.passed).count();
-    let outcome = format!("{passed} of {} passed", results.len());
-    let tone = if passed == results.len() { Tone::Good } else { Tone::Bad };
+    let (tone, outcome) = overall(&results.iter().map(|saved| verdict(&saved.summary)).collect::<Vec<_>>());
     let (rms, peak) = (curves(&lines, |line| Some(line.rms.clone())), curves(&lines, |line| Some(line.peak.clone())));
     html! {
         header { (headline((tone, &outcome), "Comparison", &count(results.len() as u64, "result"), "")) }

@@ -9,7 +9,7 @@ use super::page::{Charts, Tone, document, folded, headline};
 use super::saved::Saved;
 use super::units::{count, seconds};
 use super::{budget, comparison, run, sweep};
-use crate::{Engine, FileError, Summary};
+use crate::{Engine, FileError, Summary, SweepPoint};
 
 /// A drawn report.
 #[derive(Clone, Debug)]
@@ -64,13 +64,40 @@ pub fn write_report(folder: &Path) -> io::Result<()> {
     std::fs::write(folder.join(Report::FILE), report.html)
 }
 
+pub(super) const NOT_JUDGED: (Tone, &str) = (Tone::Plain, "Not judged");
+pub(super) const PASSED: (Tone, &str) = (Tone::Good, "Passed");
+pub(super) const FAILED: (Tone, &str) = (Tone::Bad, "Failed");
+
 pub(super) fn verdict(summary: &Summary) -> (Tone, &'static str) {
+    let points = summary.sweep.as_ref().map_or(&[][..], |sweep| &sweep.points);
+    let unjudged = points.iter().filter(|point| point.is_unjudged()).count();
     match (summary.complete, summary.passed) {
         (false, _) => (Tone::Warn, "Incomplete"),
-        (true, false) => (Tone::Bad, "Failed"),
-        // Green would claim that something was checked.
-        (true, true) if summary.expectations.is_empty() && summary.sweep.is_none() => (Tone::Plain, "Passed"),
-        (true, true) => (Tone::Good, "Passed"),
+        (true, false) => FAILED,
+        (true, true) if summary.expectations.is_empty() && unjudged == points.len() => NOT_JUDGED,
+        (true, true) if unjudged > 0 => (Tone::Plain, "Partly judged"),
+        (true, true) => PASSED,
+    }
+}
+
+pub(super) fn point_verdict(point: &SweepPoint) -> (Tone, &'static str) {
+    match (point.passed, point.is_unjudged()) {
+        (false, _) => FAILED,
+        (true, true) => NOT_JUDGED,
+        (true, false) => PASSED,
+    }
+}
+
+/// Sums up several verdicts, such as "2 of 3 passed, 1 not judged". It is green only if every one passed.
+pub(super) fn overall(verdicts: &[(Tone, &str)]) -> (Tone, String) {
+    let passed = verdicts.iter().filter(|&&verdict| verdict == PASSED).count();
+    let unjudged = verdicts.iter().filter(|(tone, _)| *tone == Tone::Plain).count();
+    let judged = verdicts.len() - unjudged;
+    match (judged, unjudged) {
+        (0, _) if verdicts.iter().all(|&verdict| verdict == NOT_JUDGED) => (NOT_JUDGED.0, NOT_JUDGED.1.into()),
+        (0, _) => (Tone::Plain, "Partly judged".into()),
+        (_, 0) => (if passed == judged { Tone::Good } else { Tone::Bad }, format!("{passed} of {judged} passed")),
+        _ => (Tone::bad_if(passed < judged), format!("{passed} of {judged} passed, {unjudged} not judged")),
     }
 }
 
@@ -95,11 +122,10 @@ fn reasons(summary: &Summary) -> Markup {
         @if !summary.complete { p.warn { "The run did not reach its end. These are the figures that it had by then." } }
         @for node in summary.live.iter().flat_map(|live| &live.died) { p.bad { (node) " died unasked." } }
         @for expectation in &failed { p.bad { (expectation.message) } }
-        @if summary.sweep.is_none() && failed.is_empty() {
-            @match summary.expectations.len() {
-                0 => p.note { "No expectations were judged, so no error could fail it." },
-                held => p.good { (count(held as u64, "expectation")) " held." },
-            }
+        @if verdict(summary) == NOT_JUDGED {
+            p.note { "There was no expectation to judge, so no error could fail it." }
+        } @else if failed.is_empty() && !summary.expectations.is_empty() {
+            p.good { (count(summary.expectations.len() as u64, "expectation")) " held." }
         }
         @for notice in &summary.notices { p.note { (notice) } }
     }

@@ -32,6 +32,11 @@ pub(super) fn entries(summary: &Summary) -> impl Iterator<Item = (Timescale, &No
     summary.nodes.iter().map(move |entry| (timescale(entry), entry)).chain(applications)
 }
 
+/// Whether the text of a resolved scenario has any expectation.
+pub(super) fn has_expectations(scenario: &str) -> bool {
+    scenario.lines().any(|line| line == "[[expect]]")
+}
+
 /// Reads samples.csv a row at a time, since a live run's report is written within its small memory.
 fn visit_samples(folder: &Path, mut visit: impl FnMut(SampleRow)) -> Result<(), FileError> {
     let path = folder.join(SampleRow::FILE);
@@ -85,13 +90,17 @@ fn network(summary: &Summary, places: &BTreeMap<(usize, &str), usize>, domain: u
 
 impl Saved {
     pub(super) fn open(folder: &Path) -> Result<Self, FileError> {
-        let summary = Summary::open(folder)?;
+        let mut summary = Summary::open(folder)?;
         let path = folder.join("scenario.toml");
         let scenario = match std::fs::read(&path) {
             Ok(bytes) => Some(String::from_utf8_lossy(&bytes).into_owned()),
             Err(cause) if cause.kind() == ErrorKind::NotFound => None,
             Err(cause) => return Err(FileError::read(&path, cause)),
         };
+        // An older sweep does not say which points were judged, but its scenario shows whether any could be.
+        for point in summary.sweep.iter_mut().flat_map(|sweep| &mut sweep.points) {
+            point.judged = point.judged.or_else(|| scenario.as_deref().map(has_expectations));
+        }
         let timescales: BTreeSet<_> = entries(&summary).map(|(timescale, _)| timescale).collect();
         let timescales = Vec::from_iter(timescales);
         let scenes = if timescales.is_empty() { Vec::new() } else { read_scenes(folder, &summary, &timescales)? };

@@ -6,7 +6,8 @@ use super::LIMIT_NS;
 use super::axis::Axis;
 use super::page::{Charts, Tone, left_out, row, table, tile};
 use super::plot::{Curve, Pen, Plot, against_hop};
-use super::units::{NONE, maybe_nanos, nanos};
+use super::report::{overall, point_verdict};
+use super::units::{NONE, count, maybe_nanos, nanos};
 use crate::{Engine, HopFigures, Summary, Sweep, SweepPoint};
 
 /// A point's keys and values, but for the key at `without`.
@@ -78,12 +79,13 @@ pub(super) fn sections(summary: &Summary, sweep: &Sweep, charts: &mut Charts) ->
         Some(tile(&name, Tone::bad_if(ns > LIMIT_NS), &nanos(ns), &label(sweep, point, None)))
     };
     let best = [least(rms, |point| point.rms_ns), least("peak error", |point| point.max_abs_ns)];
-    let (passed, all) = (sweep.points.iter().filter(|point| point.passed).count(), sweep.points.len());
+    let (tone, outcome) = overall(&sweep.points.iter().map(point_verdict).collect::<Vec<_>>());
+    let all = sweep.points.len();
     let spacing = "The values are evenly spaced, in the order given.";
     let per_point = format!("One line for each value of {}.", sweep.keys.join(", "));
     html! {
         dl.tiles {
-            (tile("Passed", Tone::bad_if(passed < all), &format!("{passed} of {all}"), "points"))
+            (tile("Outcome", tone, &outcome, &count(all as u64, "point")))
             @for tile in best.into_iter().flatten() { (tile) }
         }
         .charts {
@@ -101,8 +103,9 @@ fn points(sweep: &Sweep, rms: &str) -> Markup {
     let head: Vec<_> =
         sweep.keys.iter().map(String::as_str).chain(["Worst hop", rms, "Peak error", "Outcome"]).collect();
     let rows = sweep.points.iter().map(|point| {
+        let (tone, verdict) = point_verdict(point);
         let outcome = html! {
-            (if point.passed { Tone::Good.text("passed") } else { Tone::Bad.text("failed") })
+            (tone.text(verdict.to_lowercase()))
             @if point.synced == Some(false) { (Tone::Warn.text(", not synchronized")) }
             @for failure in &point.failures { p.note { (failure) } }
         };

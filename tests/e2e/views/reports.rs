@@ -139,3 +139,44 @@ fn absurd_figures_in_a_summary_cause_no_panic() {
         }
     }
 }
+
+#[test]
+fn a_result_without_expectations_reads_not_judged_everywhere() {
+    let lab = with_chain();
+    let verdict = |file: &str| {
+        let page = lab.read(file);
+        page.split("<span class=\"verdict ").nth(1).unwrap().split('<').next().unwrap().replace("\">", ": ")
+    };
+    let plain = lab.run("simulate chain.toml --out plain").expect_status(0);
+    assert!(plain.stdout.contains("Not judged") && lab.read("plain/summary.json").contains("\"passed\": true"));
+    assert_eq!(verdict("plain/report.html"), "plain: Not judged");
+
+    // A budget cannot judge `synced`.
+    let budget = lab.run("budget mccall --runs 100 --set expect=[{synced=true}] --out budget").expect_status(0);
+    assert!(budget.stdout.contains("Not judged") && verdict("budget/report.html") == "plain: Not judged");
+
+    let sweep = lab.run("sweep chain.toml --vary seed=1,2 --out sweep").expect_status(0);
+    assert_eq!(sweep.stdout.matches("not judged").count(), 2);
+    assert!(verdict("sweep/report.html") == "plain: Not judged" && !lab.read("sweep/report.html").contains("passed"));
+    lab.run("sweep chain.toml --vary expect=[],[{synced=true}] --out mixed").expect_status(0);
+    assert_eq!(verdict("mixed/report.html"), "plain: Partly judged");
+    assert!(lab.read("mixed/report.html").contains("1 of 1 passed, 1 not judged"));
+    lab.run("sweep chain.toml --set expect=[{synced=true}] --vary seed=1,2 --out held").expect_status(0);
+    assert_eq!(verdict("held/report.html"), "good: Passed");
+
+    for (folder, expected) in [("sweep", "plain: Not judged"), ("held", "good: Passed")] {
+        // As in a summary from before points said whether they were judged.
+        let summary = format!("{folder}/summary.json");
+        lab.write(&summary, lab.read(&summary).replace("\"judged\"", "\"unknown\""));
+        lab.run(&format!("report {folder}")).expect_status(0);
+        assert_eq!(verdict(&format!("{folder}/report.html")), expected);
+    }
+    for (folders, expected) in [
+        ("plain sweep", "plain: Not judged"),
+        ("plain held", "plain: 1 of 1 passed, 1 not judged"),
+        ("held held", "good: 2 of 2 passed"),
+    ] {
+        lab.run(&format!("report {folders} --out both.html")).expect_status(0);
+        assert_eq!(verdict("both.html"), expected);
+    }
+}

@@ -104,7 +104,8 @@ fn show(summary: &Summary) -> Result<(), Failure> {
         output::print(table::faults(summary))?;
     }
     match summary.expectations.iter().filter(|expectation| expectation.passed).count() {
-        _ if summary.expectations.is_empty() => Ok(()),
+        _ if summary.sweep.is_some() => Ok(()),
+        _ if summary.expectations.is_empty() => output::print("Not judged: there was no expectation to judge"),
         held => output::print(format_args!("Expectations: {held} of {} held", summary.expectations.len())),
     }
 }

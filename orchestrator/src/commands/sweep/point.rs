@@ -13,7 +13,7 @@ const CURVE_HOPS: usize = 200;
 /// The row of a finished point, but for its values.
 pub(super) fn of(summary: &Summary) -> SweepPoint {
     let mut point = SweepPoint::default();
-    point.passed = summary.passed;
+    (point.passed, point.judged) = (summary.passed, Some(!summary.expectations.is_empty()));
     let failed = summary.expectations.iter().filter(|expectation| !expectation.passed);
     point.failures = failed.map(|expectation| expectation.message.clone()).collect();
     let measured = || summary.nodes.iter().filter_map(|entry| Some((entry, entry.hop?, entry.time_error_ns?)));
@@ -58,7 +58,6 @@ pub(super) fn table(sweep: &Sweep, engine: Engine) -> String {
     };
     let own = ["hop", size, "max ns", QUANTILE_HEADING, "NRR sigma ppm", "synced", "expectations"];
     let headings: Vec<_> = sweep.keys.iter().map(String::as_str).chain(own).collect();
-    let any_failed = sweep.points.iter().any(|point| !point.passed);
     let row = |point: &SweepPoint| {
         let figures = [
             text(point.hop),
@@ -67,7 +66,12 @@ pub(super) fn table(sweep: &Sweep, engine: Engine) -> String {
             quantile(point.max_abs_p95_ns),
             text(point.nrr_sigma_ppm.map(|sigma| format!("{sigma:.4}"))),
             text(point.synced.map(|synced| if synced { "yes" } else { "no" })),
-            text(any_failed.then_some(if point.passed { "held" } else { "FAILED" })),
+            match (point.passed, point.is_unjudged()) {
+                (false, _) => "FAILED",
+                (true, true) => "not judged",
+                (true, false) => "held",
+            }
+            .into(),
         ];
         [&point.values[..], &figures].concat()
     };
@@ -92,6 +96,7 @@ pub(super) fn write_csv(file: &mut dyn Write, sweep: &Sweep, engine: Engine) -> 
             ("max_abs_ns", |point| text(point.max_abs_ns)),
             ("nrr_sigma_ppm", |point| text(point.nrr_sigma_ppm)),
             ("passed", |point| point.passed.to_string()),
+            ("judged", |point| text(point.judged)),
         ],
         _ => &[
             ("hop", |point| text(point.hop)),
@@ -102,6 +107,7 @@ pub(super) fn write_csv(file: &mut dyn Write, sweep: &Sweep, engine: Engine) -> 
             ("max_abs_p95_high_ns", |point| text(point.max_abs_p95_ns.and_then(|quantile| quantile.high))),
             ("synced", |point| text(point.synced)),
             ("passed", |point| point.passed.to_string()),
+            ("judged", |point| text(point.judged)),
         ],
     };
     let mut table = csv::Writer::from_writer(Vec::new());
