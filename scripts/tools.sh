@@ -82,3 +82,15 @@ install_python() {
     "$TOOLS/python/bin/pip" install --quiet --disable-pip-version-check --requirement "$1"
     cp "$1" "$installed"
 }
+
+# Unpacks an npm package, given as NAME@VERSION, under target/. Its dependencies are left out.
+unpack_npm_package() {
+    local folder=$TOOLS/npm/$1 archive
+    command -v npm >/dev/null || install_packages npm
+    [[ -f $folder/package.json ]] && return
+    say "unpacking npm's $1 under target/tools"
+    mkdir -p "$folder"
+    archive=$(cd "$folder" && npm pack --silent "$1")
+    tar --extract --file "$folder/$archive" --directory "$folder" --strip-components 1
+    rm "$folder/$archive"
+}

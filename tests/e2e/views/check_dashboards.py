@@ -16,6 +16,9 @@ from grafana_foundation_sdk.cog.plugins import register_default_plugins
 from grafana_foundation_sdk.cog.runtime import panelcfg_config
 from grafana_foundation_sdk.models.dashboard import Dashboard, Panel
 
+# The Prometheus data source reads these keys of an annotation, and the models do not describe them.
+DATA_SOURCE_KEYS = ("step", "titleFormat")
+
 
 def fits(value: object, hint: object) -> bool:
     """Whether a value has a declared type, leaving the fields of models aside."""
@@ -72,9 +75,12 @@ def main() -> None:
     problems: list[str] = []
     for name in sys.argv[1:]:
         text = Path(name).read_text()
-        dashboard = Dashboard.from_json(json.loads(text))
+        dashboard, written = Dashboard.from_json(json.loads(text)), json.loads(text)
+        for annotation in written["annotations"]["list"]:
+            for key in DATA_SOURCE_KEYS:
+                annotation.pop(key, None)
         problems += mistyped(dashboard, name)
-        problems += dropped(json.loads(text), json.loads(JSONEncoder().encode(dashboard)), name)
+        problems += dropped(written, json.loads(JSONEncoder().encode(dashboard)), name)
     sys.exit("\n".join(problems) or None)
 
 

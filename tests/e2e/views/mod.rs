@@ -1,6 +1,7 @@
 //! The live page, reports, metrics and monitoring files, seen through a real browser and a real Prometheus.
 
 mod browser;
+mod grafana;
 mod live_page;
 mod monitoring;
 mod prometheus;

@@ -7,7 +7,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use serde_json::Value;
 
 use super::servers::{Server, eventually, get};
-use super::{HOSTILE, scenario};
+use super::{HOSTILE, grafana, scenario};
 use crate::support::{Finished, Lab, error_ns};
 
 /// Prometheus takes five seconds to find a target, so nothing happens before that. The part after the warm-up fits
@@ -43,7 +43,8 @@ fn now() -> u64 {
 
 impl Prometheus {
     fn scraping(lab: &Lab, testbed: &str) -> Self {
-        lab.write("files/prometheus.yml", lab.read("files/prometheus.yml").replace("127.0.0.1:9802", testbed));
+        let target = format!("[\"{testbed}\"]\n        labels: {{ instance: \"{}\" }}", grafana::INSTANCE);
+        lab.write("files/prometheus.yml", lab.read("files/prometheus.yml").replace("[\"127.0.0.1:9802\"]", &target));
         let mut command = Command::new("prometheus");
         command.current_dir(lab.path("files"));
         command.args(["--config.file=prometheus.yml", "--storage.tsdb.path=data", "--web.listen-address=127.0.0.1:0"]);
@@ -73,19 +74,6 @@ impl Prometheus {
     }
 }
 
-/// Every query of a dashboard: those of its panels, annotations and variables.
-fn queries(value: &Value) -> Vec<String> {
-    let variable = |query: &str| Some(query.strip_prefix("label_values(")?.rsplit_once(',')?.0.to_owned());
-    match value {
-        Value::Array(items) => items.iter().flat_map(queries).collect(),
-        Value::Object(fields) => {
-            let own = value["expr"].as_str().map(str::to_owned).or_else(|| variable(value["query"].as_str()?));
-            own.into_iter().chain(fields.values().flat_map(queries)).collect()
-        }
-        _ => Vec::new(),
-    }
-}
-
 #[track_caller]
 fn expect_lint_free(lab: &Lab, metrics: &str) {
     lab.write("metrics.txt", metrics);
@@ -110,12 +98,14 @@ fn prometheus_feeds_every_panel_agrees_with_the_summary_and_alerts() {
     testbed.expect_success();
 
     for dashboard in ["overview", "node"] {
-        let dashboard: Value =
-            serde_json::from_str(&lab.read(&format!("files/grafana/dashboards/{dashboard}.json"))).unwrap();
-        assert!(dashboard["panels"].as_array().unwrap().iter().all(|panel| !queries(panel).is_empty()));
-        for query in queries(&dashboard) {
-            prometheus.values(&query.replace("$instance", &address).replace("$domain", "0").replace("$node", "n3"));
+        let sent = grafana::queries(&lab, &format!("files/grafana/dashboards/{dashboard}.json"));
+        // Grafana's server fills in the step.
+        let values = |query: &Value| prometheus.values(&query["expr"].as_str().unwrap().replace("$__interval", "1s"));
+        for query in ["panels", "variables"].iter().flat_map(|kind| sent[kind].as_array().unwrap()) {
+            values(query);
         }
+        let marked_s = values(&sent["annotations"][0]).len();
+        assert!((11..=19).contains(&marked_s), "the faults last 14 s, and {marked_s} s are marked");
     }
     assert_eq!(prometheus.labels("gptp_lab_info", "description"), [HOSTILE]);
     let firing = |alert: &str| prometheus.labels(&format!("ALERTS{{alertstate='firing',alertname='{alert}'}}"), "node");
