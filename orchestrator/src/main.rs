@@ -6,6 +6,7 @@ mod commands;
 mod exit;
 mod http;
 mod live;
+mod memory;
 mod options;
 mod output;
 

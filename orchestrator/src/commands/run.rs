@@ -8,6 +8,7 @@ use std::{fs, process};
 use emulation::Plan;
 
 use super::simulate::finish::{claim, finish};
+use super::simulate::replay;
 use crate::capture::Captures;
 use crate::exit::{Failure, Outcome};
 use crate::live::control::Identity;
@@ -15,6 +16,7 @@ use crate::live::keeper::Keeper;
 use crate::live::supervisor::{Ending, Run, supervise};
 use crate::live::wiring::DelayMechanism;
 use crate::live::{host, program, signals};
+use crate::memory::{self, Footprint};
 use crate::options::{OutputOptions, ScenarioOptions};
 use crate::{http, output};
 
@@ -47,6 +49,8 @@ fn parse_address(text: &str) -> Result<SocketAddr, String> {
 
 pub(crate) fn execute(args: Args) -> Outcome {
     let (launched, signals) = (Instant::now(), signals::intercept()?);
+    // The supervisor takes the first descriptor with it.
+    let later_signals = signals::intercept()?;
     let scenario = args.scenario.load()?;
     let nodes = scenario.node_count();
     if nodes > host::MOST_NODES {
@@ -55,7 +59,9 @@ pub(crate) fn execute(args: Args) -> Outcome {
             "{nodes} nodes are past the limit of {limit} in a live run; use `simulate`"
         )));
     }
-    let plan = Plan::new(scenario.network(0));
+    let network = scenario.network(0);
+    memory::check_live(&Footprint::of(&scenario, &network))?;
+    let plan = Plan::new(network);
     let captures = Captures::select(plan.network(), &args.capture)?;
     program::check(&plan, args.allow_commands || scenario.is_shipped())?;
     host::reserve_descriptors(&plan, captures.len())?;
@@ -78,8 +84,9 @@ pub(crate) fn execute(args: Args) -> Outcome {
     let identity = Identity { id: process::id(), scenario: name, out, directory, url };
     let run =
         Run { scenario, plan: &plan, keeper, signals, board, identity, folder: folder.path(), captures, launched };
-    let Ending { scenario, summary, tally, failure } = supervise(run)?;
+    let Ending { scenario, mut summary, tally, failure } = supervise(run)?;
     drop(server);
+    replay::check(&scenario, &mut summary, &tally, &later_signals);
     let outcome = finish(&folder, &args.output, &scenario, summary, Some(&tally));
     match (failure, outcome) {
         // Without a summary the result could not be written either, and the user must hear of that too.

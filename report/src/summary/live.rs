@@ -34,4 +34,19 @@ pub struct LiveFacts {
     pub died: Vec<String>,
     /// How long it took until every node had started.
     pub startup_s: Option<f64>,
+    /// Whether a simulation of the run, made at its end, gave the same samples. `None` if that is not known.
+    pub replays_exactly: Option<bool>,
+    /// Why it did not, or why it is not known.
+    pub replay_reason: Option<String>,
+}
+
+impl LiveFacts {
+    /// Whether the run replays exactly, as a sentence. `None` for a result that does not say.
+    pub fn replay_text(&self) -> Option<String> {
+        Some(match (self.replays_exactly, &self.replay_reason) {
+            (Some(true), _) => "Replays exactly: a simulation of this run gave the same samples.".into(),
+            (Some(false), reason) => format!("Does not replay exactly in a simulation: {}.", reason.as_ref()?),
+            (None, reason) => format!("Whether it replays exactly is not known: {}.", reason.as_ref()?),
+        })
+    }
 }

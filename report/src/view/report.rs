@@ -9,7 +9,7 @@ use super::page::{Charts, Tone, document, folded, headline};
 use super::saved::Saved;
 use super::units::{count, seconds};
 use super::{budget, comparison, run, sweep};
-use crate::{Engine, FileError, Summary, SweepPoint};
+use crate::{Engine, FileError, LiveFacts, Summary, SweepPoint};
 
 /// A drawn report.
 #[derive(Clone, Debug)]
@@ -127,6 +127,7 @@ fn reasons(summary: &Summary) -> Markup {
         } @else if failed.is_empty() && !summary.expectations.is_empty() {
             p.good { (count(summary.expectations.len() as u64, "expectation")) " held." }
         }
+        @if let Some(replay) = summary.live.as_ref().and_then(LiveFacts::replay_text) { p.note { (replay) } }
         @for notice in &summary.notices { p.note { (notice) } }
     }
 }

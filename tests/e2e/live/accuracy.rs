@@ -126,6 +126,7 @@ fn a_stall_that_changes_behaviour_is_reported_and_causes_no_burst() {
     let summary = run_with_stall(&bench, &["n0", "n1", "n2", "n3"], Duration::from_millis(2500), "7s");
     assert_eq!(summary["live"]["host_lateness"]["changed_behaviour"], true);
     assert_mentions(&summary["notices"].to_string(), &["changed their behaviour"]);
+    bench.assert_does_not_replay(&summary, "the host was late");
     assert!(!bench.lab.read("out/events.jsonl").contains("as-capable-lost"));
     assert_all_synced(&summary, 4);
 }

@@ -3,6 +3,7 @@
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 
+use super::replay::AFTER_AN_OUTAGE;
 use super::testbed::{Bench, assert_mentions, eventually, is_alive};
 
 const CHAIN: &str = "chain-100 --set topology.nodes=4 --set warmup=1s";
@@ -10,18 +11,19 @@ const CHAIN: &str = "chain-100 --set topology.nodes=4 --set warmup=1s";
 #[test]
 fn an_injected_fault_is_shown_recorded_and_replayed() {
     let bench = Bench::new();
-    let testbed = bench.start("out", &format!("{CHAIN} --duration 7s"));
+    let testbed = bench.start("out", &format!("{CHAIN} --duration 7s --capture n1-n2"));
     testbed.await_sync();
     assert_mentions(&bench.run("inject link-down n0-n3").expect_status(2).stderr, &["n0-n3"]);
     assert_mentions(&bench.run("inject link-dawn n0-n1").expect_status(2).stderr, &["link-down"]);
     bench.run("inject node-kill n1 --at 0s").expect_status(2);
     bench.run("inject drop --link n0-n1 --messages sync,follow-up --probability 0.1 --for 1s").expect_status(0);
+    bench.run("inject duplicate n1-n2 --messages pdelay-req --for 1s").expect_status(0);
     assert_mentions(&bench.run("inject link-down n2-n3 --for 2.5s").expect_status(0).stdout, &["link-down n2-n3"]);
     testbed.await_status("n3 to lose its time", |status| status["nodes"][3]["synced"] == false);
     assert_mentions(&bench.run("status").stdout, &["fault: link-down n2-n3", "n3: eth0 is not asCapable"]);
     let summary = testbed.finish().expect_status(0).json();
-    assert_eq!(summary["faults"].as_array().unwrap().len(), 2);
-    bench.assert_replays(&summary);
+    assert_eq!(summary["faults"].as_array().unwrap().len(), 3);
+    bench.assert_near_simulation(&summary, AFTER_AN_OUTAGE);
 }
 
 #[test]

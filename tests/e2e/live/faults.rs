@@ -1,5 +1,6 @@
-//! Faults are real, and still give the simulator's result.
+//! Faults are real, and still give the simulator's result or one near it.
 
+use super::replay::AFTER_AN_OUTAGE;
 use super::testbed::{Bench, assert_all_synced, assert_mentions, eventually, is_alive};
 use crate::support::{entry, error_ns};
 
@@ -44,11 +45,11 @@ fn node_kill_ends_the_process_and_a_new_one_takes_over() {
     eventually("the restart", || testbed.process_of("n2"));
     let summary = testbed.finish().expect_status(0).json();
     assert_all_synced(&summary, 4);
-    bench.assert_replays(&summary);
+    bench.assert_near_simulation(&summary, AFTER_AN_OUTAGE);
 }
 
 #[test]
-fn every_other_fault_replays_in_the_simulator() {
+fn every_other_fault_acts_as_in_the_simulator() {
     let bench = Bench::new().with(
         r#"duration = "9 s"
         warmup = "1 s"
@@ -70,7 +71,7 @@ fn every_other_fault_replays_in_the_simulator() {
     );
     let summary = bench.live("s.toml");
     assert!(error_ns(&summary, "n4", "max_abs") > 500.0);
-    bench.assert_replays(&summary);
+    bench.assert_near_simulation(&summary, AFTER_AN_OUTAGE);
 }
 
 #[test]
@@ -112,5 +113,5 @@ fn hot_standby_rides_out_the_death_of_the_primary_grandmaster() {
     let last = summary["application"].as_array().unwrap().last().unwrap();
     assert_eq!((&last["name"], &last["active_domain"], &last["synced"]), (&"n4".into(), &1.into(), &true.into()));
     assert!(last["time_error_ns"]["max_abs"].as_f64().unwrap() < 100.0, "{last}");
-    bench.assert_replays(&summary);
+    bench.assert_near_simulation(&summary, AFTER_AN_OUTAGE);
 }

@@ -8,4 +8,5 @@ mod guest;
 mod hosts;
 mod links;
 mod other_stacks;
+mod replay;
 mod testbed;

@@ -102,31 +102,6 @@ impl Bench {
     pub(super) fn live(&self, arguments: &str) -> Value {
         self.start("out", arguments).finish().expect_status(0).json()
     }
-
-    /// Checks that the result in `out` is the one that `simulate` gives for its scenario.toml.
-    #[track_caller]
-    pub(super) fn assert_replays(&self, live: &Value) {
-        let simulated = self.run("simulate out/scenario.toml --json").expect_status(0).json();
-        // A host that is too late for an exact result must say so. After an outage, time may return one Sync later.
-        let is_exact = live["live"]["host_lateness"]["changed_behaviour"] == false && live["faults"][0].is_null();
-        let (tolerance, spare_samples) = if is_exact { (0.02, 0) } else { (0.2, 8) };
-        for table in ["nodes", "application"] {
-            let [ours, theirs] =
-                [live, &simulated].map(|summary| summary[table].as_array().cloned().unwrap_or_default());
-            assert_eq!(ours.len(), theirs.len());
-            for (live_node, simulated_node) in ours.iter().zip(&theirs) {
-                let context = format!("live {live_node}\nsimulated {simulated_node}\n{}", live["live"]);
-                for key in ["name", "hop", "grandmaster", "synced"] {
-                    assert_eq!(live_node[key], simulated_node[key], "{key}: {context}");
-                }
-                let [counted, expected] = [live_node, simulated_node].map(|node| node["samples"].as_u64().unwrap());
-                assert!(counted.abs_diff(expected) <= spare_samples, "{context}");
-                let [a, b] =
-                    [live_node, simulated_node].map(|node| node["time_error_ns"]["rms"].as_f64().unwrap_or(0.0));
-                assert!((a - b).abs() <= tolerance * b + 0.01, "{context}");
-            }
-        }
-    }
 }
 
 /// A running `run`.

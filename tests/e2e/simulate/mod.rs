@@ -3,6 +3,7 @@
 mod expectations;
 mod files;
 mod garner;
+mod memory;
 mod replications;
 mod sweep;
 

@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use report::{Engine, EventRow, FileError, ResultFolder, SampleRow, Summary, Tally};
+use report::{Engine, EventRow, FileError, LiveFacts, ResultFolder, SampleRow, Summary, Tally};
 use topologies::Scenario;
 
 use super::pool::lock;
@@ -102,6 +102,9 @@ fn show(summary: &Summary) -> Result<(), Failure> {
     }
     if !summary.faults.is_empty() {
         output::print(table::faults(summary))?;
+    }
+    if let Some(replay) = summary.live.as_ref().and_then(LiveFacts::replay_text) {
+        output::print(replay)?;
     }
     match summary.expectations.iter().filter(|expectation| expectation.passed).count() {
         _ if summary.sweep.is_some() => Ok(()),

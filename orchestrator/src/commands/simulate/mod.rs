@@ -3,10 +3,10 @@
 pub(crate) mod finish;
 pub(crate) mod pool;
 mod progress;
+pub(crate) mod replay;
 pub(crate) mod table;
 
 use std::sync::Mutex;
-use std::time::Duration;
 
 use emulation::{Network, Timestamping};
 use report::wording::ranges_text;
@@ -16,6 +16,7 @@ use topologies::Scenario;
 use self::pool::Pool;
 use crate::capture::Captures;
 use crate::exit::{Failure, Outcome};
+use crate::memory::{Footprint, Simulations};
 use crate::options::{OutputOptions, ScenarioOptions};
 
 /// Run a scenario in virtual time, once or in many replications
@@ -44,15 +45,18 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn execute(args: Args) -> Outcome {
-    let pool = Pool::new(args.jobs)?;
+    let mut pool = Pool::new(args.jobs)?;
     let count = args.replication.map(|_| 1).or(args.replications).map(|count| format!("--replications={count}"));
     let first = args.replication.or(args.first_replication).map(|first| format!("first_replication={first}"));
     let scenario = args.scenario.load_with(&count.into_iter().chain(first).collect::<Vec<_>>())?;
     let network = scenario.network(scenario.first_replication());
     refuse_programs(&network)?;
     let links = Captures::select(&network, &args.capture)?;
+    let footprint = Footprint::of(&scenario, &network);
+    let job = Simulations { footprint, replications: scenario.replications(), has_report: true };
+    pool.jobs = job.fit(pool.jobs, args.jobs.is_some())?;
     let folder = finish::claim(&args.output, &scenario)?;
-    let mut captures = Captures::create(folder.path(), &network, &links, Duration::ZERO)?;
+    let mut captures = Captures::create(folder.path(), &network, &links, std::time::Duration::ZERO)?;
     kernel_notice(&network).into_iter().for_each(|notice| finish::announce(&mut Vec::new(), notice));
     drop(network);
 

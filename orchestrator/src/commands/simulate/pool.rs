@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 
 use emulation::TrueTime;
+use gptp::Span;
 use report::{Recorder, Tally};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use simulator::{Simulation, Tap};
@@ -71,7 +72,10 @@ impl Pool {
         let work = || {
             while let Some((index, number, captures)) = next() {
                 let scenario = &scenarios[index];
-                let mut tally = self.replicate(scenario, number, captures, &progress);
+                let mut tally = replicate(scenario, number, captures, &mut |stretch| {
+                    progress.advance(scenario, stretch);
+                    !self.is_stopped()
+                });
                 if !tally.ran_to_the_end(scenario) {
                     lock(&cut_short).extend((number == scenario.first_replication()).then_some((index, tally)));
                     break;
@@ -105,28 +109,28 @@ impl Pool {
             if broken == 0 { Ok(()) } else { Err(Failure::host("a replication broke")) }
         })
     }
+}
 
-    fn replicate(
-        &self,
-        scenario: &Scenario,
-        number: u64,
-        captures: Option<&mut Captures>,
-        progress: &Progress,
-    ) -> Tally {
-        let mut simulation = Simulation::new(scenario.network(number));
-        let mut recorder = Recorder::new(scenario, simulation.plan(), number);
-        let mut record = captures.map(|captures| |link, _, at, frame: &[u8]| captures.record(link, at, frame));
-        let periods = (SAMPLES_PER_STEP / scenario.node_count()).next_power_of_two().max(32);
-        let step = simulation.plan().sample_period() * periods as u32;
-        let (mut now, end) = (TrueTime::EPOCH, TrueTime::after_epoch(scenario.duration()));
-        while now < end && !self.is_stopped() {
-            let until = end.min(now + step);
-            simulation.run_until(until, &mut recorder, record.as_mut().map(|record| record as Tap<'_>));
-            progress.advance(scenario, until - now);
-            now = until;
-        }
-        let statuses = simulation.status();
-        drop(simulation);
-        recorder.finish(now, &statuses)
+/// Simulates one replication. `proceed` hears of each stretch that has run, and returns false to stop there.
+pub(crate) fn replicate(
+    scenario: &Scenario,
+    number: u64,
+    captures: Option<&mut Captures>,
+    proceed: &mut dyn FnMut(Span) -> bool,
+) -> Tally {
+    let mut simulation = Simulation::new(scenario.network(number));
+    let mut recorder = Recorder::new(scenario, simulation.plan(), number);
+    let mut record = captures.map(|captures| |link, _, at, frame: &[u8]| captures.record(link, at, frame));
+    let periods = (SAMPLES_PER_STEP / scenario.node_count()).next_power_of_two().max(32);
+    let step = simulation.plan().sample_period() * periods as u32;
+    let (mut now, end) = (TrueTime::EPOCH, TrueTime::after_epoch(scenario.duration()));
+    let mut stretch = Span::ZERO;
+    while proceed(stretch) && now < end {
+        let until = end.min(now + step);
+        simulation.run_until(until, &mut recorder, record.as_mut().map(|record| record as Tap<'_>));
+        (stretch, now) = (until - now, until);
     }
+    let statuses = simulation.status();
+    drop(simulation);
+    recorder.finish(now, &statuses)
 }

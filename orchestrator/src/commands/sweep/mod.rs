@@ -15,6 +15,7 @@ use super::budget;
 use super::simulate::pool::{Pool, lock};
 use super::simulate::{finish, kernel_notice, refuse_programs};
 use crate::exit::{Failure, Outcome};
+use crate::memory::{Footprint, Simulations};
 use crate::options::{OutputOptions, ScenarioOptions};
 use crate::output;
 
@@ -68,7 +69,7 @@ impl Args {
 type Finished = BTreeMap<usize, (SweepPoint, Vec<String>)>;
 
 pub(crate) fn execute(args: Args) -> Outcome {
-    let (engine, pool, grid) = (args.engine()?, Pool::new(args.jobs)?, Grid::parse(&args.vary)?);
+    let (engine, mut pool, grid) = (args.engine()?, Pool::new(args.jobs)?, Grid::parse(&args.vary)?);
     let options = [
         ("--seed", "seed", args.scenario.seed.is_some()),
         ("--duration", "duration", args.scenario.duration.is_some()),
@@ -84,6 +85,11 @@ pub(crate) fn execute(args: Args) -> Outcome {
     // Every point is checked before the first one runs.
     let scenarios =
         (0..grid.len()).map(|index| scenario_at(&base, &grid, index, engine)).collect::<Result<Vec<_>, _>>()?;
+    if engine == Engine::Simulate {
+        let size = |scenario: &Scenario| (Footprint::of(scenario, &scenario.network(0)), scenario.replications());
+        let job = Simulations::sweep(&scenarios.iter().map(size).collect::<Vec<_>>());
+        pool.jobs = job.fit(pool.jobs, args.jobs.is_some())?;
+    }
     let folder = finish::claim(&args.output, &base)?;
     let finished =
         if engine == Engine::Budget { run_budgets(&pool, &scenarios)? } else { run_simulations(&pool, &scenarios)? };
