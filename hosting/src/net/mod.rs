@@ -1,0 +1,16 @@
+//! Network cards and sockets. No hosted program ever holds a real socket.
+
+mod bpf;
+mod card;
+mod ioctl;
+mod netlink;
+mod options;
+mod packet;
+mod receive;
+mod send;
+mod socket;
+mod timestamping;
+mod unix;
+
+pub(crate) use card::Network;
+pub(crate) use socket::Socket;

@@ -1,0 +1,24 @@
+//! Namespaces, compilers and logs for the tests.
+
+use std::process::Command;
+
+const INSIDE: &str = "HOSTING_TEST_IS_ISOLATED";
+
+/// A command that runs this test binary in new user and network namespaces.
+pub(crate) fn isolated_test(name: &str) -> Command {
+    let mut command = Command::new("unshare");
+    command.args(["--user", "--map-root-user", "--net"]).arg(std::env::current_exe().unwrap());
+    command.args(["--exact", name, "--include-ignored", "--nocapture"]).env(INSIDE, "1");
+    command
+}
+
+/// Runs the calling test in namespaces of its own, where even a broken filter could reach no real clock or network.
+pub(crate) fn isolated(test: impl FnOnce()) {
+    if std::env::var_os(INSIDE).is_some() {
+        return test();
+    }
+    let output = isolated_test(std::thread::current().name().unwrap()).output().expect("unshare is installed");
+    let text = String::from_utf8_lossy(&output.stdout) + String::from_utf8_lossy(&output.stderr);
+    print!("{text}");
+    assert!(output.status.success() && text.contains("1 passed"), "the test failed in its namespaces");
+}
