@@ -2,6 +2,7 @@
 //! Everything here is a pure function of its configuration, its seed and the true time that a driver passes in.
 
 mod agenda;
+mod candidacy;
 mod device;
 mod fault;
 mod link;
@@ -12,13 +13,15 @@ mod oscillator;
 mod outage;
 mod plan;
 mod referee;
+mod reference;
 mod seed;
 mod spec;
 mod timing;
 
+pub use candidacy::Candidacy;
 pub use device::{Departure, Device, Ticket};
 pub use fault::{Action, Fault, FrameEffect};
-pub use measurement::{DeviceStatus, NodeEvent, Observer, Sample, TimeError, Track, TrackStatus};
+pub use measurement::{DeviceStatus, NodeEvent, Observer, Sample, Step, TimeError, Track, TrackStatus};
 pub use plan::{DeviceConfig, Plan, Port, port_mac};
 pub use referee::Referee;
 pub use seed::Seed;

@@ -1,7 +1,9 @@
 //! What the emulation measures: ground-truth samples, events and the state of each device.
 
-use gptp::{ClockIdentity, Event, PortStatus, StandbyState, Timescale};
+use gptp::{ClockIdentity, Event, GrandmasterTime, PortStatus, StandbyState, Timescale};
 use serde::{Deserialize, Serialize};
+
+use crate::Candidacy;
 
 /// One time of one node, whose error is measured. Samples name it by its place in `Plan::tracks`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -17,7 +19,7 @@ pub struct Track {
     pub planned_hop: Option<u32>,
 }
 
-/// A node's time minus its grandmaster's clock, at one true instant.
+/// A node's time minus that of its domain's reference, at one true instant.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct TimeError {
     /// After the endpoint filter.
@@ -43,14 +45,77 @@ pub struct Sample {
     pub synced: bool,
     /// An extra reading off the grid, at the last instant before a new Sync took effect. It belongs in no other statistic.
     pub before_sync: bool,
-    /// The error is against the primary grandmaster, and the referee has yet to make it one against the secondary.
-    pub(crate) against_secondary: bool,
+    /// The node that it takes for its grandmaster.
+    pub grandmaster: Option<u32>,
+    /// Hops to that grandmaster.
+    pub hop: Option<u16>,
+    /// The node whose time the error is against. It is `None` with fixed roles, where that is the configured grandmaster.
+    pub reference: Option<u32>,
+    /// Whether `grandmaster` is the reference. With fixed roles it always is.
+    pub follows_reference: bool,
+    /// The clock identity of its grandmaster, or zero.
+    pub(crate) grandmaster_identity: ClockIdentity,
+    /// What `error` is against.
+    pub(crate) basis: Basis,
+    /// The node's filtered time. Two times that are years apart keep their nanoseconds here, and would not in `error`.
+    pub(crate) time: GrandmasterTime,
+    /// The unfiltered time less the filtered one.
+    pub(crate) filter_lag_ns: f32,
+}
+
+/// What the error of a sample is against.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Basis {
+    /// The oscillator of a node, which any device can compute.
+    Oscillator(u32),
+    /// The time that a node keeps, which only its own samples tell.
+    Time(u32),
 }
 
 impl Sample {
     /// A reading on the grid.
+    #[inline]
     pub fn new(track: u32, at_ns: i64, error: Option<TimeError>, synced: bool) -> Self {
-        Self { track, at_ns, error, synced, before_sync: false, against_secondary: false }
+        Self {
+            track,
+            at_ns,
+            error,
+            synced,
+            before_sync: false,
+            grandmaster: None,
+            hop: None,
+            reference: None,
+            follows_reference: true,
+            grandmaster_identity: ClockIdentity(0),
+            basis: Basis::Oscillator(0),
+            time: GrandmasterTime::EPOCH,
+            filter_lag_ns: 0.0,
+        }
+    }
+
+    /// Whether the node counts as synchronized: isSynced is true, and it follows the reference.
+    #[inline]
+    pub fn is_synchronized(&self) -> bool {
+        self.synced && self.follows_reference
+    }
+}
+
+/// A jump of a node's filtered time by a nanosecond or more, at its exact instant.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Step {
+    /// The track.
+    pub track: u32,
+    /// True time since the start of the run.
+    pub at_ns: i64,
+    /// How far; positive is forward.
+    pub by_ns: f64,
+}
+
+impl Step {
+    /// A jump of a track's time.
+    pub fn new(track: u32, at_ns: i64, by_ns: f64) -> Self {
+        Self { track, at_ns, by_ns }
     }
 }
 
@@ -88,6 +153,17 @@ pub struct TrackStatus {
     pub rate_ratio: Option<f64>,
 }
 
+impl TrackStatus {
+    /// Whether the node counts as synchronized now. `latest` is the track's latest sample, which names the reference.
+    pub fn is_synchronized(&self, latest: Option<&Sample>) -> bool {
+        // Live samples lag the status by a second, in which the node may have left the reference.
+        let has_left = |sample: &Sample| {
+            sample.reference.is_some() && self.grandmaster.is_some_and(|node| Some(node as u32) != sample.grandmaster)
+        };
+        self.synced && latest.is_some_and(|sample| sample.follows_reference && !has_left(sample))
+    }
+}
+
 /// The state of one device. A dead one has no ports and no tracks.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -111,4 +187,11 @@ pub trait Observer {
 
     /// Takes one event.
     fn event(&mut self, event: NodeEvent);
+
+    /// Takes a jump of a node's time.
+    fn step(&mut self, _step: Step) {}
+
+    /// Takes what a device saw of another program's standing for election. A driver passes it to its
+    /// [`Referee`](crate::Referee), before the samples that came with it.
+    fn candidacy(&mut self, _candidacy: Candidacy) {}
 }

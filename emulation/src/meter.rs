@@ -1,22 +1,30 @@
-//! The ground-truth meter: a node's times against their grandmasters' oscillators, at the same true instants.
+//! The ground-truth meter: reads a node's times at true instants, and notes their jumps.
 //!
-//! It holds a copy of each time and samples it only when it is about to change, or when asked to.
+//! It holds a copy of each time and samples it only when it is about to change, or when asked to. A sample's error is
+//! against the oscillator of the grandmaster that the time came from; the referee makes it one against the reference.
 
 use std::sync::Arc;
 
 use gptp::{ClockIdentity, GrandmasterTime, KeptTime, LocalTime, Span, System, Timescale};
 
+use crate::measurement::Basis;
 use crate::oscillator::Oscillator;
 use crate::plan::{Standby, node_of};
-use crate::{Action, ClockSpec, DeviceConfig, Fault, Sample, Seed, TimeError, TrueTime};
+use crate::{Action, ClockSpec, DeviceConfig, Fault, Sample, Seed, Step, TimeError, TrueTime};
+
+/// A smaller change of a node's time is rounding, not a jump.
+const SMALLEST_STEP_NS: f64 = 1.0;
 
 #[derive(Debug)]
 struct Gauge {
     track: u32,
     timescale: Timescale,
     kept: KeptTime,
-    /// The oscillator that the time is judged against.
-    reference: Option<Oscillator>,
+    /// The grandmaster that the protocol has chosen, and the hops to it.
+    grandmaster: Option<(ClockIdentity, u16)>,
+    grandmaster_node: Option<u32>,
+    /// The oscillator that the time is measured against.
+    basis: Option<Oscillator>,
     /// The next sample's instant, in nanoseconds.
     next_ns: i64,
 }
@@ -35,6 +43,7 @@ pub(crate) struct Meter {
     standby: Option<Standby>,
     faults: Arc<[Fault]>,
     pub(crate) samples: Vec<Sample>,
+    pub(crate) steps: Vec<Step>,
 }
 
 impl Meter {
@@ -43,7 +52,9 @@ impl Meter {
             track,
             timescale,
             kept: KeptTime::default(),
-            reference: None,
+            grandmaster: None,
+            grandmaster_node: None,
+            basis: None,
             next_ns: i64::MAX,
         };
         Self {
@@ -58,15 +69,15 @@ impl Meter {
             standby: config.standby,
             faults: config.faults.clone(),
             samples: Vec::new(),
+            steps: Vec::new(),
         }
     }
 
     pub(crate) fn inject(&mut self, fault: &Fault) {
         self.own.inject(fault);
-        self.gauges.iter_mut().flat_map(|gauge| &mut gauge.reference).for_each(|reference| reference.inject(fault));
-        // Every device hears of every fault, so it keeps only those that can change what its time is judged against.
-        let is_step = matches!(fault.action, Action::ClockStep { .. } | Action::FrequencyStep { .. });
-        if is_step || self.standby.is_some() {
+        self.gauges.iter_mut().flat_map(|gauge| &mut gauge.basis).for_each(|basis| basis.inject(fault));
+        // Every device hears of every fault, so it keeps only those that change an oscillator.
+        if matches!(fault.action, Action::ClockStep { .. } | Action::FrequencyStep { .. }) {
             self.faults = self.faults.iter().chain([fault]).cloned().collect();
         }
     }
@@ -94,61 +105,76 @@ impl Meter {
         (0..self.gauges.len()).for_each(|index| self.measure_gauge(index, until));
     }
 
-    /// Takes over the system's times as they are from `at` on. A frozen node does not count as synchronized.
-    pub(crate) fn follow(&mut self, at: TrueTime, system: &System, frozen: bool) {
-        for index in 0..self.gauges.len() {
-            let old = &self.gauges[index].kept;
-            let Some(new) = system.time(self.gauges[index].timescale) else { continue };
-            let synced = new.synced && !frozen;
-            if new.syncs == old.syncs && synced == old.synced && new.clock == old.clock {
-                continue;
+    /// Notes the jump of each time that a step of the node's own clock causes.
+    pub(crate) fn clock_stepped(&mut self, at: TrueTime, by: Span) {
+        let local = self.own.read(at).local;
+        for gauge in &self.gauges {
+            if let Some((clock, _)) = &gauge.kept.clock {
+                let jump = clock.read(local).filtered() - clock.read(local - by).filtered();
+                self.steps.extend(gauge.step(at, jump));
             }
-            let by_sync = new.syncs == old.syncs + 1;
-            self.measure_gauge(index, at);
-            let gauge = &mut self.gauges[index];
-            if by_sync && !self.standby.is_some_and(|standby| standby.concerns(gauge.timescale)) {
-                let local = self.own.read(at).local;
-                self.samples.push(Sample { before_sync: true, ..gauge.sample(at, local) });
-            }
-            gauge.kept = *new;
-            gauge.kept.synced = synced;
-            self.choose_reference(index);
         }
     }
 
-    fn choose_reference(&mut self, index: usize) {
+    /// Takes over the system's times as they are from `at` on. A frozen node does not count as synchronized.
+    pub(crate) fn follow(&mut self, at: TrueTime, system: &System, frozen: bool) {
+        for index in 0..self.gauges.len() {
+            let Gauge { kept: old, timescale, grandmaster: old_grandmaster, .. } = &self.gauges[index];
+            let Some(new) = system.time(*timescale) else { continue };
+            let (synced, grandmaster) = (new.synced && !frozen, system.source(*timescale).grandmaster);
+            let is_same_time = new.syncs == old.syncs && new.clock == old.clock;
+            if is_same_time && synced == old.synced && grandmaster == *old_grandmaster {
+                continue;
+            }
+            self.measure_gauge(index, at);
+            if !is_same_time {
+                self.compare_times(index, at, new);
+            }
+            let node = grandmaster.and_then(|(identity, _)| self.node_of(identity).or(self.external));
+            let gauge = &mut self.gauges[index];
+            (gauge.grandmaster, gauge.grandmaster_node) = (grandmaster, node.map(|node| node as u32));
+            gauge.kept = *new;
+            gauge.kept.synced = synced;
+            self.choose_basis(index);
+        }
+    }
+
+    /// Reads a gauge's time at its last instant, and notes how far `new` is from it.
+    fn compare_times(&mut self, index: usize, at: TrueTime, new: &KeptTime) {
+        let (gauge, local) = (&mut self.gauges[index], self.own.read(at).local);
+        let last = gauge.sample(at, local);
+        if let (Some(_), Some((clock, _))) = (last.error, &new.clock) {
+            self.steps.extend(gauge.step(at, clock.read(local).filtered() - last.time));
+        }
+        if new.syncs == gauge.kept.syncs + 1 && !self.standby.is_some_and(|standby| standby.concerns(gauge.timescale)) {
+            self.samples.push(Sample { before_sync: true, ..last });
+        }
+    }
+
+    fn choose_basis(&mut self, index: usize) {
         let gauge = &self.gauges[index];
-        // The secondary's time is no oscillator's but the primary's at one remove. The referee takes that remove off.
+        let Some((_, source)) = &gauge.kept.clock else { return };
+        // The secondary grandmaster of hot standby gives out the primary's time, so that oscillator is the closest.
         let node = match self.standby.filter(|standby| standby.concerns(gauge.timescale)) {
             Some(standby) => Some(standby.primary_grandmaster),
-            None => gauge.kept.clock.as_ref().and_then(|(_, grandmaster)| self.node_of(*grandmaster).or(self.external)),
+            None => self.node_of(*source).or(self.external),
         };
-        if node.is_some() && node == gauge.reference.as_ref().map(Oscillator::node) {
+        if node.is_some() && node == gauge.basis.as_ref().map(Oscillator::node) {
             return;
         }
-        self.gauges[index].reference = node.and_then(|node| {
-            if node == self.own.node() {
-                return Some(self.own.clone());
-            }
+        let other = node.filter(|&node| node != self.own.node()).and_then(|node| {
             let found = self.references.binary_search_by_key(&node, |(node, _)| *node).ok()?;
             Some(Oscillator::new(node, &self.references[found].1, self.seed, self.host_epoch, &self.faults))
         });
+        // For a grandmaster that is no node, as a corrupted Announce may name, any oscillator serves.
+        self.gauges[index].basis = Some(other.unwrap_or_else(|| self.own.clone()));
     }
 
     fn measure_gauge(&mut self, index: usize, until: TrueTime) {
         let (gauge, until_ns) = (&mut self.gauges[index], ceiling_ns(until));
-        let standby = self.standby.filter(|standby| standby.concerns(gauge.timescale));
         while gauge.next_ns < until_ns {
             let at = TrueTime::after_epoch(Span::from_nanos(gauge.next_ns));
-            let mut sample = gauge.sample(at, self.own.read(at).local);
-            if let Some(standby) = standby {
-                let is_dead = |node| {
-                    self.faults.iter().any(|fault| fault.action == Action::NodeKill { node } && fault.covers(at))
-                };
-                let has_moved = gauge.timescale != Timescale::Application || is_dead(standby.primary_grandmaster);
-                sample.against_secondary = has_moved && !is_dead(standby.secondary_grandmaster);
-            }
-            self.samples.push(sample);
+            self.samples.push(gauge.sample(at, self.own.read(at).local));
             gauge.next_ns += self.period_ns;
         }
     }
@@ -157,16 +183,28 @@ impl Meter {
 impl Gauge {
     #[inline(always)]
     fn sample(&mut self, at: TrueTime, local: LocalTime) -> Sample {
-        let mut error = None;
-        if let (Some((clock, _)), Some(reference)) = (&self.kept.clock, &mut self.reference) {
-            let truth = GrandmasterTime::after_epoch(reference.read(at).local.since_epoch());
-            let (filtered_ns, unfiltered_ns) = clock.read(local).ahead_of(truth);
-            error = Some(TimeError { filtered_ns, unfiltered_ns });
+        let mut sample = Sample::new(self.track, at.since_epoch().whole_nanos(), None, self.kept.synced);
+        if let Some((identity, hop)) = self.grandmaster {
+            (sample.grandmaster_identity, sample.grandmaster, sample.hop) =
+                (identity, self.grandmaster_node, Some(hop));
         }
-        Sample::new(self.track, at.since_epoch().whole_nanos(), error, self.kept.synced)
+        if let (Some((clock, _)), Some(basis)) = (&self.kept.clock, &mut self.basis) {
+            let (reading, truth) = (clock.read(local), basis.read(at).local.since_epoch());
+            let (filtered_ns, unfiltered_ns) = reading.ahead_of(GrandmasterTime::after_epoch(truth));
+            sample.error = Some(TimeError { filtered_ns, unfiltered_ns });
+            (sample.basis, sample.time) = (Basis::Oscillator(basis.node() as u32), reading.filtered());
+            sample.filter_lag_ns = reading.filter_lag_ns() as f32;
+        }
+        sample
+    }
+
+    fn step(&self, at: TrueTime, by: Span) -> Option<Step> {
+        let by_ns = by.nanos();
+        (by_ns.abs() >= SMALLEST_STEP_NS).then(|| Step::new(self.track, at.since_epoch().whole_nanos(), by_ns))
     }
 }
 
-fn ceiling_ns(at: TrueTime) -> i64 {
+/// The first whole nanosecond that is not before `at`.
+pub(crate) fn ceiling_ns(at: TrueTime) -> i64 {
     -(-at.since_epoch()).whole_nanos()
 }

@@ -1,6 +1,7 @@
 //! Works out, once, what each device of a network must be told: its ports, its roles and its tracks.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::Arc;
 
 use gptp::{ClockIdentity, DomainConfig, PortConfig, PortRole, Roles, Span, SystemConfig, Timescale};
@@ -41,7 +42,7 @@ pub(crate) fn node_of(identity: ClockIdentity) -> Option<usize> {
     }
 }
 
-fn identity_of(node: usize) -> ClockIdentity {
+pub(crate) fn identity_of(node: usize) -> ClockIdentity {
     ClockIdentity::from_mac(port_mac(node, 0))
 }
 
@@ -58,7 +59,7 @@ pub(crate) struct DevicePort {
 pub(crate) struct Standby {
     pub(crate) primary_grandmaster: usize,
     pub(crate) secondary_grandmaster: usize,
-    secondary_domain: u8,
+    pub(crate) secondary_domain: u8,
 }
 
 impl Standby {
@@ -201,11 +202,7 @@ impl Plan {
 
     /// What a node's device is built from.
     pub fn device(&self, node: usize) -> DeviceConfig {
-        let first = self.tracks.partition_point(|track| track.node < node);
-        let tracks: Vec<_> = (first as u32..)
-            .zip(self.tracks[first..].iter().copied())
-            .take_while(|(_, track)| track.node == node)
-            .collect();
+        let tracks: Vec<_> = self.tracks_of(node).map(|track| (track as u32, self.tracks[track])).collect();
         let device_port = |&place: &Port| DevicePort {
             place,
             link: self.network.links[place.link].clone(),
@@ -236,6 +233,31 @@ impl Plan {
             secondary_grandmaster: grandmaster(standby.secondary)?,
             secondary_domain: standby.secondary,
         })
+    }
+
+    /// The priority1 that replaces a node's own, if it is the domain's preferred grandmaster.
+    pub(crate) fn preferred_priority1(&self, domain: &DomainSpec, node: usize) -> Option<u8> {
+        let own = self.network.nodes[node].settings.priority1;
+        (domain.prefer_grandmaster && domain.grandmaster == node && own != u8::MAX)
+            .then_some(own.min(PREFERRED_PRIORITY1))
+    }
+
+    /// Whether a node is a member of a domain.
+    pub fn is_member(&self, domain: u8, node: usize) -> bool {
+        self.place(domain, node).is_some()
+    }
+
+    /// The numbers of a node's tracks.
+    pub fn tracks_of(&self, node: usize) -> Range<usize> {
+        self.tracks.partition_point(|track| track.node < node)..self.tracks.partition_point(|track| track.node <= node)
+    }
+
+    /// Whether a track stands for its node in totals and recovery times. With hot standby only the application's
+    /// time does, whatever becomes of either domain.
+    pub fn stands_for_node(&self, track: usize) -> bool {
+        let node = self.tracks[track].node;
+        let last = self.tracks[track + 1..].iter().take_while(|later| later.node == node).last();
+        last.is_none_or(|last| last.timescale != Timescale::Application)
     }
 
     /// A node's place in a domain, if it is a member.
@@ -318,7 +340,6 @@ impl Plan {
     }
 
     fn domain(&self, node: usize, domain: &DomainSpec, tree: &[Place], tracks: &[(u32, Track)]) -> DomainConfig {
-        let settings = &self.network.nodes[node].settings;
         let role = |(index, port): (usize, &Port)| {
             if !tree[port.peer].member || domain.excluded_links.contains(&port.link) {
                 PortRole::Disabled
@@ -340,8 +361,7 @@ impl Plan {
         config.roles = self.ports[node].iter().enumerate().map(role).collect();
         config.grandmaster =
             tree[node].hop.map(|hop| (identity_of(domain.grandmaster), hop.try_into().unwrap_or(u16::MAX)));
-        config.priority1 = (domain.prefer_grandmaster && domain.grandmaster == node && settings.priority1 != u8::MAX)
-            .then_some(settings.priority1.min(PREFERRED_PRIORITY1));
+        config.priority1 = self.preferred_priority1(domain, node);
         config.bridge_from = bridges.map(|bridge| bridge.from).collect();
         config.carries = tracks.iter().filter_map(carried).collect();
         config

@@ -39,6 +39,18 @@ pub enum PdelayConvention {
     Cmlds,
 }
 
+/// What a system gives out when it becomes grandmaster.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Takeover {
+    /// Its local clock, whose epoch is arbitrary, so the domain's time jumps.
+    #[default]
+    OwnClock,
+    /// The time that it was following, at the last rate ratio, as a device with a steered clock does. As a time
+    /// receiver it also slews to a new grandmaster whose time is within the step threshold.
+    Continue,
+}
+
 /// The protocol settings of one node, shared by its ports and domains.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -87,6 +99,8 @@ pub struct Settings {
     pub clock_class: u8,
     /// Last rank in an election before the clock identity.
     pub priority2: u8,
+    /// What it gives out when it becomes grandmaster.
+    pub takeover: Takeover,
     /// Ask the upstream neighbor for this Sync interval, a power of two seconds.
     pub request_sync_interval: Option<Span>,
     /// Ask the upstream neighbor for this Pdelay interval, a power of two seconds.
@@ -124,6 +138,7 @@ impl Default for Settings {
             priority1: 248,
             clock_class: 248,
             priority2: 248,
+            takeover: Takeover::OwnClock,
             request_sync_interval: None,
             request_pdelay_interval: None,
             request_announce_interval: None,

@@ -24,3 +24,9 @@ pub use outbox::{Cause, Token, Transmit};
 pub use status::*;
 pub use system::System;
 pub use time::*;
+
+/// What only the other crates of gptp-lab need. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::domain::system_identity;
+}

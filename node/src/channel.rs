@@ -4,7 +4,7 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::net::UnixStream;
 
-use emulation::{DeviceStatus, Fault, NodeEvent, Observer, Sample, TrueTime};
+use emulation::{Candidacy, DeviceStatus, Fault, NodeEvent, Observer, Sample, Step, TrueTime};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -52,6 +52,10 @@ pub struct Progress {
     pub samples: Vec<Sample>,
     /// Its new events.
     pub events: Vec<NodeEvent>,
+    /// The new jumps of its times.
+    pub steps: Vec<Step>,
+    /// What it has newly seen of other programs' standing for election.
+    pub candidacies: Vec<Candidacy>,
     /// Its state.
     pub status: DeviceStatus,
     /// How late the host ran it.
@@ -67,6 +71,14 @@ impl Observer for Progress {
 
     fn event(&mut self, event: NodeEvent) {
         self.events.push(event);
+    }
+
+    fn step(&mut self, step: Step) {
+        self.steps.push(step);
+    }
+
+    fn candidacy(&mut self, candidacy: Candidacy) {
+        self.candidacies.push(candidacy);
     }
 }
 

@@ -30,7 +30,10 @@ fn cases(summary: &Summary) -> Vec<Case> {
     )];
     for (number, expectation) in (1..).zip(&summary.expectations) {
         let name = format!("expectation {number}: {}", expectation.name);
-        cases.push(case(&name, (!expectation.passed).then_some("failure"), &expectation.message));
+        // A CI system shows a failure's own text only, and the notices say why a node had no time.
+        let causes = summary.notices.iter().filter(|_| !expectation.passed).map(|notice| format!(". Note: {notice}"));
+        let message = expectation.message.clone() + &causes.collect::<String>();
+        cases.push(case(&name, (!expectation.passed).then_some("failure"), &message));
     }
     if let Some(sweep) = &summary.sweep {
         let points = sweep.points.iter();

@@ -15,6 +15,15 @@ pub fn instant_text(seconds: f64) -> String {
     format!("{} s", (seconds * 1e3).round() / 1e3)
 }
 
+/// The cell of a "synced" column: from isSynced, and whether the node also follows its domain's reference.
+pub fn synced_text(synced: bool, synchronized: bool) -> &'static str {
+    match (synced, synchronized) {
+        (_, true) => "yes",
+        (true, false) => "other grandmaster",
+        (false, false) => "no",
+    }
+}
+
 /// The first few of some names, and how many more there are.
 pub(crate) fn some_of(names: &[String]) -> String {
     const SHOWN: usize = 5;

@@ -1,6 +1,9 @@
 //! Runs a network's devices in virtual time.
 
-use emulation::{Device, DeviceStatus, Network, NodeEvent, Observer, Plan, Referee, Sample, Timestamping, TrueTime};
+use emulation::{
+    Device, DeviceStatus, Network, NodeEvent, Observer, Plan, Referee, Sample, Step, Timestamping, TrueTime,
+};
+use gptp::{GrandmasterTime, Span, Timescale};
 
 use crate::one_way::OneWay;
 use crate::wiring::Wiring;
@@ -57,7 +60,14 @@ impl Simulation {
             let mut events = judged.events;
             events.sort_by_key(|event| (event.at_ns, event.node));
             events.into_iter().for_each(|event| observer.event(event));
+            // Every device has been measured up to now, so nothing that a sample still waits for can come.
+            self.referee.finish(observer);
         }
+    }
+
+    /// One of a node's filtered times, read from its clock just before the instant that the simulation has reached.
+    pub fn read_time(&mut self, node: usize, timescale: Timescale) -> Option<GrandmasterTime> {
+        self.devices.get_mut(node)?.read_time(timescale, self.now - Span::from_ticks(1))
     }
 
     /// The state of each device.
@@ -87,5 +97,9 @@ impl Observer for Judged<'_> {
 
     fn event(&mut self, event: NodeEvent) {
         self.events.push(event);
+    }
+
+    fn step(&mut self, step: Step) {
+        self.observer.step(step);
     }
 }

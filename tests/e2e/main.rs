@@ -8,4 +8,5 @@ mod protocol;
 mod simulate;
 mod stored;
 mod support;
+mod verdicts;
 mod views;

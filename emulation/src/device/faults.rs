@@ -49,6 +49,7 @@ impl Device {
         let step = self.outages.clock_step() - step_before;
         if step != Span::ZERO {
             system.handle_source_step(tick.uptime, step);
+            self.meter.clock_stepped(at, step);
         }
         for (index, port) in self.ports.iter_mut().enumerate() {
             if port.has_carrier != self.outages.has_carrier(index) {

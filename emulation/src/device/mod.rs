@@ -6,9 +6,10 @@ mod transmit;
 
 use std::collections::VecDeque;
 
-use gptp::{Cause, Discard, Span, System, Token, Uptime};
+use gptp::{Cause, Discard, GrandmasterTime, Span, System, Timescale, Token, Uptime};
 
 use crate::agenda::{Agenda, Task};
+use crate::candidacy::CandidacyWatch;
 use crate::link::{Fate, Mistreatment, Path};
 use crate::meter::Meter;
 use crate::oscillator::{Oscillator, Tick};
@@ -77,6 +78,7 @@ pub struct Device {
     outages: Outages,
     meter: Meter,
     events: Vec<NodeEvent>,
+    candidacies: CandidacyWatch,
     config: DeviceConfig,
 }
 
@@ -116,6 +118,7 @@ impl Device {
             tickets: 0,
             outages: Outages::new(node, config.ports.iter().map(|port| port.place.link).collect(), boot),
             events: Vec::new(),
+            candidacies: CandidacyWatch::default(),
             config,
         };
         device.config.faults.clone().iter().for_each(|fault| device.schedule(fault));
@@ -129,6 +132,9 @@ impl Device {
     #[inline]
     pub fn receive(&mut self, port: usize, frame: Vec<u8>, stamp: TrueTime) {
         let own = &mut self.ports[port];
+        if own.outbound.is_some() {
+            self.candidacies.see(self.config.ports[port].place.peer, stamp, &frame);
+        }
         let Some(arrival) = own.path.as_mut().map_or(Some(stamp), |path| path.arrival(stamp, &frame)) else {
             return self.count_lost(port);
         };
@@ -222,11 +228,19 @@ impl Device {
 
     /// Hands over the samples and events so far. Samples must pass a [`Referee`](crate::Referee) before they are used.
     pub fn report(&mut self, observer: &mut dyn Observer) {
+        self.candidacies.report(observer);
+        self.meter.steps.drain(..).for_each(|step| observer.step(step));
         if !self.meter.samples.is_empty() {
             observer.samples(&self.meter.samples);
             self.meter.samples.clear();
         }
         self.events.drain(..).for_each(|event| observer.event(event));
+    }
+
+    /// One of the node's filtered times at `at`, which must lie between its last event and its next.
+    pub fn read_time(&mut self, timescale: Timescale, at: TrueTime) -> Option<GrandmasterTime> {
+        let (clock, _) = self.system.as_ref()?.time(timescale)?.clock?;
+        Some(clock.read(self.oscillator.read(at).local).filtered())
     }
 
     /// The device's state.

@@ -5,7 +5,7 @@ use super::is_synced::IsSynced;
 use super::{KeptTime, SynchronizedClock};
 use crate::outbox::Outbox;
 use crate::rate::Rate;
-use crate::{ClockIdentity, EventKind, GrandmasterTime, LocalTime, RateRatioMethod, Span, SystemConfig};
+use crate::{ClockIdentity, EventKind, GrandmasterTime, LocalTime, RateRatioMethod, Span, SystemConfig, Takeover};
 
 /// What one Sync says.
 #[derive(Clone, Copy, Debug)]
@@ -26,6 +26,7 @@ pub(crate) struct Timekeeper {
     /// The local clock itself, with this system's filter settings.
     own_clock: SynchronizedClock,
     step_threshold: Span,
+    takeover: Takeover,
     is_synced: IsSynced,
     kept: KeptTime,
     time_base_indicator: u16,
@@ -48,6 +49,7 @@ impl Timekeeper {
             domain,
             own_clock,
             step_threshold: filter.step_threshold.unwrap_or(config.noise_bound),
+            takeover: config.settings.takeover,
             is_synced: IsSynced::new(&config.settings.is_synced, config.noise_bound),
             kept: KeptTime::default(),
             time_base_indicator: 0,
@@ -81,6 +83,9 @@ impl Timekeeper {
     pub(crate) fn take(&mut self, fix: &Fix, out: &mut Outbox) {
         let mut state = FilterState::default();
         let mut offset = None;
+        if self.takeover == Takeover::Continue {
+            self.adopt_close_grandmaster(fix);
+        }
         match &mut self.kept.clock {
             Some((old, grandmaster)) if *grandmaster == fix.grandmaster => {
                 let (reading, old_state) = old.read_with_state(fix.ingress);
@@ -125,6 +130,17 @@ impl Timekeeper {
         }
     }
 
+    /// Takes a new grandmaster whose time is within the step threshold for the old one, so that the filter slews to it.
+    fn adopt_close_grandmaster(&mut self, fix: &Fix) {
+        if let Some((clock, grandmaster)) = &mut self.kept.clock
+            && *grandmaster != fix.grandmaster
+            && (fix.time - clock.read(fix.ingress).filtered()).abs() <= self.step_threshold
+        {
+            (*grandmaster, self.time_base_indicator) = (fix.grandmaster, fix.time_base_indicator);
+            self.is_synced.reset(false);
+        }
+    }
+
     /// The source is gone: isSynced ends, and the time runs on in holdover.
     pub(crate) fn lose(&mut self, reason: &str, out: &mut Outbox) {
         self.is_synced.reset(false);
@@ -136,6 +152,14 @@ impl Timekeeper {
         self.kept.clock = Some((source.unwrap_or(self.own_clock), out.identity()));
         self.is_synced.reset(true);
         self.publish("grandmaster", out);
+    }
+
+    /// This system has become the grandmaster.
+    pub(crate) fn take_over(&mut self, out: &mut Outbox) {
+        match self.clock().filter(|_| self.takeover == Takeover::Continue) {
+            Some(&followed) => self.lead(Some(followed), out),
+            None => self.jump_to_lead(None, out),
+        }
     }
 
     /// As [`lead`](Self::lead), with a time that does not continue the one kept so far.

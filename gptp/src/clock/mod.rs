@@ -26,8 +26,15 @@ impl Reading {
     }
 
     /// The endpoint filter's output.
+    #[inline]
     pub fn filtered(&self) -> GrandmasterTime {
         self.base + Span::from_nanos_f64(self.gained_ns - self.filter_lag_ns)
+    }
+
+    /// The unfiltered time less the filtered one, in nanoseconds.
+    #[inline]
+    pub fn filter_lag_ns(&self) -> f64 {
+        self.filter_lag_ns
     }
 
     /// How far the filtered and the unfiltered time are ahead of `other`, in nanoseconds.

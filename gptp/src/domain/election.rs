@@ -4,7 +4,10 @@ use super::btca::{self, Choice, PriorityVector};
 use crate::interval::{self, Periodic};
 use crate::outbox::Outbox;
 use crate::wire::{AlternateGrandmaster, Announce, Body, Header, Message, SystemIdentity};
-use crate::{Cause, Discard, DomainConfig, EventKind, PortIdentity, PortRole, Span, SystemConfig, Uptime};
+use crate::{
+    Cause, ClockIdentity, Discard, DomainConfig, EventKind, PortIdentity, PortRole, Settings, Span, SystemConfig,
+    Uptime,
+};
 
 /// An Announce with this many steps removed, or more, is refused.
 const MAX_STEPS_REMOVED: u16 = 255;
@@ -18,6 +21,18 @@ const INTERNAL_OSCILLATOR: u8 = 0xa0;
 
 /// The header flags that describe the grandmaster's timescale.
 const TIME_PROPERTIES: u16 = 0x003f;
+
+/// The systemIdentity with which a system stands for election. `priority1` replaces that of the settings.
+pub fn system_identity(settings: &Settings, priority1: Option<u8>, clock: ClockIdentity) -> SystemIdentity {
+    SystemIdentity {
+        priority1: priority1.unwrap_or(settings.priority1),
+        clock_class: settings.clock_class,
+        clock_accuracy: UNKNOWN_ACCURACY,
+        variance: UNKNOWN_VARIANCE,
+        priority2: settings.priority2,
+        clock,
+    }
+}
 
 #[derive(Clone, Debug)]
 struct Heard {
@@ -56,14 +71,7 @@ pub(super) struct Election {
 impl Election {
     pub(super) fn new(system: &SystemConfig, domain: &DomainConfig) -> Self {
         let settings = &system.settings;
-        let own = SystemIdentity {
-            priority1: domain.priority1.unwrap_or(settings.priority1),
-            clock_class: settings.clock_class,
-            clock_accuracy: UNKNOWN_ACCURACY,
-            variance: UNKNOWN_VARIANCE,
-            priority2: settings.priority2,
-            clock: system.identity,
-        };
+        let own = system_identity(settings, domain.priority1, system.identity);
         let port = |_| Port {
             heard: None,
             timer: Periodic::new(settings.announce_interval),

@@ -11,6 +11,7 @@ mod signaling;
 use self::bridge::Carried;
 pub(crate) use self::bridge::Known;
 use self::election::Election;
+pub use self::election::system_identity;
 use self::receive::Receiver;
 use self::send::{Draft, Origin, OwnTimeBase, Sender};
 use self::signaling::PortSignaling;
@@ -186,7 +187,7 @@ impl Domain {
         }
         if leads && !self.is_grandmaster {
             self.own_time_base.change(self.keeper.clock().copied(), Span::ZERO);
-            self.keeper.jump_to_lead(None, out);
+            self.keeper.take_over(out);
         }
         self.is_grandmaster = leads;
     }

@@ -1,6 +1,6 @@
 //! The `status` command.
 
-use report::wording::error_text;
+use report::wording::{error_text, synced_text};
 
 use super::simulate::table::align;
 use crate::exit::{Failure, Outcome, Verdict};
@@ -49,7 +49,7 @@ fn row(node: &NodeStatus) -> Vec<String> {
         Some(node.state.clone()),
         domain,
         node.grandmaster.clone(),
-        node.synced.map(|synced| if synced { "yes" } else { "no" }.to_owned()),
+        node.synced.zip(node.synchronized).map(|(synced, synchronized)| synced_text(synced, synchronized).to_owned()),
         node.hop.map(|hop| hop.to_string()),
         node.time_error_ns.map(error_text),
         node.link_delay_ns.map(error_text),

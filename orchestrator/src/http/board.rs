@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use emulation::{DeviceStatus, Fault, NodeEvent, Plan, Sample};
+use emulation::{DeviceStatus, Fault, NodeEvent, Plan, Sample, TrackStatus};
 use gptp::Span;
 
 /// The length of one bin of history.
@@ -43,7 +43,7 @@ pub(super) struct Bin {
 
 impl Bin {
     fn add(&mut self, sample: &Sample) {
-        self.unsynced |= !sample.synced;
+        self.unsynced |= !sample.is_synchronized();
         let Some(error) = sample.error.map(|error| error.filtered_ns as f32) else { return };
         let [low, high] = if self.timed == 0 { [error; 2] } else { self.range_ns };
         self.range_ns = [low.min(error), high.max(error)];
@@ -245,6 +245,15 @@ impl Board {
 
     pub(super) fn history(&self, track: usize) -> History {
         lock(&self.0.histories[track]).clone()
+    }
+
+    pub(super) fn latest(&self, track: usize) -> Option<Sample> {
+        lock(self.0.histories.get(track)?).latest
+    }
+
+    /// Whether isSynced is true, and the node follows its domain's reference.
+    pub(super) fn is_synchronized(&self, status: &TrackStatus) -> bool {
+        status.is_synchronized(self.latest(status.track as usize).as_ref())
     }
 
     /// `None` while the track has no time.

@@ -1,6 +1,8 @@
 //! The board in Prometheus's text format.
 
-use emulation::{DeviceStatus, Plan, Track, TrackStatus};
+use std::collections::BTreeSet;
+
+use emulation::{Action, DeviceStatus, DomainSpec, Plan, Sample, Track, TrackStatus};
 use gptp::{Discard, MessageType, PdelayConvention, PortStatus, StandbyState, Timescale};
 use prometheus::TextEncoder;
 use prometheus::proto::{Bucket, Counter, Gauge, Histogram, LabelPair, Metric, MetricFamily, MetricType};
@@ -79,6 +81,7 @@ struct LiveTrack<'a> {
     track: Track,
     status: &'a TrackStatus,
     recent: Option<Recent>,
+    latest: Option<Sample>,
     labels: Labels,
 }
 
@@ -100,7 +103,8 @@ fn live_tracks<'a>(board: &Board, device: &'a DeviceStatus) -> Vec<LiveTrack<'a>
         if let Timescale::Bridged { via, .. } = track.timescale {
             labels.push(("via", via.to_string()));
         }
-        Some(LiveTrack { track, status, recent: board.recent(status.track as usize), labels })
+        let index = status.track as usize;
+        Some(LiveTrack { track, status, recent: board.recent(index), latest: board.latest(index), labels })
     };
     device.tracks.iter().filter_map(live).collect()
 }
@@ -133,6 +137,7 @@ pub(super) fn render(board: &Board) -> String {
     }
     let mut out = Exposition::default();
     write_tracks(&mut out, &tracks);
+    write_grandmasters(&mut out, board.plan(), &state, &tracks);
     write_standby(&mut out, &applications);
     write_ports(&mut out, &ports);
     write_lab(&mut out, board, &state);
@@ -154,8 +159,13 @@ fn write_tracks(out: &mut Exposition, tracks: &[LiveTrack]) {
     error("gptp_time_error_rms_seconds", "Root mean square of the time error in the last 20 s.", |it| it.rms_ns);
     out.gauge(
         "gptp_synced",
-        "Whether the node is synchronized (isSynced).",
+        "Whether the node believes that it is synchronized (isSynced).",
         tracks.iter().map(|live| (live.labels.clone(), flag(live.status.synced))),
+    );
+    out.gauge(
+        "gptp_synchronized",
+        "Whether isSynced is true and the node follows its domain's reference grandmaster.",
+        tracks.iter().map(|live| (live.labels.clone(), flag(live.status.is_synchronized(live.latest.as_ref())))),
     );
     out.gauge(
         "gptp_rate_ratio",
@@ -166,6 +176,36 @@ fn write_tracks(out: &mut Exposition, tracks: &[LiveTrack]) {
         Some((with(&live.labels, &[("grandmaster", &format!("n{}", live.status.grandmaster?))]), 1.0))
     };
     out.gauge("gptp_grandmaster_info", "The node's grandmaster.", tracks.iter().filter_map(grandmaster));
+}
+
+/// A program whose time is not measured counts as a grandmaster if it is the reference, or a node is synchronized to it.
+fn write_grandmasters(out: &mut Exposition, plan: &Plan, state: &State, tracks: &[LiveTrack]) {
+    let now = emulation::TrueTime::after_epoch(gptp::Span::from_nanos(state.now_ns));
+    let is_stopped = |node: usize| {
+        let mut faults = plan.network().faults.iter().chain(&state.injected).filter(|fault| fault.covers(now));
+        matches!(state.nodes[node], Presence::Dead)
+            || faults.any(|fault| [Action::NodeKill { node }, Action::NodeFreeze { node }].contains(&fault.action))
+    };
+    let is_running_program =
+        |&node: &usize| node < state.nodes.len() && plan.tracks_of(node).is_empty() && !is_stopped(node);
+    let mut acting = BTreeSet::new();
+    for live in tracks {
+        let Timescale::Domain(domain) = live.track.timescale else { continue };
+        let own = (live.status.synced && live.status.hop == Some(0)).then_some(live.track.node);
+        let named =
+            live.latest.into_iter().flat_map(|sample| [sample.reference, sample.grandmaster.filter(|_| sample.synced)]);
+        let programs = named.flatten().map(|node| node as usize).filter(is_running_program);
+        acting.extend(own.into_iter().chain(programs).map(|node| (domain, node)));
+    }
+    let count = |domain: &DomainSpec| {
+        let count = acting.range((domain.number, 0)..=(domain.number, usize::MAX)).count();
+        (vec![("domain", domain.number.to_string())], count as f64)
+    };
+    out.gauge(
+        "gptp_grandmasters",
+        "How many nodes act as the domain's grandmaster.",
+        plan.network().domains.iter().map(count),
+    );
 }
 
 fn write_standby(out: &mut Exposition, applications: &[(LiveTrack, Option<(StandbyState, u8)>)]) {

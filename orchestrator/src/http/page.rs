@@ -30,7 +30,7 @@ pub(super) fn render(board: &Board, choice: &Choice) -> String {
     page.now_s = state.now_ns as f64 / 1e9;
     page.recent_s = RECENT_BINS as f64 * BIN_S;
     let tracks = state.nodes.iter().filter_map(Presence::status).flat_map(|device| &device.tracks);
-    page.all_synced = tracks.filter(|track| track.synced).count() == board.plan().tracks().len();
+    page.all_synced = tracks.filter(|track| board.is_synchronized(track)).count() == board.plan().tracks().len();
     page.timescales = &timescales;
     page.timescale = if choice.time < timescales.len() { choice.time } else { 0 };
     page.scene = scene(board, &state, timescales.get(page.timescale).copied().unwrap_or(Timescale::Domain(0)));
@@ -70,7 +70,7 @@ fn scene(board: &Board, state: &State, timescale: Timescale) -> Scene {
         };
         let mut trace = Trace::default();
         trace.hop = status.and_then(|status| status.hop).or(track.planned_hop);
-        trace.synced = status.is_some_and(|status| status.synced);
+        trace.synced = status.is_some_and(|status| board.is_synchronized(status));
         trace.rms_ns = recent.map(|recent| recent.rms_ns);
         trace.peak_ns = recent.map(|recent| recent.peak_ns);
         trace.cells = (first..first + span).step_by(per_cell as usize).map(cell).collect();

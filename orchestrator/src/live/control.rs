@@ -79,6 +79,8 @@ pub(crate) struct NodeStatus {
     pub(crate) hop: Option<u32>,
     pub(crate) grandmaster: Option<String>,
     pub(crate) synced: Option<bool>,
+    /// Whether it also follows the domain's reference.
+    pub(crate) synchronized: Option<bool>,
     pub(crate) time_error_ns: Option<f64>,
     pub(crate) link_delay_ns: Option<f64>,
     /// Why ports are not asCapable.

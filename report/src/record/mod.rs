@@ -1,10 +1,12 @@
 //! Turns the stream of samples and events of one replication into a [`Tally`], in memory that the duration does not change.
 
+pub(crate) mod diagnosis;
 pub(crate) mod events;
 pub(crate) mod expectation;
 pub(crate) mod reading;
 pub(crate) mod recovery;
 pub(crate) mod series;
+mod split;
 pub(crate) mod stability;
 #[cfg(test)]
 mod tests;
@@ -12,14 +14,16 @@ mod track;
 
 use std::collections::BTreeSet;
 
-use emulation::{DeviceStatus, Fault, NodeEvent, Observer, Plan, Sample, TrueTime};
-use gptp::{EventKind, Timescale};
+use emulation::{DeviceStatus, Fault, NodeEvent, Observer, Plan, Sample, Step, TrueTime};
+use gptp::EventKind;
 use topologies::Scenario;
 
+use self::diagnosis::Evidence;
 use self::events::EventLog;
 use self::expectation::{Ending, ExpectationWatch};
 use self::recovery::FaultWatch;
 use self::series::Series;
+use self::split::SplitWatch;
 use self::stability::StabilityMeter;
 use self::track::TrackRecorder;
 use crate::tally::{EndState, Tally};
@@ -45,7 +49,10 @@ pub struct Recorder {
     /// The instants that no segment may span, other than the edges of bins.
     edges: BTreeSet<i64>,
     expectations: Vec<ExpectationWatch>,
+    /// The indices of those that need each sample.
+    sampling: Vec<usize>,
     faults: FaultWatch,
+    splits: SplitWatch,
     /// The nodes that died unasked, and when.
     deaths: Vec<(usize, i64)>,
     events: EventLog,
@@ -60,22 +67,23 @@ impl Recorder {
         let series = Series::new(plan.tracks().len(), duration_ns, warmup_ns, period_ns);
         let meter =
             |node| scenario.analysis_nodes().binary_search(&node).is_ok().then(|| StabilityMeter::new(period_ns));
-        let expectations: Vec<_> = scenario
-            .expectations()
-            .iter()
-            .map(|wanted| ExpectationWatch::new(wanted, plan.tracks(), duration_ns))
-            .collect();
+        // A scenario's limits keep it far below this.
+        let replication = replication.try_into().unwrap_or(u32::MAX);
+        let expectations: Vec<_> =
+            scenario.expectations().iter().map(|wanted| ExpectationWatch::new(wanted, plan, replication)).collect();
+        let track = |track: &emulation::Track| TrackRecorder::new(track.node, series.clone(), meter(track.node));
         let mut recorder = Self {
             plan: plan.clone(),
-            // A scenario's limits keep it far below this.
-            replication: replication.try_into().unwrap_or(u32::MAX),
+            replication,
             warmup_ns,
             duration_ns,
             latest_ns: 0,
-            tracks: plan.tracks().iter().map(|track| TrackRecorder::new(series.clone(), meter(track.node))).collect(),
+            tracks: plan.tracks().iter().map(track).collect(),
             edges: expectations.iter().flat_map(ExpectationWatch::edges).chain([warmup_ns, duration_ns]).collect(),
+            sampling: (0..expectations.len()).filter(|&index| expectations[index].takes_samples()).collect(),
             expectations,
             faults: FaultWatch::default(),
+            splits: SplitWatch::default(),
             deaths: Vec::new(),
             events: EventLog::new(scenario.node_count()),
             notices: scenario.notices().to_vec(),
@@ -89,6 +97,7 @@ impl Recorder {
         for track in &mut self.tracks {
             track.segment.end_ns = track.segment.end_ns.min(nanos(fault.at));
         }
+        self.expectations.iter_mut().for_each(|watch| watch.add_fault(&fault));
         self.watch(fault);
     }
 
@@ -110,12 +119,9 @@ impl Recorder {
         if let Some(limit_ns) = self.faults.limit_ns(segment.start_ns, track.peak_ns()) {
             track.limit_ns = limit_ns;
         }
-        self.expectations.iter_mut().for_each(|watch| watch.take(index, &segment));
-        // A node with hot standby has recovered when its application has, whatever became of either domain.
-        let node = self.plan.tracks()[index].node;
-        let later = self.plan.tracks()[index + 1..].iter().take_while(|other| other.node == node);
-        if later.last().is_none_or(|last| last.timescale != Timescale::Application) {
-            self.faults.take(index, node, &segment);
+        self.expectations.iter_mut().for_each(|watch| watch.take_segment(index, &segment));
+        if self.plan.stands_for_node(index) {
+            self.faults.take(index, self.plan.tracks()[index].node, &segment);
         }
     }
 
@@ -153,15 +159,17 @@ impl Recorder {
         }
         self.events.sort();
         let dead = self.faults.killed(end_ns).chain(self.deaths.iter().map(|death| death.0));
-        let state = EndState::new(&self.plan, statuses, dead.collect());
-        let ending = Ending {
-            replication: self.replication,
-            end_ns,
-            network: self.plan.network(),
-            state: &state,
-            faults: self.faults.faults(),
-            deaths: &self.deaths,
-        };
+        let mut state = EndState::new(&self.plan, statuses, dead.collect());
+        // A device cannot tell which node is behind a clock identity that another program chose for itself.
+        for (status, track) in state.statuses.iter_mut().zip(&self.tracks) {
+            if let Some(status) = status.as_mut().filter(|status| status.grandmaster_identity.is_some()) {
+                status.grandmaster = status.grandmaster.or_else(|| Some(track.latest?.grandmaster? as usize));
+            }
+        }
+        let evidence = Evidence { plan: &self.plan, state: &state, events: &self.events.rows, tracks: &self.tracks };
+        let diagnoses = evidence.diagnose(&self.splits, self.replication);
+        let ending =
+            Ending { end_ns, plan: &self.plan, state: &state, faults: self.faults.faults(), deaths: &self.deaths };
         let synced = state.statuses.iter().map(|status| status.as_ref().is_some_and(|status| status.synced));
         Tally {
             replications: vec![self.replication],
@@ -177,6 +185,7 @@ impl Recorder {
             faults,
             events: self.events,
             notices: self.notices,
+            diagnoses,
             state,
         }
     }
@@ -184,6 +193,7 @@ impl Recorder {
 
 impl Observer for Recorder {
     fn samples(&mut self, samples: &[Sample]) {
+        self.sampling.iter().for_each(|&index| self.expectations[index].take_samples(samples));
         for sample in samples {
             let index = sample.track as usize;
             let Some(track) = self.tracks.get_mut(index) else { continue };
@@ -193,11 +203,30 @@ impl Observer for Recorder {
                 {
                     track.add_before_sync(error.unfiltered_ns);
                 }
-            } else if sample.at_ns < track.segment.end_ns {
+                continue;
+            }
+            if sample.at_ns < track.segment.end_ns {
                 track.add(sample, self.replication);
             } else {
                 self.turn(index, sample);
             }
+            if !sample.follows_reference && (self.warmup_ns..self.duration_ns).contains(&sample.at_ns) {
+                self.splits.take(&self.plan.tracks()[index], sample);
+            }
+        }
+    }
+
+    fn step(&mut self, step: Step) {
+        let index = step.track as usize;
+        if index >= self.tracks.len() || step.at_ns >= self.duration_ns {
+            return;
+        }
+        if step.at_ns >= self.warmup_ns {
+            self.tracks[index].add_step(&step);
+        }
+        self.expectations.iter_mut().for_each(|watch| watch.take_step(&step));
+        if self.plan.stands_for_node(index) {
+            self.faults.take_step(self.plan.tracks()[index].node, &step);
         }
     }
 

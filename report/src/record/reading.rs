@@ -2,17 +2,33 @@
 
 use std::cmp::Ordering;
 
-use emulation::Sample;
+use emulation::{Sample, Step};
 use serde::{Deserialize, Serialize};
 
-/// One sample of a known track. Tens of thousands are kept, so NaN stands for "no synchronized time".
+/// One sample of a known track. Tens of thousands are kept, so NaN stands for "no synchronized time", and it is
+/// stored without the names of its fields.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(from = "StoredReading", into = "StoredReading")]
 pub(crate) struct Reading {
     pub(crate) at_ns: i64,
     pub(crate) filtered_ns: f64,
     pub(crate) unfiltered_ns: f64,
     pub(crate) replication: u32,
     pub(crate) synced: bool,
+}
+
+type StoredReading = (i64, f64, f64, u32, bool);
+
+impl From<StoredReading> for Reading {
+    fn from((at_ns, filtered_ns, unfiltered_ns, replication, synced): StoredReading) -> Self {
+        Self { at_ns, filtered_ns, unfiltered_ns, replication, synced }
+    }
+}
+
+impl From<Reading> for StoredReading {
+    fn from(Reading { at_ns, filtered_ns, unfiltered_ns, replication, synced }: Reading) -> Self {
+        (at_ns, filtered_ns, unfiltered_ns, replication, synced)
+    }
 }
 
 impl Reading {
@@ -42,7 +58,7 @@ pub(crate) fn keep_first<T>(kept: &mut Option<T>, other: Option<T>, compare: imp
 pub(crate) struct Extremes {
     pub(crate) low: Option<Reading>,
     pub(crate) high: Option<Reading>,
-    /// The first that was not synchronized.
+    /// The first at which isSynced was false.
     pub(crate) unsynced: Option<Reading>,
 }
 
@@ -75,6 +91,13 @@ impl Sighting {
         reading.map(|reading| Self { track, reading })
     }
 
+    /// A jump of a track's time, with its size in place of the error.
+    pub(crate) fn of_step(step: &Step, replication: u32) -> Self {
+        let (filtered_ns, unfiltered_ns) = (step.by_ns, step.by_ns);
+        let reading = Reading { at_ns: step.at_ns, filtered_ns, unfiltered_ns, replication, synced: true };
+        Self { track: step.track as usize, reading }
+    }
+
     pub(crate) fn earlier(&self, other: &Self) -> Ordering {
         (self.reading.order(), self.track).cmp(&(other.reading.order(), other.track))
     }
@@ -94,13 +117,45 @@ pub(crate) struct Segment {
     /// The sum of the squared errors.
     pub(crate) squares: f64,
     pub(crate) extremes: Extremes,
-    pub(crate) first_synced: Option<Reading>,
+    pub(crate) first_synchronized: Option<Sample>,
+    pub(crate) first_unsynchronized: Option<Sample>,
+    /// Whether the node was ever neither a grandmaster nor the reference.
+    pub(crate) was_receiver: bool,
     pub(crate) first_without_time: Option<Reading>,
     /// The last instant without synchronization, or outside the track's recovery limit.
     pub(crate) last_disturbed_ns: Option<i64>,
 }
 
 impl Segment {
+    /// Takes a sample of `node`.
+    #[inline]
+    pub(crate) fn add(&mut self, sample: &Sample, node: u32, replication: u32) {
+        let reading = || Reading::new(sample, replication);
+        self.samples += 1;
+        self.was_receiver = self.was_receiver || (sample.hop != Some(0) && sample.reference != Some(node));
+        if sample.is_synchronized() {
+            self.first_synchronized.get_or_insert(*sample);
+        } else {
+            self.first_unsynchronized.get_or_insert(*sample);
+            self.last_disturbed_ns = Some(sample.at_ns);
+            if !sample.synced {
+                self.extremes.unsynced.get_or_insert_with(reading);
+            }
+        }
+        let Some(error) = sample.error else {
+            self.first_without_time.get_or_insert_with(reading);
+            self.last_disturbed_ns = Some(sample.at_ns);
+            return;
+        };
+        if self.extremes.low.as_ref().is_none_or(|low| error.filtered_ns < low.filtered_ns) {
+            self.extremes.low = Some(reading());
+        }
+        if self.extremes.high.as_ref().is_none_or(|high| error.filtered_ns > high.filtered_ns) {
+            self.extremes.high = Some(reading());
+        }
+        self.squares += error.filtered_ns * error.filtered_ns;
+    }
+
     /// Keeps the larger of `peak` and this segment's own.
     pub(crate) fn raise(&self, peak: &mut Option<Sighting>, track: usize) {
         for reading in [self.extremes.low, self.extremes.high] {

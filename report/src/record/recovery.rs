@@ -2,8 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use emulation::{Action, Fault, Network, Plan};
-use gptp::Timescale;
+use emulation::{Action, Fault, Network, Plan, Step};
 use serde::{Deserialize, Serialize};
 
 use super::nanos;
@@ -22,6 +21,7 @@ struct Epoch {
     last_disturbed_ns: Option<i64>,
     disturbed_nodes: BTreeSet<usize>,
     stepped_nodes: BTreeSet<usize>,
+    largest_step_ns: f64,
 }
 
 impl Epoch {
@@ -30,6 +30,7 @@ impl Epoch {
         self.last_disturbed_ns = self.last_disturbed_ns.max(other.last_disturbed_ns);
         self.disturbed_nodes.extend(&other.disturbed_nodes);
         self.stepped_nodes.extend(&other.stepped_nodes);
+        self.largest_step_ns = self.largest_step_ns.max(other.largest_step_ns);
     }
 }
 
@@ -65,6 +66,14 @@ impl FaultWatch {
         }
     }
 
+    /// Takes a jump that the meter saw. One within the least limit is left to the node's own `time-step` event.
+    pub(super) fn take_step(&mut self, node: usize, step: &Step) {
+        if let Some((_, epoch)) = self.epochs.range_mut(..=step.at_ns).next_back() {
+            epoch.largest_step_ns = epoch.largest_step_ns.max(step.by_ns.abs());
+            epoch.stepped_nodes.extend((step.by_ns.abs() > LEAST_LIMIT_NS).then_some(node));
+        }
+    }
+
     pub(super) fn time_stepped(&mut self, at_ns: i64, node: usize) {
         if let Some((_, epoch)) = self.epochs.range_mut(..=at_ns).next_back() {
             epoch.stepped_nodes.insert(node);
@@ -83,8 +92,8 @@ impl FaultWatch {
 
     pub(super) fn finish(&self, plan: &Plan, end_ns: i64, period_ns: i64) -> Vec<FaultTally> {
         let network = plan.network();
-        let applications = plan.tracks().iter().filter(|track| track.timescale == Timescale::Application);
-        let with_standby: BTreeSet<_> = applications.map(|track| track.node).collect();
+        let on_standby = (0..plan.tracks().len()).filter(|&track| !plan.stands_for_node(track));
+        let with_standby: BTreeSet<_> = on_standby.map(|track| plan.tracks()[track].node).collect();
         let tally = |fault: &Fault| {
             let (at_ns, until_ns) = (nanos(fault.at), fault.until.map(nanos));
             let over_ns = until_ns.unwrap_or(at_ns);
@@ -114,6 +123,7 @@ impl FaultWatch {
                 calm_ns: calm_ns(&seen, watched_until_ns),
                 nodes_disturbed: seen.disturbed_nodes.len() as u64,
                 nodes_stepped: seen.stepped_nodes.iter().filter(shows).count() as u64,
+                largest_step_ns: seen.largest_step_ns,
             }
         };
         self.faults.iter().map(tally).collect()
@@ -146,6 +156,8 @@ pub(crate) struct FaultTally {
     pub(crate) calm_ns: Option<i64>,
     pub(crate) nodes_disturbed: u64,
     pub(crate) nodes_stepped: u64,
+    #[serde(default)]
+    pub(crate) largest_step_ns: f64,
 }
 
 impl FaultTally {
@@ -154,5 +166,6 @@ impl FaultTally {
         self.calm_ns = self.calm_ns.zip(other.calm_ns).map(|(ours, theirs)| ours.max(theirs));
         self.nodes_disturbed = self.nodes_disturbed.max(other.nodes_disturbed);
         self.nodes_stepped = self.nodes_stepped.max(other.nodes_stepped);
+        self.largest_step_ns = self.largest_step_ns.max(other.largest_step_ns);
     }
 }

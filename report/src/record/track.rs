@@ -1,8 +1,8 @@
 //! Takes the samples of one track in one replication.
 
-use emulation::Sample;
+use emulation::{Sample, Step};
 
-use super::reading::{Reading, Segment};
+use super::reading::Segment;
 use super::recovery::LEAST_LIMIT_NS;
 use super::series::Series;
 use super::stability::StabilityMeter;
@@ -62,6 +62,9 @@ impl Moments {
 
 #[derive(Debug)]
 pub(super) struct TrackRecorder {
+    node: u32,
+    /// The last sample so far.
+    pub(super) latest: Option<Sample>,
     pub(super) segment: Segment,
     pub(super) series: Series,
     /// Whether the segment lies after the warm-up.
@@ -73,13 +76,16 @@ pub(super) struct TrackRecorder {
     before_sync: Moments,
     unsynced: u64,
     without_time: u64,
-    first_synced_ns: Option<i64>,
+    first_synchronized_ns: Option<i64>,
+    largest_step_ns: f64,
     stability: Option<StabilityMeter>,
 }
 
 impl TrackRecorder {
-    pub(super) fn new(series: Series, stability: Option<StabilityMeter>) -> Self {
+    pub(super) fn new(node: usize, series: Series, stability: Option<StabilityMeter>) -> Self {
         Self {
+            node: node as u32,
+            latest: None,
             segment: Segment::default(),
             series,
             counted: false,
@@ -89,7 +95,8 @@ impl TrackRecorder {
             before_sync: Moments::default(),
             unsynced: 0,
             without_time: 0,
-            first_synced_ns: None,
+            first_synchronized_ns: None,
+            largest_step_ns: 0.0,
             stability,
         }
     }
@@ -97,31 +104,15 @@ impl TrackRecorder {
     /// Takes a sample that lies in the open segment.
     #[inline]
     pub(super) fn add(&mut self, sample: &Sample, replication: u32) {
-        let segment = &mut self.segment;
-        let reading = || Reading::new(sample, replication);
-        segment.samples += 1;
-        if sample.synced {
-            segment.first_synced.get_or_insert_with(reading);
-        } else {
-            segment.extremes.unsynced.get_or_insert_with(reading);
-            segment.last_disturbed_ns = Some(sample.at_ns);
-            self.unsynced += u64::from(self.counted);
-        }
+        self.segment.add(sample, self.node, replication);
+        self.latest = Some(*sample);
+        self.unsynced += u64::from(self.counted && !sample.synced);
         let Some(error) = sample.error else {
-            segment.first_without_time.get_or_insert_with(reading);
-            segment.last_disturbed_ns = Some(sample.at_ns);
             self.without_time += u64::from(self.counted);
             return;
         };
-        if segment.extremes.low.as_ref().is_none_or(|low| error.filtered_ns < low.filtered_ns) {
-            segment.extremes.low = Some(reading());
-        }
-        if segment.extremes.high.as_ref().is_none_or(|high| error.filtered_ns > high.filtered_ns) {
-            segment.extremes.high = Some(reading());
-        }
-        segment.squares += error.filtered_ns * error.filtered_ns;
         if error.filtered_ns.abs() > self.limit_ns {
-            segment.last_disturbed_ns = Some(sample.at_ns);
+            self.segment.last_disturbed_ns = Some(sample.at_ns);
         }
         if self.counted {
             self.filtered.add(error.filtered_ns);
@@ -136,6 +127,15 @@ impl TrackRecorder {
         self.before_sync.add(unfiltered_ns);
     }
 
+    /// Takes a jump that came after the warm-up.
+    pub(super) fn add_step(&mut self, step: &Step) {
+        self.largest_step_ns = self.largest_step_ns.max(step.by_ns.abs());
+    }
+
+    pub(super) fn never_synchronized(&self) -> bool {
+        self.first_synchronized_ns.is_none()
+    }
+
     /// The largest error since the warm-up.
     pub(super) fn peak_ns(&self) -> f64 {
         self.filtered.max_abs()
@@ -145,7 +145,7 @@ impl TrackRecorder {
     pub(super) fn close(&mut self) -> Option<Segment> {
         let segment = Some(std::mem::take(&mut self.segment)).filter(|segment| segment.samples > 0)?;
         self.series.add(segment.start_ns, &segment.extremes);
-        self.first_synced_ns = self.first_synced_ns.or(segment.first_synced.map(|reading| reading.at_ns));
+        self.first_synchronized_ns = self.first_synchronized_ns.or(segment.first_synchronized.map(|first| first.at_ns));
         Some(segment)
     }
 
@@ -161,7 +161,9 @@ impl TrackRecorder {
             unsynced: self.unsynced,
             without_time: self.without_time,
             ended_synced,
-            synced_by_ns: self.first_synced_ns,
+            ended_elsewhere: self.latest.is_some_and(|latest| !latest.follows_reference),
+            largest_step_ns: self.largest_step_ns,
+            synced_by_ns: self.first_synchronized_ns,
             series: self.series,
             stability: self.stability.map(StabilityMeter::finish),
         }

@@ -45,8 +45,12 @@ pub struct NodeEntry {
     pub hop: Option<u32>,
     /// Its grandmaster at the end.
     pub grandmaster: Option<String>,
-    /// isSynced at the end of every replication.
+    /// isSynced at the end of every replication: the node's own belief.
     pub synced: bool,
+    /// Whether it also followed the domain's reference. Results of the first release do not have it; see
+    /// [`is_synchronized`](Self::is_synchronized).
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub synchronized: Option<bool>,
     /// Whether the node was dead at the end.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub dead: bool,
@@ -56,6 +60,9 @@ pub struct NodeEntry {
     pub time_error_ns: Option<Statistics>,
     /// Before it.
     pub unfiltered_error_ns: Option<Statistics>,
+    /// The size of the largest jump of its time, if there was one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_step_ns: Option<f64>,
     /// The measured delay of the link towards the grandmaster, at the end.
     pub link_delay_ns: Option<f64>,
     /// The unfiltered error at the last instant before each Sync took effect.
@@ -81,6 +88,11 @@ pub struct NodeEntry {
 }
 
 impl NodeEntry {
+    /// Whether the node ended synchronized to its domain's reference.
+    pub fn is_synchronized(&self) -> bool {
+        self.synchronized.unwrap_or(self.synced)
+    }
+
     /// Whether the node was read and never had a time. No figure of the other nodes then bounds the network's error.
     pub fn never_had_time(&self) -> bool {
         self.samples == 0 && self.samples_without_time > 0

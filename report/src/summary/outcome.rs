@@ -40,6 +40,12 @@ pub struct ExpectationOutcome {
     pub samples: u64,
     /// The largest error among them.
     pub peak: Option<Peak>,
+    /// The largest jump of a judged node's time, with its size as `error_ns`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub largest_step: Option<Peak>,
+    /// The nodes that it covers and could not judge.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub not_judged: Vec<String>,
 }
 
 /// What one fault did, from its start until the first fault after its end. Each figure is the worst replication's.
@@ -66,6 +72,9 @@ pub struct FaultOutcome {
     pub outage_s: Option<f64>,
     /// Nodes that lost synchronization or left their limit.
     pub nodes_disturbed: u64,
-    /// Nodes whose time jumped. A jump to a new grandmaster's time shows in no error.
+    /// Nodes whose time jumped.
     pub nodes_stepped: u64,
+    /// The size of the largest jump of any node's time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub largest_step_ns: Option<f64>,
 }

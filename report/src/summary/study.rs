@@ -84,8 +84,11 @@ pub struct SweepPoint {
     pub failures: Vec<String>,
     /// Whether there was any expectation to judge. `None` in a result that does not say.
     pub judged: Option<bool>,
-    /// Whether every node ended synchronized; `None` for a budget.
+    /// Whether every node ended with isSynced true; `None` for a budget.
     pub synced: Option<bool>,
+    /// Whether every node also followed its domain's reference.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub synchronized: Option<bool>,
     /// The hop with the largest rms error, or a budget's last. The next three describe it. All four are `None` if a
     /// node never had a time.
     pub hop: Option<u32>,

@@ -1,5 +1,6 @@
 //! What any number of replications measured. Tallies add up to the same digits in any order and any grouping.
 
+mod format_1;
 mod notices;
 mod outcomes;
 mod quantile;
@@ -14,6 +15,7 @@ pub use self::saved::SavedTally;
 pub(crate) use self::state::EndState;
 pub(crate) use self::sum::{ExactSum, Pool};
 use crate::EventRow;
+use crate::record::diagnosis::Diagnoses;
 use crate::record::events::EventLog;
 use crate::record::expectation::ExpectationTally;
 use crate::record::recovery::FaultTally;
@@ -33,7 +35,14 @@ pub(crate) struct TrackTally {
     pub(crate) worst_replication: Option<u32>,
     pub(crate) unsynced: u64,
     pub(crate) without_time: u64,
+    /// Whether isSynced was true at the end of every replication.
     pub(crate) ended_synced: bool,
+    /// Whether any replication ended with it not following the reference.
+    #[serde(default)]
+    pub(crate) ended_elsewhere: bool,
+    /// The largest jump of its time after the warm-up.
+    #[serde(default)]
+    pub(crate) largest_step_ns: f64,
     /// When the slowest replication first synchronized; `None` if one never did.
     pub(crate) synced_by_ns: Option<i64>,
     pub(crate) series: Series,
@@ -54,6 +63,8 @@ impl TrackTally {
         self.unsynced += other.unsynced;
         self.without_time += other.without_time;
         self.ended_synced &= other.ended_synced;
+        self.ended_elsewhere |= other.ended_elsewhere;
+        self.largest_step_ns = self.largest_step_ns.max(other.largest_step_ns);
         self.synced_by_ns = self.synced_by_ns.zip(other.synced_by_ns).map(|(ours, theirs)| ours.max(theirs));
         self.series.absorb(&other.series);
         if let (Some(ours), Some(theirs)) = (&mut self.stability, &other.stability) {
@@ -75,6 +86,8 @@ pub struct Tally {
     pub(crate) events: EventLog,
     /// The scenario's own.
     pub(crate) notices: Vec<String>,
+    #[serde(default)]
+    pub(crate) diagnoses: Diagnoses,
     /// Of the lowest replication.
     pub(crate) state: EndState,
 }
@@ -90,6 +103,10 @@ impl Tally {
         self.expectations.iter_mut().zip(other.expectations).for_each(|(ours, theirs)| ours.absorb(theirs));
         self.faults.iter_mut().zip(&other.faults).for_each(|(ours, theirs)| ours.absorb(theirs));
         self.events.absorb(other.events);
+        for (subject, theirs) in other.diagnoses {
+            let ours = self.diagnoses.entry(subject).or_insert_with(|| theirs.clone());
+            *ours = theirs.min(ours.clone());
+        }
     }
 
     /// How many replications it holds.

@@ -3,6 +3,7 @@
 use topologies::Scenario;
 
 use super::{Tally, TrackTally};
+use crate::record::diagnosis::Subject;
 use crate::record::seconds;
 use crate::wording::{instant_text, some_of};
 
@@ -28,9 +29,11 @@ impl Tally {
         }
         if let Some(names) = self.labels(|track| track.synced_by_ns.is_none()) {
             let scope = if self.count() > 1 { " in at least one replication" } else { "" };
-            let why = self.state.first_obstacle().map(|obstacle| format!("; {obstacle}")).unwrap_or_default();
+            let why = self.diagnosis(Subject::NeverSynchronized).map(|why| format!("; {why}")).unwrap_or_default();
             notices.push(format!("{names} never synchronized{scope}{why}"));
         }
+        let others = self.diagnoses.keys().filter(|subject| **subject != Subject::NeverSynchronized);
+        notices.extend(others.filter_map(|&subject| self.diagnosis(subject)));
         let is_late = |track: &TrackTally| track.synced_by_ns.is_some_and(|at_ns| at_ns >= warmup_ns + self.period_ns);
         if let Some(names) = self.labels(is_late) {
             let last =
@@ -41,6 +44,11 @@ impl Tally {
             ));
         }
         notices
+    }
+
+    fn diagnosis(&self, subject: Subject) -> Option<String> {
+        let (replication, text) = self.diagnoses.get(&subject)?;
+        Some(if self.count() > 1 { format!("{text} (replication {replication})") } else { text.clone() })
     }
 
     /// Names the tracks of which something holds, if there are any.

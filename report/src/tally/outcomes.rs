@@ -32,6 +32,8 @@ impl Tally {
             max_abs_error_ns: wanted.max_abs_error.map(|limit| limit.nanos()),
             samples: tally.samples,
             peak: tally.peak.map(|peak| self.peak(peak)),
+            largest_step: tally.largest_step.map(|step| self.peak(step)),
+            not_judged: tally.not_judged.keys().map(|node| format!("n{node}")).collect(),
         };
         scenario.expectations().iter().zip(&self.expectations).map(outcome).collect()
     }
@@ -43,7 +45,8 @@ impl Tally {
                 let (error, at) = (error_text(reading.filtered_ns), instant_text(seconds(reading.at_ns)));
                 format!("; the largest error was {error}, at {} at {at}", self.state.label(track))
             });
-            return format!("held over {} samples{}", tally.samples, largest.unwrap_or_default());
+            let gaps = tally.not_judged_text().map(|text| format!("; it {text}")).unwrap_or_default();
+            return format!("held over {} samples{}{gaps}", tally.samples, largest.unwrap_or_default());
         }
         let located = |breach: &Breach| match several {
             true => format!("{} (replication {})", breach.text, breach.replication),
@@ -51,7 +54,8 @@ impl Tally {
         };
         let share =
             several.then(|| format!("it failed in {} of {} replications", tally.failed_replications, self.count()));
-        tally.breaches().map(located).chain(share).collect::<Vec<_>>().join("; ")
+        let gaps = tally.not_judged_text().map(|text| format!("it {text}"));
+        tally.breaches().map(located).chain(gaps).chain(share).collect::<Vec<_>>().join("; ")
     }
 
     pub(super) fn fault_outcomes(&self) -> Vec<FaultOutcome> {
@@ -68,6 +72,7 @@ impl Tally {
                 outage_s: calm_after(fault.at_ns),
                 nodes_disturbed: fault.nodes_disturbed,
                 nodes_stepped: fault.nodes_stepped,
+                largest_step_ns: (fault.largest_step_ns > 0.0).then_some(fault.largest_step_ns),
             }
         };
         self.faults.iter().map(outcome).collect()
@@ -84,13 +89,15 @@ fn describe(wanted: &Expectation) -> String {
         Some(format!("from {}", instant_text(wanted.from.secs()))),
         wanted.until.map(|until| format!("to {}", instant_text(until.secs()))),
     ];
+    let at_the_end = |words| if wanted.until.is_none() { words } else { "" };
     let demands = [
         wanted.max_abs_error.map(|limit| format!("error within {}", format_time(limit))),
         wanted.max_rms_error.map(|limit| format!("rms error within {}", format_time(limit))),
+        wanted.max_step.map(|limit| format!("no jump over {}", format_time(limit))),
         wanted.synced.map(|synced| if synced { "synced" } else { "not synced" }.into()),
-        wanted.grandmaster.map(|node| format!("ends with grandmaster n{node}")),
-        wanted.hop.map(|hop| format!("ends at hop {hop}")),
+        wanted.grandmaster.map(|node| format!("{}grandmaster n{node}", at_the_end("ends with "))),
+        wanted.hop.map(|hop| format!("{}at hop {hop}", at_the_end("ends "))),
     ];
-    let join = |parts: [Option<String>; 5], between| parts.into_iter().flatten().collect::<Vec<_>>().join(between);
-    format!("{}: {}", join(scope, " "), join(demands, ", "))
+    let join = |parts: &[Option<String>], between| parts.iter().flatten().cloned().collect::<Vec<_>>().join(between);
+    format!("{}: {}", join(&scope, " "), join(&demands, ", "))
 }

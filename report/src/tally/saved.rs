@@ -1,14 +1,21 @@
-//! `replications.bin`: a tally with every digit, from which `merge` works. Only the version that wrote it reads it.
+//! `replications.bin`: a tally with every digit, from which `merge` works.
+//!
+//! The file is a line that names its format, a checksum, and the scenario's name, its text and the tally. Format 2 is
+//! MessagePack with named fields, so a field can be added with `#[serde(default)]`; renaming one takes a new format.
 
 use std::io::{self, Write};
 use std::path::Path;
 
+use gptp::Roles;
 use topologies::Scenario;
 
-use super::Tally;
+use super::{Tally, format_1};
 use crate::FileError;
+use crate::record::diagnosis::Subject;
 
-const HEADER: &str = concat!("gptp-lab ", env!("CARGO_PKG_VERSION"), " replications\n");
+const FORMAT: u32 = 2;
+const HEADER_START: &str = "gptp-lab replications, format ";
+const HEADER_OF_FORMAT_1: &str = "gptp-lab 0.1.0 replications";
 
 /// FNV-1a. It finds a file that was cut or damaged on its way from another machine.
 fn checksum(bytes: &[u8]) -> [u8; 8] {
@@ -33,25 +40,55 @@ impl SavedTally {
     /// Writes the file.
     pub fn write(file: &mut dyn Write, scenario: &Scenario, tally: &Tally) -> io::Result<()> {
         let body =
-            postcard::to_stdvec(&(scenario.name(), scenario.resolved_toml(), tally)).map_err(io::Error::other)?;
-        [HEADER.as_bytes(), &checksum(&body), &body].into_iter().try_for_each(|part| file.write_all(part))
+            rmp_serde::to_vec_named(&(scenario.name(), scenario.resolved_toml(), tally)).map_err(io::Error::other)?;
+        writeln!(file, "{HEADER_START}{FORMAT}")?;
+        file.write_all(&checksum(&body))?;
+        file.write_all(&body)
     }
 
-    /// Reads the file of a result folder.
+    /// Reads the file of a result folder, in any format up to this release's.
     pub fn open(folder: &Path) -> Result<Self, FileError> {
         let path = folder.join(Self::FILE);
-        let read = || -> Result<Self, String> {
-            let bytes = std::fs::read(&path)
-                .map_err(|cause| format!("{cause}; only a result of simulate with a finished replication has it"))?;
-            let rest = bytes.strip_prefix(HEADER.as_bytes()).ok_or("this version of gptp-lab did not write it")?;
-            let intact = rest.split_first_chunk().filter(|(sum, body)| **sum == checksum(body));
-            let (_, body) = intact.ok_or("it is cut short or damaged")?;
-            let (name, text, tally): (&str, &str, Tally) =
-                postcard::from_bytes(body).map_err(|cause| cause.to_string())?;
-            let scenario =
-                Scenario::parse(&format!("{name}.toml"), text.as_bytes(), &[]).map_err(|cause| cause.to_string())?;
-            Ok(Self { scenario, tally })
-        };
-        read().map_err(|cause| FileError::read(&path, cause))
+        let bytes = std::fs::read(&path).map_err(|cause| {
+            FileError::read(&path, format!("{cause}; only a result of simulate with a finished replication has it"))
+        })?;
+        Self::decode(&bytes).map_err(|cause| FileError::read(&path, cause.to_string()))
     }
+
+    fn decode(bytes: &[u8]) -> Result<Self, Box<dyn std::error::Error>> {
+        let mut parts = bytes.splitn(2, |&byte| byte == b'\n');
+        let (header, rest) =
+            (parts.next().and_then(|line| str::from_utf8(line).ok()), parts.next().unwrap_or_default());
+        let format = match header {
+            Some(HEADER_OF_FORMAT_1) => Some(1),
+            other => other.and_then(|line| line.strip_prefix(HEADER_START)?.parse::<u32>().ok()),
+        };
+        let format = format.ok_or("gptp-lab did not write it")?;
+        if format > FORMAT {
+            return Err(
+                format!("it has format {format}, and this gptp-lab reads up to {FORMAT}; use a newer one").into()
+            );
+        }
+        let intact = rest.split_first_chunk().filter(|(sum, body)| **sum == checksum(body));
+        let (_, body) = intact.ok_or("it is cut short or damaged")?;
+        let (name, text, mut tally): (String, String, Tally) = if format == 1 {
+            let old: (&str, &str, format_1::Tally) = postcard::from_bytes(body)?;
+            rmp_serde::from_slice(&rmp_serde::to_vec_named(&old)?)?
+        } else {
+            rmp_serde::from_slice(body)?
+        };
+        let scenario = Scenario::parse(&format!("{name}.toml"), text.as_bytes(), &[])?;
+        let first = *tally.replications.first().ok_or("it holds no replication")?;
+        if format == 1 && could_split_or_jump(&scenario) {
+            let notice = "a part comes from the first release, which measured each node against the grandmaster that it \
+                          followed and did not judge jumps of time; simulate it again to have both checked";
+            tally.diagnoses.insert(Subject::EarlierRelease, (first, notice.into()));
+        }
+        Ok(Self { scenario, tally })
+    }
+}
+
+fn could_split_or_jump(scenario: &Scenario) -> bool {
+    let network = scenario.network(0);
+    !network.faults.is_empty() || network.nodes.iter().any(|node| node.settings.roles == Roles::Elected)
 }

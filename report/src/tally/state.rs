@@ -67,15 +67,10 @@ impl EndState {
         self.statuses[track].as_ref().and_then(|status| status.hop).or(self.tracks[track].planned_hop)
     }
 
-    /// Says why the first port that is not asCapable is not.
-    pub(crate) fn first_obstacle(&self) -> Option<String> {
-        let port = self.ports.iter().find(|port| !port.status.as_capable)?;
-        Some(format!(
-            "the port of n{} towards n{} is not asCapable: {}",
-            port.node,
-            port.peer,
-            port.status.reason.as_ref()?
-        ))
+    /// The status of a living node's port.
+    pub(crate) fn port(&self, node: usize, number: usize) -> Option<&gptp::PortStatus> {
+        let found = self.ports.binary_search_by_key(&(node, number), |port| (port.node, port.number));
+        found.ok().map(|index| &self.ports[index].status)
     }
 
     pub(crate) fn port_entries(&self) -> Vec<PortEntry> {

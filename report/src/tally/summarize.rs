@@ -56,6 +56,8 @@ impl Tally {
             hop: self.state.hop(index),
             grandmaster: status.and_then(|status| status.grandmaster).map(|node| format!("n{node}")),
             synced: tally.ended_synced,
+            synchronized: Some(tally.ended_synced && !tally.ended_elsewhere),
+            max_step_ns: (tally.largest_step_ns > 0.0).then_some(tally.largest_step_ns),
             dead: self.state.dead.contains(&track.node),
             samples: tally.filtered.count,
             time_error_ns: tally.filtered.statistics(),

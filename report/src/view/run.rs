@@ -10,6 +10,7 @@ use super::plot::{AMBER, Curve, Pen, Plot};
 use super::saved::{Saved, entries};
 use super::scene::{Scene, timescale_name};
 use super::units::{NONE, count, maybe_nanos, nanos, seconds};
+use crate::wording::synced_text;
 use crate::{CurvePoint, FaultOutcome, LiveFacts, NodeEntry, Peak, Stability, Summary};
 
 const PERIOD: &str = "after the warm-up";
@@ -97,15 +98,30 @@ fn nodes(entries: &[&NodeEntry]) -> Markup {
             entry.name,
             entry.hop.map_or_else(|| NONE.to_owned(), |hop| hop.to_string()),
             entry.grandmaster.as_deref().unwrap_or(NONE),
-            if entry.synced { "yes" } else { "no" },
+            synced_text(entry.synced, entry.is_synchronized()),
             maybe_nanos(error.map(|error| error.mean)),
             maybe_nanos(error.map(|error| error.rms)),
             maybe_nanos(error.map(|error| error.max_abs)),
             maybe_nanos(entry.unfiltered_error_ns.map(|error| error.max_abs)),
+            maybe_nanos(entry.max_step_ns),
             maybe_nanos(entry.link_delay_ns),
         ]
     });
-    table(&["Node", "Hop", "Grandmaster", "Synced", "Mean", "Rms", "Peak", "Unfiltered peak", "Link delay"], rows)
+    table(
+        &[
+            "Node",
+            "Hop",
+            "Grandmaster",
+            "Synced",
+            "Mean",
+            "Rms",
+            "Peak",
+            "Unfiltered peak",
+            "Largest jump",
+            "Link delay",
+        ],
+        rows,
+    )
 }
 
 fn peak(peak: Option<&Peak>) -> String {
@@ -121,13 +137,14 @@ fn faults(faults: &[FaultOutcome]) -> Markup {
             seconds(fault.at_s),
             fault.until_s.map_or_else(|| NONE.to_owned(), seconds),
             peak(fault.peak.as_ref()),
+            maybe_nanos(fault.largest_step_ns),
             fault.nodes_disturbed,
             time(fault.outage_s),
             time(fault.recovery_s),
         ]
     });
     html! {
-        (table(&["Fault", "From", "Until", "Peak error", "Nodes disturbed", "Outage", "Recovery"], rows))
+        (table(&["Fault", "From", "Until", "Peak error", "Largest jump", "Nodes disturbed", "Outage", "Recovery"], rows))
         p.note {
             "Both times run until every living node is synchronized and back within its limit for good: "
             "the outage from the fault's start, and the recovery from its end, if it has one."

@@ -129,7 +129,7 @@ fn read_scenes(folder: &Path, summary: &Summary, timescales: &[Timescale]) -> Re
         scene_of.insert((node, entry.domain, timescale == Timescale::Application), scene);
         scenes[scene].nodes[node].trace = Some(Trace {
             hop: entry.hop,
-            synced: entry.synced,
+            synced: entry.is_synchronized(),
             rms_ns: entry.time_error_ns.map(|error| error.rms),
             peak_ns: entry.time_error_ns.map(|error| error.max_abs),
             cells: vec![Cell::default(); columns],

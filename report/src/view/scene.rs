@@ -33,7 +33,7 @@ impl Cell {
 pub struct Trace {
     /// Hops from the grandmaster.
     pub hop: Option<u32>,
-    /// isSynced, at the end.
+    /// Whether it is synchronized to the reference, at the end.
     pub synced: bool,
     /// The rms error.
     pub rms_ns: Option<f64>,

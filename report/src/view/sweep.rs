@@ -106,7 +106,7 @@ fn points(sweep: &Sweep, rms: &str) -> Markup {
         let (tone, verdict) = point_verdict(point);
         let outcome = html! {
             (tone.text(verdict.to_lowercase()))
-            @if point.synced == Some(false) { (Tone::Warn.text(", not synchronized")) }
+            @if point.synchronized.or(point.synced) == Some(false) { (Tone::Warn.text(", not synchronized")) }
             @for failure in &point.failures { p.note { (failure) } }
         };
         let hop = point.hop.map_or_else(|| NONE.to_owned(), |hop| hop.to_string());

@@ -135,7 +135,11 @@ fn each_part_of_a_cut_mesh_ends_with_its_best_node_at_the_root_of_a_tree() {
                 .unwrap();
             let end = run.end(node, DOMAIN_0);
             assert_eq!((end.grandmaster, end.hop, end.synced), (Some(best), hops[best], true), "n{node} of\n{text}");
-            assert_below(run.peak(node..node + 1, DOMAIN_0, 22.0..25.0), 0.1, &text);
+            // Errors are against the best node of all, which a part that is cut off does not follow.
+            let [own, roots] = [node, best].map(|node| run.errors(node, DOMAIN_0, 22.0..25.0));
+            own.iter()
+                .zip(roots)
+                .for_each(|(own, root)| assert_below((own.filtered_ns - root.filtered_ns).abs(), 0.1, &text));
         }
         // With one receiver port each, one hop further than its transmitter, there is no room for a loop.
         let mut next_port = vec![0; count];

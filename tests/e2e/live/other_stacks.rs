@@ -138,3 +138,27 @@ fn two_standalone_nodes_synchronize_over_an_existing_veth() {
     assert_mentions(&bench.run("node lo").expect_status(3).stderr, &["CAP_NET_RAW"]);
     bench.run("node no-such-port").expect_status(2);
 }
+
+#[test]
+fn a_program_that_is_never_heard_is_still_the_reference() {
+    // ptp4l 3.1.1 ignores CMLDS requests, so n1 refuses its Announces; in another domain it sends none to refuse.
+    for (rest, change) in [(r#""--priority1=100"]"#, "--set gptp.pdelay=cmlds"), (r#""--domainNumber=7"]"#, "")] {
+        let bench = chain_with_ptp4l("n0", "gPTP", "elected", 7, &format!("{rest}\nexpect = [{{ synced = true }}]"));
+        let run = bench.start("out", &format!("s.toml --allow-commands {change}")).finish().expect_status(1);
+        assert_mentions(&run.stderr, &["not synchronized to n0", "the port of n1 towards n0 is not asCapable"]);
+        assert!(error_ns(&run.json(), "n3", "rms") > 1e9);
+    }
+}
+
+#[test]
+fn a_grandmaster_beside_a_program_does_not_pass_alone() {
+    let bench = Bench::new().with(
+        r#"duration = "2 s"
+        topology.nodes = 2
+        link.timestamping = "kernel"
+        nodes.n1.command = ["sleep", "60"]
+        expect = [{ synced = true, max_abs_error = "1 ms" }]"#,
+    );
+    let run = bench.start("out", "s.toml --allow-commands").finish().expect_status(1);
+    assert_mentions(&run.stderr, &["only the grandmaster n0", "could not judge n1", "the program n1 took no part"]);
+}

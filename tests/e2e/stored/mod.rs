@@ -42,3 +42,19 @@ fn a_result_of_format_1_is_drawn_and_runs_again() {
     let again = lab.summary("simulate old/scenario.toml");
     assert!(again["passed"] == true && again["faults"][0]["target"] == "n1-n2");
 }
+
+/// The parts are two replications each of `scenario.toml` beside them, and `whole.json` is that release's summary of all four.
+#[test]
+fn replications_of_format_1_merge() {
+    let (lab, parts) = (Lab::new(), format_1().with_file_name("format-1-parts"));
+    std::os::unix::fs::symlink(&parts, lab.path("old")).unwrap();
+    let mut merged = lab.run("merge old/part-0 old/part-1 --json").expect_status(1).json();
+    let notice = merged["notices"].as_array_mut().unwrap().pop().unwrap();
+    assert!(notice.as_str().unwrap().starts_with("a part comes from the first release"), "{notice}");
+    let mut whole: Value = serde_json::from_slice(&std::fs::read(parts.join("whole.json")).unwrap()).unwrap();
+    whole["version"] = merged["version"].clone();
+    assert_contains(&merged, &whole, "summary");
+
+    lab.run("simulate old/scenario.toml --first-replication 4 --replications 1 --out new");
+    assert_eq!(lab.run("merge old/part-0 old/part-1 new --json").json()["replications"], 5);
+}

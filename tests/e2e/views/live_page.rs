@@ -85,3 +85,28 @@ fn stalled_and_greedy_clients_cost_the_run_nothing() {
     assert_eq!(entry(&summary, "n4", 0)["samples"], entry(&simulated, "n4", 0)["samples"]);
     assert!(lab.read("result/report.html").contains("The host ran the nodes late by"));
 }
+
+#[test]
+fn a_split_domain_shows_in_the_badge_and_the_metrics() {
+    let lab = Lab::new();
+    let testbed = Server::testbed(
+        &lab,
+        "duration = '60 s'\nwarmup = '1 s'\ngptp = { roles = 'elected', pdelay_interval = '125 ms' }\n\
+         faults = [{ action = 'drop', link = 'n1-n2', messages = ['announce'] }]",
+    );
+    let has = |metrics: &str, name: &str, node: &str, value: &str| {
+        let is_series = |line: &&str| line.starts_with(&format!("{name}{{")) && line.contains(node);
+        metrics.lines().find(is_series).is_some_and(|line| line.ends_with(value))
+    };
+    let is_settled = |metrics: &String| {
+        has(metrics, "gptp_synchronized", "\"n1\"", " 1") && has(metrics, "gptp_time_error_seconds", "\"n2\"", "")
+    };
+    let metrics = eventually("n1 to synchronize", || get(testbed.port, "/metrics").filter(is_settled));
+    assert!(
+        has(&metrics, "gptp_synced", "\"n2\"", " 1") && has(&metrics, "gptp_synchronized", "\"n2\"", " 0"),
+        "{metrics}"
+    );
+    assert!(has(&metrics, "gptp_grandmasters", "domain=\"0\"", " 2"), "{metrics}");
+    let page = eventually("the warm-up to end", || get(testbed.port, "/").filter(|page| !page.contains("Warming up")));
+    assert!(page.contains("Not synchronized") && page.contains("2 of 3"));
+}

@@ -160,6 +160,7 @@ choices! {
     Roles { Fixed = "fixed", Elected = "elected" }
     RateRatioMethod { Neighbor = "neighbor", Sync = "sync", Tracked = "tracked" }
     PdelayConvention { Instance = "instance", Cmlds = "cmlds" }
+    gptp::Takeover { OwnClock = "own-clock", Continue = "continue" }
     Counting { WholePhase = "whole-phase", Consecutive = "consecutive", Window = "window" }
     gptp::MessageType {
         Sync = "sync", FollowUp = "follow-up", PdelayReq = "pdelay-req", PdelayResp = "pdelay-resp",

@@ -1,6 +1,6 @@
 //! The keys of the protocol and the endpoint filter.
 
-use gptp::{Counting, PdelayConvention, RateRatioMethod, Roles};
+use gptp::{Counting, PdelayConvention, RateRatioMethod, Roles, Takeover};
 
 use super::Kind::{Choice, Delay, Drawn, Flag, Integer, List, Quantity, Table};
 use super::fields::fields;
@@ -69,6 +69,12 @@ pub(super) const GPTP: &[Key] = &[
         .sets(fields!(node.settings.priority1)),
     key("clock_class", Integer(0, 255), "Second rank in an election").sets(fields!(node.settings.clock_class)),
     key("priority2", Integer(0, 255), "Last rank before the clock identity").sets(fields!(node.settings.priority2)),
+    key(
+        "takeover",
+        Choice(Takeover::NAMES),
+        "What a new grandmaster gives out: its own clock, or the time it followed",
+    )
+    .sets(fields!(node.settings.takeover)),
     key("request_sync_interval", Quantity(INTERVAL), "Ask upstream for this Sync interval, a power of two seconds")
         .sets(fields!(node.settings.request_sync_interval))
         .unset("no request"),

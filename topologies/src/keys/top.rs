@@ -119,11 +119,16 @@ const EXPECT: &[Key] = &[
     key("application", Flag, "Judge the time that hot standby gives the application").unset(""),
     key("from", INSTANT, "When it starts").unset("the end of the warm-up"),
     key("until", INSTANT, "When it ends").unset("the end of the run"),
-    key("max_abs_error", Quantity(Range::time(0.0, DURATION)), "The limit on each sample's time error"),
+    key(
+        "max_abs_error",
+        Quantity(Range::time(0.0, DURATION)),
+        "The limit on each sample's time error, and on any jump",
+    ),
     key("max_rms_error", Quantity(Range::time(0.0, DURATION)), "The limit on the rms time error"),
-    key("synced", Flag, "What isSynced must be"),
-    key("hop", Integer(0, limits::NODES as u64), "The hops from the grandmaster at the end of the run"),
-    key("grandmaster", Text, "The grandmaster at the end of the run"),
+    key("max_step", Quantity(Range::time(0.0, DURATION)), "The limit on any jump of a node's time"),
+    key("synced", Flag, "Whether the nodes must be synchronized to the reference grandmaster, or must not"),
+    key("hop", Integer(0, limits::NODES as u64), "The hops from the grandmaster: up to until, or else at the end"),
+    key("grandmaster", Text, "The grandmaster, up to until or else at the end; errors are measured against it"),
 ];
 
 const ANALYSIS: &[Key] = &[

@@ -26,11 +26,13 @@ pub struct Expectation {
     pub max_abs_error: Option<Span>,
     /// The limit on the rms of the filtered time error.
     pub max_rms_error: Option<Span>,
-    /// What isSynced must be.
+    /// The limit on any jump of a node's time.
+    pub max_step: Option<Span>,
+    /// Whether the nodes must be synchronized: isSynced is true, and they follow the reference or `grandmaster`.
     pub synced: Option<bool>,
-    /// The hops from the grandmaster at the end of the run.
+    /// The hops from the grandmaster: over the whole window if it has an `until`, or else at the end of the run.
     pub hop: Option<u32>,
-    /// The grandmaster at the end of the run.
+    /// The grandmaster, likewise. Errors are measured against its time.
     pub grandmaster: Option<usize>,
 }
 
@@ -70,7 +72,7 @@ pub(super) fn read(resolved: &mut Resolved, plan: &Plan, shipped_warmup: Option<
 }
 
 fn read_one(resolved: &Resolved, table: &Item) -> Result<Expectation, Problem> {
-    const DEMANDS: [&str; 5] = ["max_abs_error", "max_rms_error", "synced", "hop", "grandmaster"];
+    const DEMANDS: [&str; 6] = ["max_abs_error", "max_rms_error", "max_step", "synced", "hop", "grandmaster"];
     if DEMANDS.iter().all(|demand| table.get(demand).is_none()) {
         return Err(table.problem(format!("demands nothing; give at least one of {}", DEMANDS.join(", "))));
     }
@@ -85,6 +87,7 @@ fn read_one(resolved: &Resolved, table: &Item) -> Result<Expectation, Problem> {
         until: span("until"),
         max_abs_error: span("max_abs_error"),
         max_rms_error: span("max_rms_error"),
+        max_step: span("max_step"),
         synced: table.get("synced").map(Item::flag),
         hop: table.get("hop").map(|hop| hop.integer() as u32),
         grandmaster: table.get("grandmaster").map(|name| topology.node(name)).transpose()?,

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use report::wording::{error_text, instant_text};
+use report::wording::{error_text, instant_text, synced_text};
 use report::{FaultOutcome, NodeEntry, Quantile, Summary};
 
 /// A longer chain is shown at round hops, and at 64, where the accuracy of industrial networks is specified.
@@ -50,7 +50,9 @@ fn chosen<'a>(entries: &[&'a NodeEntry]) -> Vec<&'a NodeEntry> {
     let mut sorted = entries.to_vec();
     sorted.retain(|entry| entry.hop.is_none_or(|hop| hop % step == 0 || [1, 64, last].contains(&hop)));
     // A node that has lost its time is worse than any that has it.
-    sorted.sort_by(|a, b| (a.hop, a.synced).cmp(&(b.hop, b.synced)).then(max_abs(b).total_cmp(&max_abs(a))));
+    sorted.sort_by(|a, b| {
+        (a.hop, a.is_synchronized()).cmp(&(b.hop, b.is_synchronized())).then(max_abs(b).total_cmp(&max_abs(a)))
+    });
     sorted.dedup_by_key(|entry| entry.hop);
     sorted
 }
@@ -69,12 +71,7 @@ pub(super) fn by_hop(summary: &Summary) -> String {
                 if groups.len() > 1 { group.clone() } else { String::new() },
                 entry.name.clone(),
                 entry.hop.map_or("-".into(), |hop| hop.to_string()),
-                match (entry.dead, entry.synced) {
-                    (true, _) => "dead",
-                    (_, true) => "yes",
-                    _ => "no",
-                }
-                .into(),
+                if entry.dead { "dead" } else { synced_text(entry.synced, entry.is_synchronized()) }.into(),
                 figure(error.map(|error| error.mean)),
                 figure(error.map(|error| error.rms)),
                 figure(error.map(|error| error.max_abs)),
@@ -101,7 +98,7 @@ pub(super) fn by_hop(summary: &Summary) -> String {
 
 /// Sums up one domain, or the applications.
 fn headline(entries: &[&NodeEntry]) -> String {
-    let synced = entries.iter().filter(|entry| entry.synced).count();
+    let synced = entries.iter().filter(|entry| entry.is_synchronized()).count();
     let dead = match entries.iter().filter(|entry| entry.dead).count() {
         0 => String::new(),
         dead => format!(" and {dead} dead"),
@@ -111,9 +108,19 @@ fn headline(entries: &[&NodeEntry]) -> String {
         0 => String::new(),
         timeless => format!("{timeless} never had a time, and among the rest "),
     };
+    let steps = entries.iter().filter_map(|entry| Some((entry.max_step_ns?, entry)));
+    // A jump that is smaller than the largest error is no news.
+    let step =
+        steps.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|&(size, _)| worst.is_none_or(|worst| size > max_abs(worst)));
+    let step = step.map(|(size, entry)| format!("; the time of {} jumped by {}", entry.name, error_text(size)));
     let worst =
         worst.map(|entry| format!("; {scope}the largest error is {}, at {}", error_text(max_abs(entry)), entry.name));
-    format!("{synced} of {} nodes ended synchronized{dead}{}", entries.len(), worst.unwrap_or_default())
+    format!(
+        "{synced} of {} nodes ended synchronized{dead}{}{}",
+        entries.len(),
+        worst.unwrap_or_default(),
+        step.unwrap_or_default()
+    )
 }
 
 pub(super) fn faults(summary: &Summary) -> String {
@@ -125,12 +132,22 @@ pub(super) fn faults(summary: &Summary) -> String {
             fault.peak.as_ref().map_or("-".into(), |peak| format!("{} at {}", error_text(peak.error_ns), peak.node)),
             fault.nodes_disturbed.to_string(),
             if fault.nodes_stepped > 0 { fault.nodes_stepped.to_string() } else { String::new() },
+            fault.largest_step_ns.map(error_text).unwrap_or_default(),
             fault.recovery_s.map_or("not seen".into(), instant_text),
         ]
     };
     let rows: Vec<_> = summary.faults.iter().take(FAULT_ROWS).map(row).collect();
     let table = align(
-        &["fault", "at", "until", "peak error", "nodes disturbed", "nodes whose time jumped", "recovery"],
+        &[
+            "fault",
+            "at",
+            "until",
+            "peak error",
+            "nodes disturbed",
+            "nodes whose time jumped",
+            "largest jump",
+            "recovery",
+        ],
         &rows,
         1,
     );

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
+use report::wording::synced_text;
 use report::{Engine, HopFigures, NodeEntry, Summary, Sweep, SweepPoint};
 
 use crate::commands::simulate::table::{QUANTILE_HEADING, align, figure, quantile};
@@ -22,6 +23,7 @@ pub(super) fn of(summary: &Summary) -> SweepPoint {
         point.nrr_sigma_ppm = Some(last.nrr_sigma_ppm);
     } else {
         point.synced = Some(summary.nodes.iter().all(|entry| entry.synced));
+        point.synchronized = Some(summary.nodes.iter().all(NodeEntry::is_synchronized));
         // The nodes that are left would make a broken point look like the best.
         let is_broken = summary.nodes.iter().any(NodeEntry::never_had_time);
         if let Some((entry, hop, error)) = measured().max_by(|a, b| a.2.rms.total_cmp(&b.2.rms)).filter(|_| !is_broken)
@@ -65,7 +67,7 @@ pub(super) fn table(sweep: &Sweep, engine: Engine) -> String {
             figure(point.max_abs_ns),
             quantile(point.max_abs_p95_ns),
             text(point.nrr_sigma_ppm.map(|sigma| format!("{sigma:.4}"))),
-            text(point.synced.map(|synced| if synced { "yes" } else { "no" })),
+            text(point.synced.zip(point.synchronized).map(|(synced, synchronized)| synced_text(synced, synchronized))),
             match (point.passed, point.is_unjudged()) {
                 (false, _) => "FAILED",
                 (true, true) => "not judged",
@@ -108,6 +110,7 @@ pub(super) fn write_csv(file: &mut dyn Write, sweep: &Sweep, engine: Engine) -> 
             ("synced", |point| text(point.synced)),
             ("passed", |point| point.passed.to_string()),
             ("judged", |point| text(point.judged)),
+            ("synchronized", |point| text(point.synchronized)),
         ],
     };
     let mut table = csv::Writer::from_writer(Vec::new());

@@ -77,6 +77,7 @@ impl Supervisor<'_> {
             name: format!("n{node}"),
             state: state.to_owned(),
             synced: (!self.is_program(node)).then_some(false),
+            synchronized: (!self.is_program(node)).then_some(false),
             problems: problems.clone(),
             ..NodeStatus::default()
         };
@@ -88,6 +89,7 @@ impl Supervisor<'_> {
                 hop: kept.hop,
                 grandmaster: kept.grandmaster.map(|node| format!("n{node}")),
                 synced: Some(kept.synced),
+                synchronized: Some(self.ledger.is_synchronized(kept)),
                 time_error_ns: self.ledger.latest_error_ns(kept.track),
                 link_delay_ns: kept.link_delay_ns,
                 ..bare()

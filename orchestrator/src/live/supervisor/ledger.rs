@@ -1,7 +1,7 @@
 //! Takes in what the nodes report, for the result, the live page and the progress line.
 
-use emulation::{DeviceStatus, Fault, NodeEvent, Observer, Plan, Referee, Sample, Track, TrueTime};
-use gptp::Timescale;
+use emulation::{DeviceStatus, Fault, NodeEvent, Observer, Plan, Referee, Sample, Step, TrackStatus, TrueTime};
+use gptp::Span;
 use node::channel::Progress;
 use node::{Lateness, Pace};
 use report::{HostLateness, Recorder, Tally};
@@ -13,7 +13,8 @@ use crate::http::Board;
 struct Books {
     recorder: Recorder,
     board: Board,
-    latest_errors_ns: Vec<Option<f64>>,
+    /// By track.
+    latest: Vec<Option<Sample>>,
     /// The track and the error that were furthest off since the progress line last asked.
     worst: Option<(u32, f64)>,
     /// The tracks that the progress line speaks of: with hot standby, only the application's.
@@ -26,7 +27,7 @@ impl Observer for Books {
         self.board.samples(samples);
         for sample in samples.iter().filter(|sample| !sample.before_sync) {
             let error_ns = sample.error.map(|error| error.filtered_ns);
-            self.latest_errors_ns[sample.track as usize] = error_ns;
+            self.latest[sample.track as usize] = Some(*sample);
             if let Some(size_ns) =
                 error_ns.map(f64::abs).filter(|&size| self.worst.is_none_or(|(_, worst)| size > worst))
                 && self.is_shown[sample.track as usize]
@@ -39,6 +40,10 @@ impl Observer for Books {
     fn event(&mut self, event: NodeEvent) {
         self.board.event(event.clone());
         self.recorder.event(event);
+    }
+
+    fn step(&mut self, step: Step) {
+        self.recorder.step(step);
     }
 }
 
@@ -55,19 +60,14 @@ pub(super) struct Ledger {
 impl Ledger {
     pub(super) fn new(scenario: &Scenario, plan: &Plan, board: Board) -> Self {
         let recorder = Recorder::new(scenario, plan, 0);
-        let is_application = |track: &Track| track.timescale == Timescale::Application;
-        let is_shown = plan
-            .tracks()
-            .chunk_by(|a, b| a.node == b.node)
-            .flat_map(|own| own.iter().map(move |track| is_application(track) || !own.iter().any(is_application)));
         Self {
             referee: Referee::new(plan),
             books: Books {
                 recorder,
                 board,
-                latest_errors_ns: vec![None; plan.tracks().len()],
+                latest: vec![None; plan.tracks().len()],
                 worst: None,
-                is_shown: is_shown.collect(),
+                is_shown: (0..plan.tracks().len()).map(|track| plan.stands_for_node(track)).collect(),
             },
             owners: plan.tracks().iter().map(|track| track.node).collect(),
             statuses: vec![DeviceStatus::default(); plan.network().nodes.len()],
@@ -76,9 +76,17 @@ impl Ledger {
         }
     }
 
+    /// Tells what the host's wall clock read at the start of the run.
+    pub(super) fn set_host_epoch(&mut self, since_1970: Span) {
+        self.referee.set_host_epoch(since_1970);
+    }
+
     /// Takes a report. A device runs a little ahead, so one that is interrupted may have passed `end`.
     pub(super) fn take(&mut self, mut progress: Progress, end: TrueTime) {
         progress.samples.retain(|sample| sample.at_ns < end.since_epoch().whole_nanos());
+        progress.candidacies.into_iter().for_each(|candidacy| self.referee.candidacy(candidacy));
+        let steps = progress.steps.into_iter().filter(|step| step.at_ns < end.since_epoch().whole_nanos());
+        steps.for_each(|step| self.books.step(step));
         self.referee.samples(&progress.samples, &mut self.books);
         progress.events.into_iter().for_each(|event| self.books.event(event));
         self.books.board.lateness(progress.lateness.buckets(), progress.lateness.sum_s);
@@ -89,12 +97,14 @@ impl Ledger {
     }
 
     pub(super) fn add_fault(&mut self, fault: &Fault) {
+        self.referee.inject(fault);
         self.books.recorder.add_fault(fault.clone());
         self.books.board.fault(fault.clone());
     }
 
     pub(super) fn node_died(&mut self, at: TrueTime, node: usize, how: &str) {
         self.books.recorder.node_died(at.since_epoch().whole_nanos(), node, how.to_owned());
+        self.referee.node_died(node);
         self.books.board.node_died(node);
         self.statuses[node] = DeviceStatus::default();
         self.died.push(node);
@@ -109,14 +119,21 @@ impl Ledger {
     }
 
     pub(super) fn latest_error_ns(&self, track: u32) -> Option<f64> {
-        self.books.latest_errors_ns[track as usize]
+        Some(self.books.latest[track as usize]?.error?.filtered_ns)
+    }
+
+    pub(super) fn is_synchronized(&self, status: &TrackStatus) -> bool {
+        status.is_synchronized(self.books.latest[status.track as usize].as_ref())
     }
 
     /// How many nodes have all their times synchronized, and how many keep a time.
     pub(super) fn synced_nodes(&self) -> (usize, usize) {
         let is_synced = |status: &&DeviceStatus| {
             !status.tracks.is_empty()
-                && status.tracks.iter().all(|track| track.synced || !self.books.is_shown[track.track as usize])
+                && status
+                    .tracks
+                    .iter()
+                    .all(|track| self.is_synchronized(track) || !self.books.is_shown[track.track as usize])
         };
         (self.statuses.iter().filter(is_synced).count(), self.owners.chunk_by(usize::eq).count())
     }
@@ -148,6 +165,7 @@ impl Ledger {
     }
 
     pub(super) fn finish(mut self, end: TrueTime) -> Tally {
+        self.referee.finish(&mut self.books);
         self.statuses.retain(|status| status.alive);
         self.books.recorder.finish(end, &self.statuses)
     }

@@ -88,6 +88,7 @@ impl Supervisor<'_> {
     pub(super) fn boot(&mut self, node: usize) {
         let member = &mut self.members[node];
         if member.life == Life::Ready {
+            self.ledger.set_host_epoch(self.clock.epoch());
             member.life = Life::Running;
             member.order(&Order::Start { clock: self.clock, boot: member.boot, injected: self.injected.clone() });
             let death = self.outages.upcoming(Target::Life { node }, member.boot).start;

@@ -1,0 +1,243 @@
+//! Chooses the node whose time is the reference at each instant. The choice follows from the scenario, the faults and
+//! what other programs announce, never from what the measured nodes have elected.
+
+use std::collections::BTreeSet;
+
+use gptp::{ClockIdentity, Takeover, Timescale};
+
+use crate::candidacy::{Candidacy, Evidence, Rank};
+use crate::meter::ceiling_ns;
+use crate::plan::identity_of;
+use crate::{Action, DomainSpec, Fault, Plan};
+
+/// A node that can be the reference.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Candidate {
+    pub(crate) node: u32,
+    pub(crate) identity: ClockIdentity,
+    /// The track of its time. A program on kernel links has none, and keeps the host's time.
+    pub(crate) track: Option<u32>,
+    /// Whether its time as a grandmaster is always that of its oscillator.
+    gives_own_clock: bool,
+}
+
+impl Candidate {
+    /// A node, with its time on `timescale`.
+    pub(crate) fn new(plan: &Plan, node: usize, timescale: Timescale) -> Self {
+        let spec = &plan.network().nodes[node];
+        Self {
+            node: node as u32,
+            identity: identity_of(node),
+            track: plan.tracks_of(node).find(|&track| plan.tracks()[track].timescale == timescale).map(|it| it as u32),
+            gives_own_clock: spec.command.is_none() && spec.settings.takeover == Takeover::OwnClock,
+        }
+    }
+}
+
+/// The reference over a stretch of time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Reference {
+    /// The time that this node keeps.
+    Living(Candidate),
+    /// The domain has no living candidate, and this one was the last. Its time is known only if it was that of its
+    /// oscillator, which runs on.
+    Dead { last: Candidate, on_oscillator: bool },
+    /// Samples stay as they are.
+    Unchanged,
+}
+
+/// How the reference is chosen.
+#[derive(Debug)]
+enum Rule {
+    /// The best candidate that is alive and not frozen.
+    Elected(Election),
+    /// The time of `node` while it is alive, and `unless_alive`, if given, is dead.
+    Fixed { node: Candidate, unless_alive: Option<u32> },
+}
+
+#[derive(Debug)]
+struct Election {
+    domain: u8,
+    /// The domain's configured grandmaster, which is the reference until there is a candidate.
+    configured: Candidate,
+    /// Our own nodes, best first.
+    ours: Vec<(Rank, Candidate)>,
+    /// The other programs, in order of node.
+    programs: Vec<Program>,
+}
+
+#[derive(Debug)]
+struct Program {
+    candidate: Candidate,
+    /// From when on it has which rank, in order of time.
+    ranks: Vec<(i64, Rank)>,
+    /// If it is the configured grandmaster, it ranks as our node would in its place until it shows that it runs.
+    /// Otherwise a program that is never heard would leave a healthy-looking network without it.
+    presumed: Option<Rank>,
+    answered_ns: i64,
+}
+
+impl Program {
+    fn standing(&self, at_ns: i64) -> Option<(Rank, Candidate)> {
+        let announced = self.ranks.iter().rfind(|(from_ns, _)| *from_ns <= at_ns).map(|&(_, rank)| rank);
+        let rank = announced.or(self.presumed.filter(|_| at_ns < self.answered_ns))?;
+        rank.can_be_grandmaster().then_some((rank, Candidate { identity: rank.clock, ..self.candidate }))
+    }
+}
+
+/// A stretch for which a node is dead or frozen.
+#[derive(Debug)]
+struct Outage {
+    node: u32,
+    is_dead: bool,
+    from_ns: i64,
+    until_ns: i64,
+}
+
+/// The reference of some tracks over the whole run.
+#[derive(Debug)]
+pub(crate) struct Timeline {
+    rule: Rule,
+    outages: Vec<Outage>,
+    /// The instants at which the reference may change.
+    edges: BTreeSet<i64>,
+    /// Each reference with its first instant, in order. The first is that of the start.
+    references: Vec<(i64, Reference)>,
+}
+
+impl Timeline {
+    /// The timeline of a domain with elected roles.
+    pub(crate) fn elected(plan: &Plan, domain: &DomainSpec) -> Self {
+        let candidate = |node| Candidate::new(plan, node, Timescale::Domain(domain.number));
+        let (mut ours, mut programs) = (Vec::new(), Vec::new());
+        for (node, spec) in
+            plan.network().nodes.iter().enumerate().filter(|(node, _)| plan.is_member(domain.number, *node))
+        {
+            let priority1 = plan.preferred_priority1(domain, node);
+            let rank = Rank::from(gptp::internal::system_identity(&spec.settings, priority1, identity_of(node)));
+            if spec.command.is_some() {
+                let presumed = (node == domain.grandmaster).then_some(rank);
+                programs.push(Program {
+                    candidate: candidate(node),
+                    ranks: Vec::new(),
+                    presumed,
+                    answered_ns: i64::MAX,
+                });
+            } else if rank.can_be_grandmaster() {
+                ours.push((rank, candidate(node)));
+            }
+        }
+        ours.sort_by_key(|&(rank, _)| rank);
+        let configured = candidate(domain.grandmaster);
+        Self::new(plan, Rule::Elected(Election { domain: domain.number, configured, ours, programs }))
+    }
+
+    /// The time of `node` while it is alive, and `unless_alive`, if given, is dead.
+    pub(crate) fn fixed(plan: &Plan, node: Candidate, unless_alive: Option<usize>) -> Self {
+        Self::new(plan, Rule::Fixed { node, unless_alive: unless_alive.map(|node| node as u32) })
+    }
+
+    fn new(plan: &Plan, rule: Rule) -> Self {
+        let mut timeline = Self { rule, outages: Vec::new(), edges: BTreeSet::from([0]), references: Vec::new() };
+        plan.network().faults.iter().for_each(|fault| _ = timeline.add_outage(fault, 0));
+        timeline.choose_from(0);
+        timeline
+    }
+
+    pub(crate) fn is_elected(&self) -> bool {
+        matches!(self.rule, Rule::Elected(_))
+    }
+
+    /// The one track that can be the reference, unless that is elected.
+    pub(crate) fn fixed_track(&self) -> Option<u32> {
+        if let Rule::Fixed { node, .. } = self.rule { node.track } else { None }
+    }
+
+    #[inline]
+    pub(crate) fn at(&self, at_ns: i64) -> Reference {
+        self.references[self.references.partition_point(|(from_ns, _)| *from_ns <= at_ns).saturating_sub(1)].1
+    }
+
+    /// Takes a fault, with no effect before `earliest_ns`.
+    pub(crate) fn inject(&mut self, fault: &Fault, earliest_ns: i64) {
+        if let Some(from_ns) = self.add_outage(fault, earliest_ns) {
+            self.choose_from(from_ns);
+        }
+    }
+
+    /// Takes a candidacy, with no effect before `earliest_ns`.
+    pub(crate) fn candidacy(&mut self, candidacy: Candidacy, earliest_ns: i64) {
+        let Rule::Elected(election) = &mut self.rule else { return };
+        let found = election.programs.binary_search_by_key(&candidacy.node, |program| program.candidate.node as usize);
+        let Some(program) = found.ok().map(|index| &mut election.programs[index]) else { return };
+        let at_ns = candidacy.at_ns.max(earliest_ns);
+        match candidacy.evidence {
+            Evidence::Answered if program.presumed.is_some() => program.answered_ns = program.answered_ns.min(at_ns),
+            Evidence::Announced { domain, rank } if domain == election.domain => {
+                program.ranks.insert(program.ranks.partition_point(|(from_ns, _)| *from_ns <= at_ns), (at_ns, rank));
+            }
+            _ => return,
+        }
+        self.edges.insert(at_ns);
+        self.choose_from(at_ns);
+    }
+
+    /// The program that has announced itself under a clock identity.
+    pub(crate) fn program_named(&self, identity: ClockIdentity) -> Option<u32> {
+        let Rule::Elected(election) = &self.rule else { return None };
+        let is_named = |program: &&Program| program.ranks.iter().any(|(_, rank)| rank.clock == identity);
+        election.programs.iter().find(is_named).map(|program| program.candidate.node)
+    }
+
+    /// Returns the outage's start, if the fault is one.
+    fn add_outage(&mut self, fault: &Fault, earliest_ns: i64) -> Option<i64> {
+        let (Action::NodeKill { node } | Action::NodeFreeze { node }) = fault.action else { return None };
+        let from_ns = ceiling_ns(fault.at).max(earliest_ns);
+        let until_ns = fault.until.map_or(i64::MAX, ceiling_ns).max(from_ns);
+        let is_dead = matches!(fault.action, Action::NodeKill { .. });
+        self.outages.push(Outage { node: node as u32, is_dead, from_ns, until_ns });
+        self.edges.extend([from_ns, until_ns]);
+        Some(from_ns)
+    }
+
+    /// Chooses the references from an edge on again.
+    fn choose_from(&mut self, from_ns: i64) {
+        self.references.retain(|(at_ns, _)| *at_ns < from_ns);
+        for &at_ns in self.edges.range(from_ns..i64::MAX) {
+            let reference = self.choose(at_ns);
+            if self.references.last().is_none_or(|(_, last)| *last != reference) {
+                self.references.push((at_ns, reference));
+            }
+        }
+    }
+
+    /// The reference at an instant later than all of `references`.
+    fn choose(&self, at_ns: i64) -> Reference {
+        let in_force = || self.outages.iter().filter(|outage| (outage.from_ns..outage.until_ns).contains(&at_ns));
+        let is_dead = |node| in_force().any(|outage| outage.node == node && outage.is_dead);
+        let election = match &self.rule {
+            Rule::Elected(election) => election,
+            Rule::Fixed { node, unless_alive } if !is_dead(node.node) && unless_alive.is_none_or(is_dead) => {
+                return Reference::Living(*node);
+            }
+            Rule::Fixed { .. } => return Reference::Unchanged,
+        };
+        let out: BTreeSet<_> = in_force().map(|outage| outage.node).collect();
+        let is_in = |(_, candidate): &(Rank, Candidate)| !out.contains(&candidate.node);
+        let programs = election.programs.iter().filter_map(|program| program.standing(at_ns)).filter(is_in);
+        if let Some((_, best)) = programs.chain(election.ours.iter().copied().find(is_in)).min_by_key(|it| it.0) {
+            return Reference::Living(best);
+        }
+        let last = match self.references.last() {
+            Some((_, Reference::Living(last) | Reference::Dead { last, .. })) => *last,
+            _ => election.configured,
+        };
+        if !is_dead(last.node) {
+            return Reference::Living(last);
+        }
+        // A node that has always been the reference has had no other time to continue.
+        let is_another =
+            |(_, reference): &(i64, Reference)| matches!(reference, Reference::Living(it) if it.node != last.node);
+        Reference::Dead { last, on_oscillator: last.gives_own_clock || !self.references.iter().any(is_another) }
+    }
+}

@@ -1,0 +1,179 @@
+//! Says why time did not get somewhere: at which port it stopped, for what reason, and what that port discarded.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use emulation::Plan;
+use gptp::{Discard, EventKind, MessageType, PortRole, PortStatus, Roles, Timescale};
+use serde::{Deserialize, Serialize};
+
+use super::seconds;
+use super::split::{Split, SplitWatch};
+use super::track::TrackRecorder;
+use crate::EventRow;
+use crate::tally::EndState;
+use crate::wording::{instant_text, some_of};
+
+/// What a diagnosis is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum Subject {
+    /// Why some nodes never synchronized.
+    NeverSynchronized,
+    /// A domain with several grandmasters.
+    Split(u8),
+    /// A program that no port could work with.
+    UnheardProgram,
+    /// Replications that an earlier release measured in another way.
+    EarlierRelease,
+}
+
+/// For each subject, the lowest replication that had it, and the words for it.
+pub(crate) type Diagnoses = BTreeMap<Subject, (u32, String)>;
+
+/// What a replication has left to go by.
+pub(super) struct Evidence<'a> {
+    pub(super) plan: &'a Plan,
+    pub(super) state: &'a EndState,
+    /// In order of time.
+    pub(super) events: &'a [EventRow],
+    pub(super) tracks: &'a [TrackRecorder],
+}
+
+impl Evidence<'_> {
+    pub(super) fn diagnose(&self, splits: &SplitWatch, replication: u32) -> Diagnoses {
+        let found = [
+            (Subject::NeverSynchronized, self.never_synchronized()),
+            (Subject::UnheardProgram, self.unheard_program()),
+        ];
+        let splits =
+            splits.splits().map(|(domain, split, nodes)| (Subject::Split(domain), self.split(domain, split, &nodes)));
+        let found = found.into_iter().filter_map(|(subject, text)| Some((subject, text?)));
+        found.chain(splits).map(|(subject, text)| (subject, (replication, text))).collect()
+    }
+
+    /// Explains the first time, such as a domain's, that some node never had.
+    fn never_synchronized(&self) -> Option<String> {
+        let never = || self.plan.tracks().iter().zip(self.tracks).filter(|(_, recorder)| recorder.never_synchronized());
+        let (first, recorder) = never().next()?;
+        let nodes = never().filter(|(track, _)| track.timescale == first.timescale).map(|(track, _)| track.node);
+        let (domain, reference) = match first.timescale {
+            Timescale::Bridged { via, .. } => (via, None),
+            _ => (first.domain, recorder.latest.and_then(|sample| sample.reference).map(|node| node as usize)),
+        };
+        let (node, port) = self.boundary(domain, reference, &nodes.collect())?;
+        self.describe_port(domain, node, port)
+    }
+
+    fn split(&self, domain: u8, split: &Split, nodes: &BTreeSet<usize>) -> String {
+        let names = |nodes: &BTreeSet<usize>| some_of(&nodes.iter().map(|node| format!("n{node}")).collect::<Vec<_>>());
+        let [from, until] = [split.from_ns, split.until_ns].map(|at_ns| instant_text(seconds(at_ns)));
+        let when = if from == until { format!("at {from}") } else { format!("between {from} and {until}") };
+        let why = self.timeout_before(domain, split, nodes).or_else(|| {
+            let (node, port) = self.boundary(domain, Some(split.reference), nodes)?;
+            self.describe_port(domain, node, port)
+        });
+        format!(
+            "domain {domain} had more than one grandmaster {when}: the reference n{}, and {}; \
+             {} did not follow the reference{}",
+            split.reference,
+            names(&split.others),
+            names(nodes),
+            why.map(|why| format!("; {why}")).unwrap_or_default(),
+        )
+    }
+
+    /// The last time before a split that one of its nodes lost its source. A port's state at the end may not show that.
+    fn timeout_before(&self, domain: u8, split: &Split, nodes: &BTreeSet<usize>) -> Option<String> {
+        let names: BTreeMap<_, _> = nodes.iter().map(|&node| (format!("n{node}"), node)).collect();
+        let earlier = self.events.iter().rev().filter(|event| event.time_s <= seconds(split.from_ns));
+        earlier.filter(|event| event.domain.is_none_or(|own| own == domain)).find_map(|event| {
+            let (node, port) = (*names.get(event.node.as_ref()?)?, event.port?);
+            let what = match EventKind::ALL.iter().find(|kind| kind.name() == event.kind)? {
+                EventKind::AnnounceTimeout => "timed out waiting for Announce".into(),
+                EventKind::SyncTimeout => "timed out waiting for Sync".into(),
+                EventKind::AsCapableLost => format!("stopped being asCapable: {}", event.detail),
+                _ => return None,
+            };
+            let discards = self.state.port(node, port).map(discards).unwrap_or_default();
+            Some(format!("at {} {} {what}{discards}", instant_text(event.time_s), self.port_name(node, port)))
+        })
+    }
+
+    fn unheard_program(&self) -> Option<String> {
+        let programs = self.plan.network().nodes.iter().enumerate().filter(|(_, spec)| spec.command.is_some());
+        let mut unmeasured = programs.map(|(node, _)| node).filter(|&node| self.plan.tracks_of(node).is_empty());
+        unmeasured.find_map(|program| {
+            let ports = self.plan.ports(program).iter();
+            let facing: Vec<_> = ports.filter_map(|it| Some((it, self.state.port(it.peer, it.peer_port)?))).collect();
+            let is_unheard = !self.state.dead.contains(&program) && facing.iter().all(|(_, status)| !status.as_capable);
+            let (place, status) = facing.first().filter(|_| is_unheard)?;
+            let port = self.port_name(place.peer, place.peer_port);
+            Some(format!(
+                "the program n{program} took no part at the end: {port} {}{}",
+                incapable(status),
+                discards(status)
+            ))
+        })
+    }
+
+    /// Of `nodes`, the one nearest to a domain's reference, and its port towards that.
+    fn boundary(&self, domain: u8, reference: Option<usize>, nodes: &BTreeSet<usize>) -> Option<(usize, usize)> {
+        let spec = self.plan.network().domains.iter().find(|spec| spec.number == domain)?;
+        let root = reference.unwrap_or(spec.grandmaster);
+        let (mut reached, mut frontier) = (BTreeSet::from([root]), VecDeque::from([root]));
+        while let Some(node) = frontier.pop_front() {
+            for port in self.plan.ports(node).iter().filter(|port| !spec.excluded_links.contains(&port.link)) {
+                if self.plan.is_member(domain, port.peer) && reached.insert(port.peer) {
+                    if nodes.contains(&port.peer) {
+                        return Some((port.peer, port.peer_port));
+                    }
+                    frontier.push_back(port.peer);
+                }
+            }
+        }
+        None
+    }
+
+    fn port_name(&self, node: usize, port: usize) -> String {
+        let peer = self.plan.ports(node).get(port).map(|place| format!(" towards n{}", place.peer));
+        format!("the port of n{node}{}", peer.unwrap_or_default())
+    }
+
+    /// The state at the end of the port by which time should have come.
+    fn describe_port(&self, domain: u8, node: usize, port: usize) -> Option<String> {
+        let (status, place) = (self.state.port(node, port)?, self.plan.ports(node)[port]);
+        let role = status.roles.iter().find(|(number, _)| *number == domain).map(|&(_, role)| role);
+        let received = |message| status.counters.received(message);
+        let is_elected = self.plan.network().nodes[node].settings.roles == Roles::Elected;
+        let state = match role {
+            _ if !status.as_capable => incapable(status),
+            Some(PortRole::Disabled) => format!("is disabled in domain {domain}, for want of a gPTP-capable TLV"),
+            Some(role) if role != PortRole::TimeReceiver && is_elected => {
+                format!("is asCapable and {}, and received {} Announce", role.name(), received(MessageType::Announce))
+            }
+            _ => format!(
+                "is asCapable, and received {} Sync and {} Follow_Up",
+                received(MessageType::Sync),
+                received(MessageType::FollowUp)
+            ),
+        };
+        let peer = match self.state.port(place.peer, place.peer_port) {
+            _ if self.state.dead.contains(&place.peer) => format!("; n{} is dead", place.peer),
+            Some(peer) if status.as_capable && !peer.as_capable => {
+                format!("; {} {}{}", self.port_name(place.peer, place.peer_port), incapable(peer), discards(peer))
+            }
+            _ => String::new(),
+        };
+        Some(format!("{} {state}{}{peer}", self.port_name(node, port), discards(status)))
+    }
+}
+
+fn incapable(status: &PortStatus) -> String {
+    format!("is not asCapable: {}", status.reason.as_deref().unwrap_or("no exchange yet"))
+}
+
+fn discards(status: &PortStatus) -> String {
+    let counts = Discard::ALL.iter().map(|&reason| (reason, status.counters.discarded(reason)));
+    let counts: Vec<_> =
+        counts.filter(|it| it.1 > 0).map(|(reason, count)| format!("{count} {}", reason.name())).collect();
+    format!(" (discarded: {})", if counts.is_empty() { "nothing".into() } else { counts.join(", ") })
+}
