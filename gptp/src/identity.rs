@@ -35,3 +35,20 @@ impl fmt::Display for PortIdentity {
         write!(f, "{}-{}", self.clock, self.number)
     }
 }
+
+/// Serializes a [`ClockIdentity`] as it is displayed.
+pub(crate) mod as_text {
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use super::ClockIdentity;
+
+    pub(crate) fn serialize<S: Serializer>(identity: &ClockIdentity, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&identity.to_string())
+    }
+
+    pub(crate) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ClockIdentity, D::Error> {
+        let digits = String::deserialize(deserializer)?.replace('.', "");
+        u64::from_str_radix(&digits, 16).map(ClockIdentity).map_err(D::Error::custom)
+    }
+}

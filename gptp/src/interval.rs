@@ -111,9 +111,4 @@ impl Periodic {
             self.next = self.next.clamp(now, now + interval);
         }
     }
-
-    /// The interval in words.
-    pub(crate) fn describe(&self) -> String {
-        if self.is_silenced() { "stopped".into() } else { format!("every {} ms", self.interval.nanos() / 1e6) }
-    }
 }

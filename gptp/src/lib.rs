@@ -6,7 +6,10 @@
 mod clock;
 mod config;
 mod domain;
+mod event;
 mod identity;
+#[doc(hidden)]
+pub mod internal;
 mod interval;
 mod link;
 mod outbox;
@@ -19,14 +22,9 @@ pub mod wire;
 
 pub use clock::{KeptTime, Reading, SynchronizedClock};
 pub use config::*;
+pub use event::{Event, EventValue};
 pub use identity::*;
 pub use outbox::{Cause, Token, Transmit};
 pub use status::*;
 pub use system::System;
 pub use time::*;
-
-/// What only the other crates of gptp-lab need. It may change in any release.
-#[doc(hidden)]
-pub mod internal {
-    pub use crate::domain::system_identity;
-}

@@ -2,8 +2,9 @@
 
 use std::collections::VecDeque;
 
+use crate::internal::Count;
 use crate::wire::{Header, Message};
-use crate::{ClockIdentity, Counters, Discard, Event, EventKind, PortConfig, PortIdentity};
+use crate::{ClockIdentity, Counters, Discard, Event, PortConfig, PortIdentity};
 
 /// More spare frame buffers than this are freed.
 const SPARE_BUFFERS: usize = 32;
@@ -103,7 +104,7 @@ impl Outbox {
         let sender = &mut self.ports[port];
         message.encode_frame(sender.mac, &mut frame);
         if let Some(kind) = message.body.message_type() {
-            sender.counters.sent[kind as usize] += 1;
+            sender.counters.count_sent(kind);
         }
         let token = purpose.map(|purpose| Token { port: port as u16, sequence: message.header.sequence, purpose });
         self.transmits.push(Transmit { port, cause, frame, token });
@@ -134,16 +135,10 @@ impl Outbox {
     }
 
     pub(crate) fn discard(&mut self, port: usize, reason: Discard) {
-        self.counters(port).discarded[reason as usize] += 1;
+        self.counters(port).count_discarded(reason);
     }
 
-    pub(crate) fn event(
-        &mut self,
-        kind: EventKind,
-        port: Option<usize>,
-        domain: Option<u8>,
-        detail: impl Into<String>,
-    ) {
-        self.events.push_back(Event { kind, port, domain, detail: detail.into() });
+    pub(crate) fn event(&mut self, event: Event) {
+        self.events.push_back(event);
     }
 }

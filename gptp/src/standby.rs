@@ -2,7 +2,7 @@
 
 use crate::clock::{KeptTime, Timekeeper};
 use crate::outbox::Outbox;
-use crate::{EventKind, HotStandbySettings, Settings, StandbyState, Uptime};
+use crate::{Event, EventKind, EventValue, HotStandbySettings, Settings, StandbyState, Uptime};
 
 #[derive(Debug)]
 pub(crate) struct HotStandby {
@@ -68,11 +68,9 @@ impl HotStandby {
             self.application.synced = false;
         }
         if (self.state, self.on_secondary) != before {
+            let detail = format!("{}, using domain {}", self.state.name(), self.active());
             out.event(
-                EventKind::Standby,
-                None,
-                Some(self.active()),
-                format!("{}, using domain {}", self.state.name(), self.active()),
+                Event::new(EventKind::Standby, detail).in_domain(self.active()).with(EventValue::Standby(self.state)),
             );
         }
     }

@@ -1,4 +1,4 @@
-//! What a system tells about itself: counters, states and events.
+//! What a system tells about itself: counters, states and the kinds of event.
 
 use serde::{Deserialize, Serialize};
 
@@ -109,7 +109,7 @@ named_enum! {
 }
 
 named_enum! {
-    /// The kinds of [`Event`].
+    /// The kinds of [`Event`](crate::Event).
     EventKind {
         /// A port became asCapable.
         AsCapable = "as-capable",
@@ -138,20 +138,6 @@ named_enum! {
         /// The network is past a limit of the protocol, so results beyond this node are affected.
         ProtocolLimit = "protocol-limit",
     }
-}
-
-/// Something that happened in a system.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Event {
-    /// What happened.
-    pub kind: EventKind,
-    /// The port concerned, counted from 0.
-    pub port: Option<usize>,
-    /// The domain concerned.
-    pub domain: Option<u8>,
-    /// The new value or the reason, in words.
-    pub detail: String,
 }
 
 /// Frames counted on one port.

@@ -1,6 +1,7 @@
 //! A time-aware system: routes frames, timestamps and timeouts to its links and domains.
 
 use crate::domain::{Domain, Known};
+use crate::internal::Count;
 use crate::link::{Link, responder};
 use crate::outbox::{Outbox, Purpose};
 use crate::standby::HotStandby;
@@ -79,7 +80,7 @@ impl System {
             return self.handle_domain_message(now, port, &header, body, kind, ingress);
         }
         let pdelay = body.pdelay()?;
-        self.out.counters(port).received[kind as usize] += 1;
+        self.out.counters(port).count_received(kind);
         let Some(response) = pdelay else {
             responder::respond(port, &header, ingress, &mut self.out);
             return Ok(());
@@ -103,7 +104,7 @@ impl System {
         ingress: LocalTime,
     ) -> Result<(), Discard> {
         let (body, links, out) = (body.parse()?, &mut self.links, &mut self.out);
-        out.counters(port).received[kind as usize] += 1;
+        out.counters(port).count_received(kind);
         if header.source.clock == out.identity() {
             return Err(Discard::OwnMessage);
         }

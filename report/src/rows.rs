@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use gptp::EventValue;
 use serde::{Deserialize, Serialize};
 
 /// One sample that thinning kept. Those of one node and time stand together, in order of time, warm-up included.
@@ -53,6 +54,8 @@ pub struct EventRow {
     pub domain: Option<u8>,
     /// The new value or the reason, in words.
     pub detail: String,
+    /// The same as a typed value, if the event has one.
+    pub value: Option<EventValue>,
 }
 
 impl EventRow {

@@ -5,7 +5,10 @@ use super::is_synced::IsSynced;
 use super::{KeptTime, SynchronizedClock};
 use crate::outbox::Outbox;
 use crate::rate::Rate;
-use crate::{ClockIdentity, EventKind, GrandmasterTime, LocalTime, RateRatioMethod, Span, SystemConfig, Takeover};
+use crate::{
+    ClockIdentity, Event, EventKind, EventValue, GrandmasterTime, LocalTime, RateRatioMethod, Span, SystemConfig,
+    Takeover,
+};
 
 /// What one Sync says.
 #[derive(Clone, Copy, Debug)]
@@ -99,19 +102,14 @@ impl Timekeeper {
                     };
                 } else {
                     self.note_jump();
-                    out.event(
-                        EventKind::TimeStep,
-                        None,
-                        Some(self.domain),
-                        format!("time jumped by {:+.0} ns", jump.nanos()),
-                    );
+                    out.event(Event::time_step(jump.nanos(), "").in_domain(self.domain));
                 }
             }
             other => {
                 if let Some((old, _)) = other.replace((self.own_clock, fix.grandmaster)) {
                     let jump_ns = (fix.time - old.read(fix.ingress).filtered()).nanos();
-                    let detail = format!("time jumped by {jump_ns:+.0} ns to that of {}", fix.grandmaster);
-                    out.event(EventKind::TimeStep, None, Some(self.domain), detail);
+                    let target = format!(" to that of {}", fix.grandmaster);
+                    out.event(Event::time_step(jump_ns, &target).in_domain(self.domain));
                 }
                 self.note_jump();
                 self.is_synced.reset(false);
@@ -126,7 +124,7 @@ impl Timekeeper {
         self.is_synced.take(offset);
         if self.is_synced.get() != self.kept.synced {
             let detail = offset.map_or("new grandmaster".into(), |offset| format!("offset {:+.0} ns", offset.nanos()));
-            self.publish(&detail, out);
+            self.publish(&detail, offset, out);
         }
     }
 
@@ -144,14 +142,14 @@ impl Timekeeper {
     /// The source is gone: isSynced ends, and the time runs on in holdover.
     pub(crate) fn lose(&mut self, reason: &str, out: &mut Outbox) {
         self.is_synced.reset(false);
-        self.publish(reason, out);
+        self.publish(reason, None, out);
     }
 
     /// This system is the grandmaster, and its time is `source` or else its local clock.
     pub(crate) fn lead(&mut self, source: Option<SynchronizedClock>, out: &mut Outbox) {
         self.kept.clock = Some((source.unwrap_or(self.own_clock), out.identity()));
         self.is_synced.reset(true);
-        self.publish("grandmaster", out);
+        self.publish("grandmaster", None, out);
     }
 
     /// This system has become the grandmaster.
@@ -168,12 +166,7 @@ impl Timekeeper {
         if let Some(old) = self.clock().filter(|old| **old != new) {
             let at = old.anchor.max(new.anchor);
             let jump_ns = (new.read(at).filtered() - old.read(at).filtered()).nanos();
-            out.event(
-                EventKind::TimeStep,
-                None,
-                Some(self.domain),
-                format!("time jumped by {jump_ns:+.0} ns to this grandmaster's"),
-            );
+            out.event(Event::time_step(jump_ns, " to this grandmaster's").in_domain(self.domain));
         }
         self.note_jump();
         self.lead(source, out);
@@ -184,11 +177,12 @@ impl Timekeeper {
         self.jumps = self.jumps.wrapping_add(1);
     }
 
-    fn publish(&mut self, detail: &str, out: &mut Outbox) {
+    fn publish(&mut self, detail: &str, offset: Option<Span>, out: &mut Outbox) {
         if self.kept.synced != self.is_synced.get() {
             self.kept.synced = self.is_synced.get();
             let kind = if self.kept.synced { EventKind::Synced } else { EventKind::SyncLost };
-            out.event(kind, None, Some(self.domain), detail);
+            let value = offset.map(|offset| EventValue::OffsetNs(offset.nanos()));
+            out.event(Event::new(kind, detail).in_domain(self.domain).with(value));
         }
     }
 }

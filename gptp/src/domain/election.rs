@@ -5,8 +5,8 @@ use crate::interval::{self, Periodic};
 use crate::outbox::Outbox;
 use crate::wire::{AlternateGrandmaster, Announce, Body, Header, Message, SystemIdentity};
 use crate::{
-    Cause, ClockIdentity, Discard, DomainConfig, EventKind, PortIdentity, PortRole, Settings, Span, SystemConfig,
-    Uptime,
+    Cause, ClockIdentity, Discard, DomainConfig, Event, EventKind, EventValue, PortIdentity, PortRole, Settings, Span,
+    SystemConfig, Uptime,
 };
 
 /// An Announce with this many steps removed, or more, is refused.
@@ -131,7 +131,8 @@ impl Election {
             own.heard.take_if(|heard| heard.vector.source == header.source);
             if !has_looped && !std::mem::replace(&mut own.reported_too_far, true) {
                 let detail = "an Announce from 255 steps away was refused, so the nodes from here on elect a grandmaster of their own";
-                out.event(EventKind::ProtocolLimit, Some(port), Some(self.domain), detail);
+                let event = Event::new(EventKind::ProtocolLimit, detail).on_port(port).in_domain(self.domain);
+                out.event(event.with(EventValue::StepsRemoved(announce.steps_removed)));
             }
             return Err(if has_looped { Discard::PathLoop } else { Discard::StepsRemoved });
         }
@@ -207,7 +208,8 @@ impl Election {
             let detail = format!(
                 "a path trace of more than {room} nodes does not fit in a frame, so Announce goes on from here without one"
             );
-            out.event(EventKind::ProtocolLimit, None, Some(self.domain), detail);
+            let event = Event::new(EventKind::ProtocolLimit, detail).in_domain(self.domain);
+            out.event(event.with(EventValue::MaxPathTrace(room)));
         }
         (announce, flags)
     }
@@ -232,12 +234,8 @@ impl Election {
         let mut any = false;
         for (index, port) in self.ports.iter_mut().enumerate() {
             if let Some(heard) = port.heard.take_if(|heard| heard.expires <= now) {
-                out.event(
-                    EventKind::AnnounceTimeout,
-                    Some(index),
-                    Some(self.domain),
-                    format!("from {}", heard.vector.source),
-                );
+                let event = Event::new(EventKind::AnnounceTimeout, format!("from {}", heard.vector.source));
+                out.event(event.on_port(index).in_domain(self.domain));
                 any = true;
             }
         }

@@ -19,7 +19,10 @@ use crate::clock::Timekeeper;
 use crate::link::Link;
 use crate::outbox::Outbox;
 use crate::wire::{Announce, Header, IntervalRequest};
-use crate::{ClockIdentity, Discard, EventKind, PortRole, Roles, Settings, Span, SystemConfig, Uptime, interval};
+use crate::{
+    ClockIdentity, Discard, Event, EventKind, EventValue, PortRole, Roles, Settings, Span, SystemConfig, Uptime,
+    interval,
+};
 
 #[derive(Debug)]
 struct Port {
@@ -131,7 +134,8 @@ impl Domain {
         self.change_source(now, grandmaster, upstream, out);
         for (index, (port, role)) in self.ports.iter_mut().zip(roles).enumerate() {
             if std::mem::replace(&mut port.role, role) != role {
-                out.event(EventKind::Role, Some(index), Some(self.number), role.name());
+                let event = Event::new(EventKind::Role, role.name()).with(EventValue::Role(role));
+                out.event(event.on_port(index).in_domain(self.number));
             }
             if role != PortRole::TimeTransmitter {
                 port.sender.stop();
@@ -168,7 +172,9 @@ impl Domain {
         self.grandmaster = grandmaster;
         if is_new {
             let detail = grandmaster.map_or("none".into(), |(clock, steps)| format!("{clock}, {steps} steps removed"));
-            out.event(EventKind::Grandmaster, upstream, Some(self.number), detail);
+            let value =
+                grandmaster.map(|(identity, steps_removed)| EventValue::Grandmaster { identity, steps_removed });
+            out.event(Event::new(EventKind::Grandmaster, detail).on_port(upstream).in_domain(self.number).with(value));
         }
         if is_new || upstream != self.upstream {
             let reason = match upstream {
@@ -241,7 +247,8 @@ impl Domain {
     pub(crate) fn handle_timeout(&mut self, now: Uptime, links: &[Link], out: &mut Outbox) {
         let mut changed = self.signaling_timeout(now, out);
         if self.receiver.deadline <= now {
-            out.event(EventKind::SyncTimeout, self.upstream, Some(self.number), "no Sync within the receipt timeout");
+            let event = Event::new(EventKind::SyncTimeout, "no Sync within the receipt timeout");
+            out.event(event.on_port(self.upstream).in_domain(self.number));
             self.lose_source("Sync stopped arriving", out);
             if let (Some(election), Some(port)) = (&mut self.election, self.upstream) {
                 election.forget(port);

@@ -8,7 +8,7 @@ use crate::link::Link;
 use crate::outbox::Outbox;
 use crate::rate::{Offset, Point, Rate, RateEstimator, SlopeWindow};
 use crate::wire::{FollowUp, Header};
-use crate::{Discard, EventKind, LocalTime, PortRole, RateRatioMethod, Span, SystemConfig, Uptime};
+use crate::{Discard, Event, EventKind, EventValue, LocalTime, PortRole, RateRatioMethod, Span, SystemConfig, Uptime};
 
 /// Syncs over which the drift of a neighbor without Drift_Tracking is measured.
 const UPSTREAM_DRIFT_WINDOW: u32 = 8;
@@ -139,7 +139,8 @@ impl Domain {
                 "a rate ratio of {:+.0} ppm does not fit the wire, which passes on at most 976 ppm",
                 rate.offset * 1e6
             );
-            out.event(EventKind::ProtocolLimit, None, Some(self.number), detail);
+            let event = Event::new(EventKind::ProtocolLimit, detail).in_domain(self.number);
+            out.event(event.with(EventValue::RateOffsetPpm(rate.offset * 1e6)));
         }
 
         let timeout = self.receiver.interval * self.settings.sync_receipt_timeout;

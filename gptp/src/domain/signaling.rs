@@ -5,7 +5,7 @@ use crate::interval::{self, Periodic};
 use crate::link::Link;
 use crate::outbox::Outbox;
 use crate::wire::{Body, IntervalRequest, Message, Signaling};
-use crate::{Cause, Discard, EventKind, PortRole, Settings, Span, Uptime};
+use crate::{Cause, Discard, Event, EventKind, EventValue, MessageType, PortRole, Settings, Span, Uptime};
 
 /// Intervals without a gPTP-capable TLV before the neighbor no longer counts as capable.
 const CAPABLE_RECEIPT_TIMEOUT: u32 = 9;
@@ -61,7 +61,7 @@ impl Domain {
             let own = &mut port.signaling;
             if own.capable_until <= now {
                 (own.capable_until, expired) = (Uptime::NEVER, true);
-                out.event(EventKind::GptpCapable, Some(index), Some(self.number), "the neighbor stopped saying so");
+                out.event(capable_event(false).on_port(index).in_domain(self.number));
             }
             if !own.timer.fire(now) {
                 continue;
@@ -95,7 +95,7 @@ impl Domain {
             let interval = interval::from_log(log).unwrap_or(own.signaling.timer.interval());
             own.signaling.capable_until = now + interval * CAPABLE_RECEIPT_TIMEOUT;
             if !was_capable {
-                out.event(EventKind::GptpCapable, Some(port), Some(self.number), "the neighbor says so");
+                out.event(capable_event(true).on_port(port).in_domain(self.number));
                 self.select_roles(now, links, out);
             }
         }
@@ -103,24 +103,36 @@ impl Domain {
             return Ok(());
         };
         let timers = [
-            ("Pdelay_Req", request.pdelay, Some(&mut links[port].timer)),
-            ("Sync", request.sync, Some(&mut self.ports[port].sender.timer)),
-            ("Announce", request.announce, self.election.as_mut().map(|election| election.timer(port))),
+            (MessageType::PdelayReq, request.pdelay, Some(&mut links[port].timer)),
+            (MessageType::Sync, request.sync, Some(&mut self.ports[port].sender.timer)),
+            (MessageType::Announce, request.announce, self.election.as_mut().map(|election| election.timer(port))),
         ];
         let mut outcome = Ok(());
         for (message, log, timer) in timers.into_iter().filter_map(|(message, log, timer)| Some((message, log, timer?)))
         {
             match timer.request(now, log) {
-                Ok(true) => out.event(
-                    EventKind::Interval,
-                    Some(port),
-                    Some(self.number),
-                    format!("{message} {}", timer.describe()),
-                ),
+                Ok(true) => out.event(interval_event(message, timer.in_force()).on_port(port).in_domain(self.number)),
                 Ok(false) => {}
                 Err(reason) => outcome = Err(reason),
             }
         }
         outcome
     }
+}
+
+fn capable_event(is_capable: bool) -> Event {
+    let detail = if is_capable { "the neighbor says so" } else { "the neighbor stopped saying so" };
+    Event::new(EventKind::GptpCapable, detail).with(EventValue::GptpCapable(is_capable))
+}
+
+/// The event that `message` is now sent at `interval`, or has been stopped.
+fn interval_event(message: MessageType, interval: Option<Span>) -> Event {
+    let name = match message {
+        MessageType::PdelayReq => "Pdelay_Req",
+        MessageType::Sync => "Sync",
+        _ => "Announce",
+    };
+    let interval_ns = interval.map(Span::nanos);
+    let detail = interval_ns.map_or(format!("{name} stopped"), |nanos| format!("{name} every {} ms", nanos / 1e6));
+    Event::new(EventKind::Interval, detail).with(EventValue::Interval { message, interval_ns })
 }

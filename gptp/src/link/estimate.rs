@@ -133,6 +133,11 @@ impl LinkEstimator {
         Some(LinkEstimate { rate: entry.estimate.rate.after(age), ..entry.estimate })
     }
 
+    /// The size of the last step of the neighbor's clock against ours.
+    pub(super) fn last_step_ns(&self) -> f64 {
+        self.rate.last_step_ns()
+    }
+
     pub(super) fn latest(&self) -> Option<LinkEstimate> {
         self.history.back().map(|entry| entry.estimate)
     }

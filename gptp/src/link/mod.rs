@@ -14,7 +14,8 @@ use crate::outbox::{Outbox, Purpose};
 use crate::rate::Rate;
 use crate::wire::{Body, Header, Message, PdelayResponse};
 use crate::{
-    Cause, Discard, EventKind, LocalTime, PdelayConvention, PortIdentity, PortStatus, Span, SystemConfig, Uptime,
+    Cause, Discard, Event, EventKind, EventValue, LocalTime, PdelayConvention, PortIdentity, PortStatus, Span,
+    SystemConfig, Uptime,
 };
 
 /// Why a port is not asCapable.
@@ -28,6 +29,16 @@ enum Incapable {
     NewNeighbor,
     OverThreshold { delay_ns: f64, threshold_ns: f64 },
     Implausible,
+}
+
+impl Incapable {
+    fn value(self) -> Option<EventValue> {
+        match self {
+            Self::LostResponses(count) => Some(EventValue::LostResponses(count)),
+            Self::OverThreshold { delay_ns, .. } => Some(EventValue::MeanLinkDelayNs(delay_ns)),
+            _ => None,
+        }
+    }
 }
 
 impl fmt::Display for Incapable {
@@ -233,25 +244,32 @@ impl Link {
             Outcome::Measured { delay_ns, after_step } => {
                 self.round_trip = measurement.round_trip;
                 if after_step {
-                    out.event(EventKind::TimeStep, Some(self.port), None, "the offset to the neighbor's clock jumped");
+                    self.report_step(out);
                 }
                 if delay_ns > self.threshold_ns {
                     self.fault(Incapable::OverThreshold { delay_ns, threshold_ns: self.threshold_ns }, out);
                 } else {
                     self.faults = 0;
                     if self.capability.is_err() {
-                        self.capability = Ok(());
-                        out.event(
-                            EventKind::AsCapable,
-                            Some(self.port),
-                            None,
-                            format!("mean link delay {delay_ns:.1} ns"),
-                        );
+                        self.become_capable(delay_ns, out);
                     }
                 }
             }
         }
         Ok(())
+    }
+
+    #[cold]
+    fn report_step(&self, out: &mut Outbox) {
+        let event = Event::new(EventKind::TimeStep, "the offset to the neighbor's clock jumped");
+        out.event(event.on_port(self.port).with(EventValue::NeighborStepNs(self.estimator.last_step_ns())));
+    }
+
+    #[cold]
+    fn become_capable(&mut self, delay_ns: f64, out: &mut Outbox) {
+        self.capability = Ok(());
+        let event = Event::new(EventKind::AsCapable, format!("mean link delay {delay_ns:.1} ns"));
+        out.event(event.on_port(self.port).with(EventValue::MeanLinkDelayNs(delay_ns)));
     }
 
     #[cold]
@@ -272,7 +290,7 @@ impl Link {
 
     fn disqualify(&mut self, reason: Incapable, out: &mut Outbox) {
         if self.as_capable() {
-            out.event(EventKind::AsCapableLost, Some(self.port), None, reason.to_string());
+            out.event(Event::new(EventKind::AsCapableLost, reason.to_string()).on_port(self.port).with(reason.value()));
         }
         self.capability = Err(reason);
     }

@@ -52,6 +52,7 @@ pub(super) struct Continuity {
     accepted: u32,
     suspect: Option<Offset>,
     suspects_in_a_row: u32,
+    pub(super) last_step_ns: f64,
 }
 
 impl Continuity {
@@ -67,6 +68,7 @@ impl Continuity {
             accepted: 0,
             suspect: None,
             suspects_in_a_row: 0,
+            last_step_ns: 0.0,
         }
     }
 
@@ -81,7 +83,7 @@ impl Continuity {
         };
         let change = reading.since(last);
         if !self.fits(change) {
-            return self.take_misfit(now, then, reading);
+            return self.take_misfit(now, then, reading, change);
         }
         if self.accepted > 0 {
             let weight = 1.0 / f64::from(self.accepted.min(NOISE_MEMORY));
@@ -106,7 +108,7 @@ impl Continuity {
     }
 
     #[cold]
-    fn take_misfit(&mut self, now: Uptime, then: Uptime, reading: Offset) -> Verdict {
+    fn take_misfit(&mut self, now: Uptime, then: Uptime, reading: Offset, change: Point) -> Verdict {
         let stepped = self.suspect.is_some_and(|suspect| self.fits(reading.since(suspect)));
         // A step within an exchange gives two odd readings. A third means that the frequency or the noise has changed.
         if !stepped && self.suspects_in_a_row < 2 {
@@ -122,6 +124,7 @@ impl Continuity {
         }
         let point = self.move_on(now, reading, Point { x: gap, y: self.slope * gap });
         if stepped {
+            self.last_step_ns = change.y - self.slope * gap;
             return Verdict::Bridged(point);
         }
         self.accepted = 0;

@@ -129,6 +129,11 @@ impl RateEstimator {
         self.rate
     }
 
+    /// The size of the last step that was removed from the readings.
+    pub(crate) fn last_step_ns(&self) -> f64 {
+        self.continuity.last_step_ns
+    }
+
     /// Whether the estimate rests on as many readings as it was set up for.
     pub(crate) fn is_settled(&self) -> bool {
         match &self.method {

@@ -119,5 +119,6 @@ fn event_row(event: &NodeEvent) -> EventRow {
     row.port = event.event.port;
     row.domain = event.event.domain;
     row.detail.clone_from(&event.event.detail);
+    row.value = event.event.value;
     row
 }

@@ -47,6 +47,7 @@ impl EventLog {
             port: event.port,
             domain: event.domain,
             detail: event.detail,
+            value: event.value,
         });
     }
 

@@ -1,0 +1,47 @@
+//! What only the other crates of gptp-lab need. It may change in any release.
+
+pub use crate::domain::system_identity;
+use crate::{Counters, Discard, Event, EventKind, EventValue, MessageType, Span};
+
+/// An event of a node that runs another gPTP stack.
+pub fn event(
+    kind: EventKind,
+    port: Option<usize>,
+    domain: Option<u8>,
+    detail: impl Into<String>,
+    value: Option<EventValue>,
+) -> Event {
+    Event::new(kind, detail).on_port(port).in_domain(domain).with(value)
+}
+
+/// The event that a node's synchronized time jumped by `step`.
+pub fn time_step(domain: Option<u8>, step: Span) -> Event {
+    Event::time_step(step.nanos(), "").in_domain(domain)
+}
+
+/// Counts the frames of a node that runs another gPTP stack.
+pub trait Count {
+    /// Counts a message that was sent.
+    fn count_sent(&mut self, message: MessageType);
+    /// Counts a well-formed message that was received.
+    fn count_received(&mut self, message: MessageType);
+    /// Counts a frame that was discarded.
+    fn count_discarded(&mut self, reason: Discard);
+}
+
+impl Count for Counters {
+    #[inline]
+    fn count_sent(&mut self, message: MessageType) {
+        self.sent[message as usize] += 1;
+    }
+
+    #[inline]
+    fn count_received(&mut self, message: MessageType) {
+        self.received[message as usize] += 1;
+    }
+
+    #[inline]
+    fn count_discarded(&mut self, reason: Discard) {
+        self.discarded[reason as usize] += 1;
+    }
+}
