@@ -3,6 +3,7 @@
 
 mod agenda;
 mod candidacy;
+mod capture_marks;
 mod device;
 mod fault;
 mod link;
@@ -29,6 +30,12 @@ pub use spec::{
     BridgeSpec, ClockModel, ClockSpec, DelaySpec, Distribution, DomainSpec, LinkSpec, Network, NodeSpec,
     TemperatureSpec, TimestampSpec, Timestamping,
 };
+
+/// For gptp-lab's own crates. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::capture_marks::{FrameMark, FrameMarker};
+}
 
 /// The timescale of [`TrueTime`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]

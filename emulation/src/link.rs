@@ -1,7 +1,7 @@
 //! One direction of a link: its delay, jitter and loss, and the faults that mistreat its frames.
 
-use gptp::Span;
 use gptp::wire::{self, ETHERNET_HEADER};
+use gptp::{MessageType, Span};
 use rand::Rng;
 
 use crate::seed::Noise;
@@ -19,6 +19,10 @@ pub(crate) struct Path {
     seed: Seed,
     /// The departure and the arrival of the frame that left last.
     last: (TrueTime, TrueTime),
+    /// The same among the frames that a live driver handed over after one that left later.
+    last_overtaken: (TrueTime, TrueTime),
+    /// The last frame had to wait for one that left at an earlier instant.
+    has_queued: bool,
 }
 
 impl Path {
@@ -31,6 +35,8 @@ impl Path {
             is_steady: link.loss == 0.0 && link.jitter == Span::ZERO,
             seed,
             last: (TrueTime::EPOCH, TrueTime::EPOCH),
+            last_overtaken: (TrueTime::EPOCH, TrueTime::EPOCH),
+            has_queued: false,
         })
     }
 
@@ -53,12 +59,19 @@ impl Path {
             return None;
         }
         let arrival = departure + self.delay + within(self.jitter, &mut noise);
-        // A live driver may hand over a frame after one that left later.
-        if departure < self.last.0 {
+        // A live driver may hand over a Sync and its Follow_Up after a frame that left later. They still keep their order.
+        let ahead = if departure < self.last.0 { &mut self.last_overtaken } else { &mut self.last };
+        if departure < ahead.0 {
             return Some(arrival);
         }
-        self.last = (departure, arrival.max(self.last.1));
-        Some(self.last.1)
+        self.has_queued = arrival < ahead.1 && (self.has_queued || departure > ahead.0);
+        *ahead = (departure, arrival.max(ahead.1));
+        Some(ahead.1)
+    }
+
+    /// Whether the last frame's arrival depends on a frame that left at an earlier instant.
+    pub(crate) fn has_queued_last_frame(&self) -> bool {
+        self.has_queued
     }
 }
 
@@ -130,16 +143,29 @@ impl Mistreatment {
         Fate::Changed { frames: frames.collect(), dropped: false }
     }
 
+    /// The effects that [`apply`](Self::apply) draws for a frame that is here `at`.
+    pub(crate) fn effects(&self, at: TrueTime, frame: &[u8]) -> Vec<FrameEffect> {
+        self.draw_effects(at, frame, &mut self.seed.noise_at(at, frame))
+    }
+
     fn draw_effects(&self, at: TrueTime, frame: &[u8], noise: &mut Noise) -> Vec<FrameEffect> {
-        let kind = wire::message_type(frame);
-        let strikes = |fault: &Fault| match &fault.action {
+        let strikes = |(_, probability, effect)| (noise.random::<f64>() < probability).then_some(effect);
+        self.applicable(at, wire::message_type(frame)).filter_map(strikes).collect()
+    }
+
+    /// The chosen messages, the probability and the effect of each fault that may strike this kind of message `at`.
+    pub(crate) fn applicable(
+        &self,
+        at: TrueTime,
+        kind: Option<MessageType>,
+    ) -> impl Iterator<Item = (&[MessageType], f64, FrameEffect)> {
+        self.faults.iter().filter_map(move |fault| match &fault.action {
             Action::Frames { messages, probability, effect, .. } if fault.covers(at) => {
                 let is_chosen = messages.is_empty() || kind.is_some_and(|kind| messages.contains(&kind));
-                (is_chosen && noise.random::<f64>() < *probability).then_some(*effect)
+                is_chosen.then_some((&messages[..], *probability, *effect))
             }
             _ => None,
-        };
-        self.faults.iter().filter_map(strikes).collect()
+        })
     }
 }
 
@@ -154,6 +180,19 @@ fn flip_bit(frame: &mut [u8], noise: &mut Noise) {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn frames_that_are_handed_over_late_arrive_as_they_would_have() {
+        let link = LinkSpec { jitter: Span::from_nanos(100), ..LinkSpec::between(0, 1) };
+        let at = |millis| TrueTime::after_epoch(Span::from_millis(millis));
+        let [mut in_order, mut late] = [(); 2].map(|()| Path::towards(0, &link, Seed::new(1, 0)).unwrap());
+        for millis in (10..500).step_by(10) {
+            late.arrival(at(millis + 5), &[2; 19]);
+            for frame in [[0; 19], [8; 19]] {
+                assert_eq!(late.arrival(at(millis), &frame), in_order.arrival(at(millis), &frame));
+            }
+        }
+    }
 
     #[test]
     fn a_held_frame_never_arrives_before_its_own_time() {

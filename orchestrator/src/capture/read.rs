@@ -4,6 +4,7 @@
 //! we have no use for, and reports a damaged length as the end of the file.
 
 use std::io::{self, BufRead, Read};
+use std::ops::Range;
 
 /// The longest record that is read into memory, far above any frame. Blocks without packets may be any length.
 const MAX_RECORD: u64 = 1 << 24;
@@ -16,6 +17,7 @@ const INTERFACE_DESCRIPTION: u32 = 1;
 const OBSOLETE_PACKET: u32 = 2;
 const SIMPLE_PACKET: u32 = 3;
 const ENHANCED_PACKET: u32 = 6;
+const OPTION_COMMENT: u16 = 1;
 const OPTION_RESOLUTION: u16 = 9;
 const OPTION_OFFSET: u16 = 14;
 
@@ -42,6 +44,7 @@ pub(crate) struct Packet<'a> {
     pub(crate) data: &'a [u8],
     /// The capture kept only the start of the frame.
     pub(crate) snapped: bool,
+    pub(crate) comments: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -122,7 +125,14 @@ impl<R: BufRead> CaptureReader<R> {
         let (captured, original) = (self.u32(8)?, self.u32(12)?);
         self.read(captured.into())?;
         let (time_ns, link_type) = (Some(interface.nanos(ticks)), interface.link_type);
-        Ok(Packet { time_ns, interface: 0, link_type, data: &self.record, snapped: captured < original })
+        Ok(Packet {
+            time_ns,
+            interface: 0,
+            link_type,
+            data: &self.record,
+            snapped: captured < original,
+            comments: Vec::new(),
+        })
     }
 
     /// Reads the rest of a section header, which gives its byte order only after its length.
@@ -163,19 +173,17 @@ impl<R: BufRead> CaptureReader<R> {
         self.block(true)?;
         let (link_type, snap_length) = (self.u16(0)?, self.u32(4)?);
         let mut interface = Interface { link_type, snap_length, ticks_per_second: 1_000_000, offset_seconds: 0 };
-        let mut at = 8;
-        while let (Ok(code @ 1..), Ok(length)) = (self.u16(at), self.u16(at + 2)) {
+        for (code, value) in self.options(8) {
             match code {
                 OPTION_RESOLUTION => {
-                    let [resolution] = self.field(at + 4)?;
+                    let [resolution] = self.field(value.start)?;
                     let base: i128 = if resolution & 0x80 == 0 { 10 } else { 2 };
                     let ticks = base.checked_pow(u32::from(resolution & 0x7f));
                     interface.ticks_per_second = ticks.ok_or_else(|| self.damaged("an impossible time resolution"))?;
                 }
-                OPTION_OFFSET => interface.offset_seconds = i64::from_le_bytes(self.field(at + 4)?),
+                OPTION_OFFSET => interface.offset_seconds = i64::from_le_bytes(self.field(value.start)?),
                 _ => {}
             }
-            at += 4 + usize::from(length).next_multiple_of(4);
         }
         if self.interfaces.len() == MAX_INTERFACES {
             return Err(self.damaged("a section has more than 65536 interfaces"));
@@ -202,7 +210,22 @@ impl<R: BufRead> CaptureReader<R> {
         };
         let data = self.record[start..].get(..captured as usize);
         let data = data.ok_or_else(|| self.damaged("a packet is longer than its block"))?;
-        Ok(Packet { time_ns, interface: index, link_type: interface.link_type, data, snapped: captured < original })
+        let options = self.options(start + data.len().next_multiple_of(4)).filter(|_| kind != SIMPLE_PACKET);
+        let comments =
+            options.filter(|(code, _)| *code == OPTION_COMMENT).filter_map(|(_, value)| self.record.get(value));
+        let comments = comments.map(|text| String::from_utf8_lossy(text).into_owned()).collect();
+        let (link_type, snapped) = (interface.link_type, captured < original);
+        Ok(Packet { time_ns, interface: index, link_type, data, snapped, comments })
+    }
+
+    /// The options that start at `at` in `record`: each one's code and where its value lies, which may be past the end.
+    fn options(&self, mut at: usize) -> impl Iterator<Item = (u16, Range<usize>)> {
+        std::iter::from_fn(move || {
+            let (Ok(code @ 1..), Ok(length)) = (self.u16(at), self.u16(at + 2)) else { return None };
+            let value = at + 4..at + 4 + usize::from(length);
+            at = value.end.next_multiple_of(4);
+            Some((code, value))
+        })
     }
 
     /// Replaces `record` with the next `length` bytes.

@@ -1,4 +1,5 @@
-//! `--capture LINK`: one pcapng file for each chosen link, with nanosecond timestamps.
+//! `--capture LINK`: one pcapng file for each chosen link, with nanosecond timestamps and a comment on each frame
+//! that a fault or loss struck.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -6,9 +7,10 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use emulation::{Network, TrueTime};
+use emulation::internal::FrameMarker;
+use emulation::{Fault, Network, TrueTime};
 use pcap_file::pcapng::PcapNgWriter;
-use pcap_file::pcapng::blocks::enhanced_packet::EnhancedPacketBlock;
+use pcap_file::pcapng::blocks::enhanced_packet::{EnhancedPacketBlock, EnhancedPacketOption};
 use pcap_file::pcapng::blocks::interface_description::{InterfaceDescriptionBlock, InterfaceDescriptionOption};
 use pcap_file::{DataLink, Endianness, PcapError};
 
@@ -16,7 +18,7 @@ use crate::exit::Failure;
 
 /// The open capture files of a run.
 pub(crate) struct Captures {
-    files: BTreeMap<usize, LinkFile>,
+    files: BTreeMap<usize, (LinkFile, FrameMarker)>,
     start: Duration,
 }
 
@@ -29,23 +31,42 @@ impl Captures {
         Ok(links)
     }
 
-    /// Creates a file such as `n0-n1.pcapng` in `folder` for each link. `start` is the Unix time of true time zero.
-    pub(crate) fn create(folder: &Path, network: &Network, links: &[usize], start: Duration) -> Result<Self, Failure> {
-        let open = |&link: &usize| Ok((link, LinkFile::create(folder, &link_name(network.links[link].ends))?));
-        Ok(Self { files: links.iter().map(open).collect::<Result<_, Failure>>()?, start })
+    /// Creates a file such as `n0-n1.pcapng` in `folder` for each link. A live run gives `live_start`, the Unix time of its
+    /// true time zero.
+    pub(crate) fn create(
+        folder: &Path,
+        network: &Network,
+        links: &[usize],
+        live_start: Option<Duration>,
+    ) -> Result<Self, Failure> {
+        let open = |&link: &usize| {
+            let file = LinkFile::create(folder, &link_name(network.links[link].ends))?;
+            Ok((link, (file, FrameMarker::new(network, link, live_start.is_some()))))
+        };
+        Ok(Self {
+            files: links.iter().map(open).collect::<Result<_, Failure>>()?,
+            start: live_start.unwrap_or_default(),
+        })
     }
 
-    /// Adds a frame, if its link is captured. After a failure the file takes no more, and `finish` says why.
+    /// Adds a fault that the network did not have.
+    pub(crate) fn inject(&mut self, fault: &Fault) {
+        self.files.values_mut().for_each(|(_, marker)| marker.inject(fault));
+    }
+
+    /// Adds the next frame, if its link is captured. After a failure the file takes no more, and `finish` says why.
     pub(crate) fn record(&mut self, link: usize, at: TrueTime, frame: &[u8]) {
-        if let Some(file) = self.files.get_mut(&link) {
+        if let Some((file, marker)) = self.files.get_mut(&link) {
             let elapsed = u64::try_from(at.since_epoch().whole_nanos()).unwrap_or(0);
-            file.record(self.start + Duration::from_nanos(elapsed), frame);
+            let marks: Vec<_> = marker.marks(at, frame).iter().map(ToString::to_string).collect();
+            let comment = (!marks.is_empty()).then(|| format!("gptp-lab: {}", marks.join("; ")));
+            file.record(self.start + Duration::from_nanos(elapsed), frame, comment);
         }
     }
 
     /// Completes every file, and reports the first that could not be written.
     pub(crate) fn finish(self) -> Result<(), Failure> {
-        let outcomes: Vec<_> = self.files.into_values().map(LinkFile::finish).collect();
+        let outcomes: Vec<_> = self.files.into_values().map(|(file, _)| file.finish()).collect();
         outcomes.into_iter().collect()
     }
 }
@@ -84,11 +105,11 @@ impl LinkFile {
         Ok(Self { path, writer: Ok(writer) })
     }
 
-    fn record(&mut self, timestamp: Duration, frame: &[u8]) {
+    fn record(&mut self, timestamp: Duration, frame: &[u8], comment: Option<String>) {
         let Ok(writer) = &mut self.writer else { return };
         let original_len = frame.len() as u32;
-        let packet =
-            EnhancedPacketBlock { interface_id: 0, timestamp, original_len, data: frame.into(), options: vec![] };
+        let options = comment.map(|text| EnhancedPacketOption::Comment(text.into())).into_iter().collect();
+        let packet = EnhancedPacketBlock { interface_id: 0, timestamp, original_len, data: frame.into(), options };
         if let Err(cause) = writer.write_pcapng_block(packet) {
             self.writer = Err(io_error(cause));
         }

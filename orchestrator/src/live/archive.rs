@@ -9,7 +9,7 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use emulation::{Network, TrueTime};
+use emulation::{Fault, Network, TrueTime};
 use gptp::Span;
 
 use crate::capture::Captures;
@@ -24,8 +24,17 @@ const SORTING_WINDOW: Span = Span::from_secs(4);
 /// Something to write.
 #[derive(Debug)]
 pub(super) enum Entry {
-    Frame { link: usize, at: TrueTime, bytes: Vec<u8> },
-    Output { node: usize, bytes: Vec<u8> },
+    Frame {
+        link: usize,
+        at: TrueTime,
+        bytes: Vec<u8>,
+    },
+    Output {
+        node: usize,
+        bytes: Vec<u8>,
+    },
+    /// An injected fault, which the captures' comments must know of.
+    Fault(Fault),
 }
 
 /// The writing thread.
@@ -55,7 +64,7 @@ impl Archive {
             return Ok(None);
         }
         let captures =
-            Captures::create(folder, network, links, Duration::from_nanos(epoch.whole_nanos().max(0) as u64))?;
+            Captures::create(folder, network, links, Some(Duration::from_nanos(epoch.whole_nanos().max(0) as u64)))?;
         let (entries, receiver) = sync_channel(BACKLOG);
         let writer = thread::Builder::new().spawn(|| write(receiver, captures, logs)).map_err(Failure::host)?;
         Ok(Some(Self { entries, writer, dropped: 0 }))
@@ -98,6 +107,7 @@ fn write(
                     captures.record(link, at, &bytes);
                 }
             }
+            Entry::Fault(fault) => captures.inject(&fault),
             Entry::Output { node, bytes } => {
                 if let Some((file, path)) = logs.get_mut(&node)
                     && let Err(cause) = file.write_all(&bytes)

@@ -3,6 +3,7 @@
 mod analysis;
 mod files;
 mod fixture;
+mod marks;
 mod tshark;
 
 use serde_json::Value;

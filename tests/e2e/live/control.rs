@@ -23,6 +23,7 @@ fn an_injected_fault_is_shown_recorded_and_replayed() {
     assert_mentions(&bench.run("status").stdout, &["fault: link-down n2-n3", "n3: eth0 is not asCapable"]);
     let summary = testbed.finish().expect_status(0).json();
     assert_eq!(summary["faults"].as_array().unwrap().len(), 3);
+    assert_mentions(&bench.run("decode out/n1-n2.pcapng").stdout, &["# gptp-lab: duplicated"]);
     bench.assert_near_simulation(&summary, AFTER_AN_OUTAGE);
 }
 

@@ -52,6 +52,8 @@ struct Counts {
 #[derive(Debug, Serialize)]
 struct Findings {
     counts: Counts,
+    /// Frames with a pcapng comment, such as those that a fault struck.
+    commented_frames: u64,
     streams: Vec<Stream>,
     pdelay: Vec<Exchanges>,
     notices: Vec<String>,
@@ -63,6 +65,7 @@ struct Findings {
 #[derive(Default)]
 struct Decoder {
     counts: Counts,
+    commented_frames: u64,
     analysis: Analysis,
     first_time: Option<i128>,
     unknown_link_types: BTreeSet<u16>,
@@ -133,6 +136,7 @@ impl Decoder {
     /// The fields of the packet's PTP message, if it has one.
     fn take(&mut self, packet: &Packet<'_>) -> Option<Fields> {
         self.counts.frames += 1;
+        self.commented_frames += u64::from(!packet.comments.is_empty());
         self.first_time = self.first_time.or(packet.time_ns);
         let envelope = match unwrap_packet(packet) {
             Unwrapped::Ptp(envelope) => envelope,
@@ -148,6 +152,7 @@ impl Decoder {
             "time": packet.time_ns.map(fields::seconds),
             "elapsed_s": packet.time_ns.zip(self.first_time).map(|(time, first)| (time - first) as f64 / 1e9),
             "interface": packet.interface,
+            "comments": (!packet.comments.is_empty()).then_some(&packet.comments),
         });
         extend(&mut fields, members);
         fields::add_envelope(&mut fields, &envelope);
@@ -185,6 +190,14 @@ impl Decoder {
             notices.push(format!("the tables cover only the first {MAX_ENTRIES} streams and exchanges"));
         }
         let (streams, pdelay) = self.analysis.finish();
-        Findings { counts: self.counts, streams, pdelay, notices, complete: error.is_none(), error }
+        Findings {
+            counts: self.counts,
+            commented_frames: self.commented_frames,
+            streams,
+            pdelay,
+            notices,
+            complete: error.is_none(),
+            error,
+        }
     }
 }

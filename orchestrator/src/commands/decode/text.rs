@@ -40,7 +40,7 @@ pub(super) fn message(out: &mut impl Write, fields: &Fields) -> io::Result<()> {
     let elapsed = fields.get("elapsed_s").and_then(Value::as_f64).map_or("-".into(), |time| format!("{time:.9}"));
     write!(out, "{:>6} {elapsed:>14}  ", text("frame"))?;
     if fields.contains_key("error") {
-        return writeln!(out, "unreadable PTP: {}", text("error"));
+        return writeln!(out, "unreadable PTP: {}{}", text("error"), comments(fields));
     }
     write!(out, "{}  {:<21} domain={} sequence={}", text("source"), text("type"), text("domain"), text("sequence"))?;
     if fields["major_sdo_id"] == gptp::wire::Header::CMLDS {
@@ -57,7 +57,13 @@ pub(super) fn message(out: &mut impl Write, fields: &Fields) -> io::Result<()> {
     if fields.contains_key("not_gptp") {
         write!(out, "  (not gPTP: {})", text("not_gptp"))?;
     }
-    writeln!(out)
+    writeln!(out, "{}", comments(fields))
+}
+
+/// A frame's comments for the end of its line. They come from the file, so control characters are left out.
+fn comments(fields: &Fields) -> String {
+    let comments = fields.get("comments").and_then(Value::as_array).into_iter().flatten();
+    comments.map(|comment| format!("  # {}", plain(comment).replace(char::is_control, " "))).collect()
 }
 
 /// A value without JSON's quotes, and with at most six decimals.
@@ -92,6 +98,10 @@ pub(super) fn findings(out: &mut impl Write, findings: &Findings, after_messages
         out,
         "{frames} frames: {gptp} gPTP, {other_ptp} PTP but not gPTP, {unreadable_ptp} unreadable PTP, {not_ptp} not PTP"
     )?;
+    if findings.commented_frames > 0 {
+        let commented = findings.commented_frames;
+        writeln!(out, "Frames with a comment: {commented}. The tables include frames that are marked as lost.")?;
+    }
     let heads =
         ["source", "type", "domain", "messages", "interval, ms", "correction, ns", "rate ratio, ppm", "sequence"];
     let streams = findings.streams.iter().map(|stream| {

@@ -56,7 +56,7 @@ pub(crate) fn execute(args: Args) -> Outcome {
     let job = Simulations { footprint, replications: scenario.replications(), has_report: true };
     pool.jobs = job.fit(pool.jobs, args.jobs.is_some())?;
     let folder = finish::claim(&args.output, &scenario)?;
-    let mut captures = Captures::create(folder.path(), &network, &links, std::time::Duration::ZERO)?;
+    let mut captures = Captures::create(folder.path(), &network, &links, None)?;
     kernel_notice(&network).into_iter().for_each(|notice| finish::announce(&mut Vec::new(), notice));
     drop(network);
 

@@ -7,6 +7,7 @@ use node::channel::Order;
 use super::Supervisor;
 use super::members::Life;
 use super::outages::Target;
+use crate::live::archive::Entry;
 use crate::live::control::Answer;
 use crate::live::keeper::Request;
 use crate::live::program;
@@ -104,6 +105,7 @@ impl Supervisor<'_> {
         }
         self.outages.add(&fault);
         self.ledger.add_fault(&fault);
+        self.archive.iter_mut().for_each(|archive| archive.add(Entry::Fault(fault.clone())));
         self.run.scenario.add_fault(fault.clone());
         let description = self.describe(&fault);
         let lead_s = (fault.at - now).secs();

@@ -209,6 +209,9 @@ impl Supervisor<'_> {
         (self.clock, self.last_heard) = (HostClock::starting_in(lead), TrueTime::EPOCH);
         self.startup_s = Some(self.run.launched.elapsed().as_secs_f64());
         self.archive = Archive::open(self.run.folder, self.run.plan.network(), &self.run.captures, self.clock.epoch())?;
+        if let Some(archive) = &mut self.archive {
+            self.injected.iter().for_each(|fault| archive.add(Entry::Fault(fault.clone())));
+        }
         for node in 0..self.members.len() {
             self.boot(node);
             if self.is_program(node) {
