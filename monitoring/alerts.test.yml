@@ -11,8 +11,8 @@ tests:
       - { series: 'gptp_lab_warmup_seconds{instance="lab"}', values: 10x40 }
       - { series: 'gptp_lab_time_error_limit_seconds{instance="lab"}', values: 1e-6x40 }
       - { series: 'gptp_lab_dead_nodes{instance="lab"}', values: 0x19 1x9 0x10 }
-      - { series: 'gptp_synced{instance="lab",node="n1",hop="1",domain="0"}', values: 1x40 }
-      - { series: 'gptp_synced{instance="lab",node="n2",hop="2",domain="0"}', values: 0x9 1x9 0x9 1x10 }
+      - { series: 'gptp_synchronized{instance="lab",node="n1",hop="1",domain="0"}', values: 1x40 }
+      - { series: 'gptp_synchronized{instance="lab",node="n2",hop="2",domain="0"}', values: 0x9 1x9 0x9 1x10 }
       - series: 'gptp_as_capable{instance="lab",node="n2",hop="2",domain="0",port="0",peer="n1"}'
         values: 0x9 1x9 0x9 1x10
       - series: 'gptp_time_error_peak_seconds{instance="lab",node="n1",hop="1",domain="0"}'
@@ -50,6 +50,29 @@ tests:
       - { eval_time: 35s, alertname: GptpPortNotAsCapable }
       - { eval_time: 35s, alertname: GptpTimeErrorOverLimit }
       - { eval_time: 35s, alertname: GptpNodeDead }
+
+  - name: a split domain is reported, though each side believes that it is synchronized, and an election is not
+    interval: 1s
+    input_series:
+      - { series: 'gptp_lab_elapsed_seconds{instance="lab"}', values: 0+1x40 }
+      - { series: 'gptp_lab_warmup_seconds{instance="lab"}', values: 10x40 }
+      - { series: 'gptp_grandmasters{instance="lab",domain="0"}', values: 5x9 1x9 2x9 1x10 }
+      - { series: 'gptp_grandmasters{instance="lab",domain="1"}', values: 1x23 3x1 1x14 }
+      - { series: 'gptp_synced{instance="lab",node="n3",hop="0",domain="0"}', values: 1x40 }
+      - { series: 'gptp_synchronized{instance="lab",node="n3",hop="0",domain="0"}', values: 1x19 0x9 1x10 }
+    alert_rule_test:
+      - { eval_time: 9s, alertname: GptpDomainSplit }
+      - eval_time: 25s
+        alertname: GptpDomainSplit
+        exp_alerts:
+          - exp_labels: { instance: lab, domain: "0", severity: critical }
+            exp_annotations: { summary: Domain 0 has 2 grandmasters }
+      - eval_time: 25s
+        alertname: GptpSyncLost
+        exp_alerts:
+          - exp_labels: { instance: lab, node: n3, domain: "0", severity: critical }
+            exp_annotations: { summary: n3 is not synchronized in domain 0 }
+      - { eval_time: 35s, alertname: GptpDomainSplit }
 
   - name: only a host that is often late is reported
     interval: 1s

@@ -16,13 +16,24 @@ groups:
 
       - alert: GptpSyncLost
         expr: |
-          min by (instance, node, domain) (gptp_synced) == 0
+          min by (instance, node, domain) (gptp_synchronized) == 0
           and on (instance) gptp_lab_elapsed_seconds > gptp_lab_warmup_seconds
         for: 2s
         labels:
           severity: critical
         annotations:
           summary: "{{ $labels.node }} is not synchronized in domain {{ $labels.domain }}"
+
+      - alert: GptpDomainSplit
+        expr: |
+          gptp_grandmasters > 1
+          and on (instance) gptp_lab_elapsed_seconds > gptp_lab_warmup_seconds
+        # While an election lasts, several nodes are grandmaster.
+        for: 3s
+        labels:
+          severity: critical
+        annotations:
+          summary: "Domain {{ $labels.domain }} has {{ $value }} grandmasters"
 
       - alert: GptpPortNotAsCapable
         expr: |

@@ -158,3 +158,28 @@ fn hot_standby_has_metrics_of_its_own() {
     let series: Vec<_> = metrics.lines().filter_map(|line| Some(line.rsplit_once(' ')?.0)).collect();
     assert_eq!(series.iter().collect::<std::collections::HashSet<_>>().len(), series.len(), "a series stands twice");
 }
+
+#[test]
+fn a_split_domain_raises_its_alert_though_every_node_believes_that_it_is_synchronized() {
+    let lab = Lab::new();
+    lab.run("monitoring files").expect_status(0);
+    let tables = r#"
+        [topology]
+        nodes = 4
+        [gptp]
+        roles = "elected"
+        pdelay_interval = "125 ms"
+        [[faults]]
+        at = "0 s"
+        action = "link-down"
+        link = "n1-n2"
+    "#;
+    let testbed = Server::testbed(&lab, &scenario("duration = \"120 s\"\nwarmup = \"4 s\"", tables));
+    let prometheus = Prometheus::scraping(&lab, &format!("127.0.0.1:{}", testbed.port));
+    let firing = |alert: &str| format!("ALERTS{{alertstate='firing',alertname='{alert}'}}");
+    let everyone_believes = format!("{} and on () sum(gptp_synced) == 4", firing("GptpDomainSplit"));
+    eventually("Prometheus to answer", || get(prometheus.server.port, "/-/ready"));
+    eventually("the alert", || prometheus.series(&everyone_believes).pop());
+    assert_eq!(prometheus.labels(&firing("GptpSyncLost"), "node"), ["n2", "n3"]);
+    assert_eq!(prometheus.values("gptp_grandmasters{domain='0'}").last(), Some(&2.0));
+}
