@@ -46,12 +46,12 @@ impl Need {
     fn refusal(&self, limit: Limit, footprint: &Footprint, remedy: &str) -> Failure {
         Failure::host(format!(
             "too little memory: this job needs about {}, and {} is {}\n\
-             It measures {} times on {} nodes. {remedy}",
+             It has {} nodes, and {} entries of a node in a domain. {remedy}",
             size_text(self.within(limit.scope)),
             limit.name,
             size_text(limit.bytes),
-            footprint.tracks,
             footprint.nodes,
+            footprint.tracks,
         ))
     }
 }
@@ -66,7 +66,7 @@ fn size_text(bytes: u64) -> String {
 const SMALLER: &str = "Use fewer nodes or domains, or allow more memory.";
 
 /// A job in virtual time.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Simulations {
     /// The largest of its scenarios.
     pub(crate) footprint: Footprint,
@@ -77,15 +77,14 @@ pub(crate) struct Simulations {
 }
 
 impl Simulations {
-    /// A sweep over scenarios, each with its count of replications.
-    pub(crate) fn sweep(points: &[(Footprint, u64)]) -> Self {
-        let largest =
-            points.iter().map(|point| point.0).max_by_key(|footprint| footprint.replication + footprint.tally);
-        Self {
-            footprint: largest.unwrap_or_default(),
-            replications: points.iter().map(|point| point.1).sum(),
-            has_report: false,
+    /// Adds a point of a sweep. One that is too large by itself is refused at once, since large points are slow to check.
+    pub(crate) fn add_point(&mut self, footprint: Footprint, replications: u64) -> Result<(), Failure> {
+        self.replications += replications;
+        if footprint.replication + footprint.tally > self.footprint.replication + self.footprint.tally {
+            self.footprint = footprint;
+            self.fit(1, true)?;
         }
+        Ok(())
     }
 
     fn need(&self, jobs: usize) -> Need {

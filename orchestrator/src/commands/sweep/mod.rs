@@ -83,11 +83,15 @@ pub(crate) fn execute(args: Args) -> Outcome {
     let counts: Vec<_> = counts.iter().filter_map(|(key, count)| Some(format!("{key}={}", (*count)?))).collect();
     let base = args.scenario.load_with(&counts)?;
     // Every point is checked before the first one runs.
-    let scenarios =
-        (0..grid.len()).map(|index| scenario_at(&base, &grid, index, engine)).collect::<Result<Vec<_>, _>>()?;
+    let (mut scenarios, mut job) = (Vec::new(), Simulations::default());
+    for index in 0..grid.len() {
+        let (scenario, footprint) = scenario_at(&base, &grid, index, engine)?;
+        if let Some(footprint) = footprint {
+            job.add_point(footprint, scenario.replications())?;
+        }
+        scenarios.push(scenario);
+    }
     if engine == Engine::Simulate {
-        let size = |scenario: &Scenario| (Footprint::of(scenario, &scenario.network(0)), scenario.replications());
-        let job = Simulations::sweep(&scenarios.iter().map(size).collect::<Vec<_>>());
         pool.jobs = job.fit(pool.jobs, args.jobs.is_some())?;
     }
     let folder = finish::claim(&args.output, &base)?;
@@ -122,12 +126,23 @@ pub(crate) fn execute(args: Args) -> Outcome {
     written.and(shown).and(outcome)
 }
 
-fn scenario_at(base: &Scenario, grid: &Grid, index: usize, engine: Engine) -> Result<Scenario, Failure> {
+/// A point's checked scenario, and its memory if it is simulated.
+fn scenario_at(
+    base: &Scenario,
+    grid: &Grid,
+    index: usize,
+    engine: Engine,
+) -> Result<(Scenario, Option<Footprint>), Failure> {
     let overrides = grid.overrides(index);
     let at = |cause: String| Failure::usage(format!("at the point {}: {cause}", overrides.join(" ")));
     let scenario = base.with_overrides(&overrides).map_err(|error| at(error.to_string()))?;
-    let check = if engine == Engine::Budget { budget::check(&scenario) } else { refuse_programs(&scenario.network(0)) };
-    check.map(|()| scenario).map_err(|failure| at(failure.to_string()))
+    let checked = if engine == Engine::Budget {
+        budget::check(&scenario).map(|()| None)
+    } else {
+        let network = scenario.network(0);
+        refuse_programs(&network).map(|()| Some(Footprint::of(&scenario, &network)))
+    };
+    checked.map(|footprint| (scenario, footprint)).map_err(|failure| at(failure.to_string()))
 }
 
 fn run_simulations(pool: &Pool, scenarios: &[Scenario]) -> Result<Finished, Failure> {
