@@ -8,6 +8,7 @@ use std::fmt;
 use gptp::wire::{self, ETHERTYPE};
 use gptp::{MessageType, Span};
 
+use crate::device::port_seed;
 use crate::link::{Fate, Mistreatment, Path};
 use crate::{Action, Fault, FrameEffect, Network, Timestamping, TrueTime, port_mac};
 
@@ -80,7 +81,7 @@ impl FrameMarker {
         let port_of = |node| network.links[..link].iter().filter(|other| other.ends.contains(&node)).count();
         let directions = [0, 1].map(|end| {
             let (receiver, sender) = (spec.ends[end], spec.ends[1 - end]);
-            let seed = network.seed.named("device").index(receiver as u64).index(port_of(receiver) as u64);
+            let seed = port_seed(network.seed, receiver, port_of(receiver));
             let is_ours = network.nodes[receiver].command.is_none();
             Direction {
                 sender_mac: port_mac(sender, port_of(sender)),

@@ -7,9 +7,11 @@ use quick_xml::events::{BytesDecl, BytesText, Event};
 
 use crate::Summary;
 
+const NOT_JUDGED: &str = "not judged: there was no expectation to judge";
+
 struct Case {
     name: String,
-    /// `error` or `failure`, unless it passed.
+    /// `error`, `failure` or `skipped`, unless it passed.
     problem: Option<&'static str>,
     message: String,
 }
@@ -36,12 +38,12 @@ fn cases(summary: &Summary) -> Vec<Case> {
         cases.push(case(&name, (!expectation.passed).then_some("failure"), &message));
     }
     if let Some(sweep) = &summary.sweep {
-        let points = sweep.points.iter();
-        cases.extend(
-            points.map(|point| {
-                case(&sweep.name(point), (!point.passed).then_some("failure"), &point.failures.join("; "))
-            }),
-        );
+        cases.extend(sweep.points.iter().map(|point| match point.is_unjudged() {
+            true => case(&sweep.name(point), Some("skipped"), NOT_JUDGED),
+            false => case(&sweep.name(point), (!point.passed).then_some("failure"), &point.failures.join("; ")),
+        }));
+    } else if summary.expectations.is_empty() {
+        cases.push(case("expectations", Some("skipped"), NOT_JUDGED));
     }
     cases
 }
@@ -51,8 +53,15 @@ pub fn write_junit(file: &mut dyn Write, summary: &Summary) -> io::Result<()> {
     let cases = cases(summary);
     let count = |kind| cases.iter().filter(|case| case.problem == Some(kind)).count().to_string();
     let suite = printable(&format!("{}.{}", summary.engine.name(), summary.scenario));
-    let (tests, failures, errors) = (cases.len().to_string(), count("failure"), count("error"));
-    let totals = [("name", suite.as_str()), ("tests", &tests), ("failures", &failures), ("errors", &errors)];
+    let (tests, failures, errors, skipped) =
+        (cases.len().to_string(), count("failure"), count("error"), count("skipped"));
+    let totals = [
+        ("name", suite.as_str()),
+        ("tests", &tests),
+        ("failures", &failures),
+        ("errors", &errors),
+        ("skipped", &skipped),
+    ];
     let mut xml = Writer::new_with_indent(&mut *file, b' ', 2);
     xml.write_event(Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None)))?;
     xml.create_element("testsuites").with_attributes(totals).write_inner_content(|xml| {

@@ -82,13 +82,18 @@ pub struct Device {
     config: DeviceConfig,
 }
 
+/// The root of a port's noise.
+pub(crate) fn port_seed(network: Seed, node: usize, port: usize) -> Seed {
+    network.named("device").index(node as u64).index(port as u64)
+}
+
 impl Device {
     /// A device that starts at `boot`.
     pub fn new(config: DeviceConfig, boot: TrueTime) -> Self {
-        let (node, seed) = (config.node, config.seed.named("device").index(config.node as u64));
+        let node = config.node;
         let oscillator = Oscillator::new(node, &config.spec.clock, config.seed, config.host_epoch, &config.faults);
-        let ports = (0..).zip(&config.ports).map(|(index, port)| {
-            let (seed, link) = (seed.index(index), port.place.link);
+        let ports = config.ports.iter().enumerate().map(|(index, port)| {
+            let (seed, link) = (port_seed(config.seed, node, index), port.place.link);
             Port {
                 path: Path::towards(port.place.end, &port.link, seed),
                 inbound: Mistreatment::new(link, port.place.peer, seed.named("in")),

@@ -295,7 +295,9 @@ fn write_lab(out: &mut Exposition, board: &Board, state: &State) {
         [("scenario", &*about.name), ("description", &about.description), ("version", env!("CARGO_PKG_VERSION"))];
     out.gauge("gptp_lab_info", "The scenario that is running.", [(with(&Vec::new(), &info), 1.0)]);
     let now = emulation::TrueTime::after_epoch(gptp::Span::from_nanos(state.now_ns));
-    let active = network.faults.iter().chain(&state.injected).filter(|fault| fault.covers(now)).count();
+    let started = || network.faults.iter().chain(&state.injected).filter(|fault| fault.at <= now);
+    let active = started().filter(|fault| fault.covers(now)).count();
+    let last_start = started().map(|fault| fault.at.since_epoch().secs()).fold(0.0, f64::max);
     let dead = state.nodes.iter().filter(|presence| matches!(presence, Presence::Dead)).count();
     for (name, help, value) in [
         ("gptp_lab_elapsed_seconds", "The run's time at the newest sample.", now.since_epoch().secs()),
@@ -304,6 +306,7 @@ fn write_lab(out: &mut Exposition, board: &Board, state: &State) {
         ("gptp_lab_nodes", "Nodes in the scenario.", network.nodes.len() as f64),
         ("gptp_lab_dead_nodes", "Nodes that a fault has killed, or that died.", dead as f64),
         ("gptp_lab_active_faults", "Faults that have started and not ended.", active as f64),
+        ("gptp_lab_last_fault_start_seconds", "The run's time at which the latest fault started, or 0.", last_start),
     ] {
         out.gauge(name, help, [(Vec::new(), value)]);
     }

@@ -5,6 +5,7 @@ use maud::html;
 
 use super::page::{Charts, Tone, document, folded, headline, row, table, tile};
 use super::panel::{Panel, tiles, time_chooser};
+use super::saved::has_expectations;
 use super::scene::Scene;
 use super::units::{NONE, count, decimal, nanos, seconds};
 use crate::EventRow;
@@ -53,7 +54,9 @@ impl LivePage<'_> {
         } else {
             (Tone::Bad, "Not synchronized")
         };
-        let facts = format!("live · {} of {}", seconds(self.now_s.floor()), seconds(self.duration_s));
+        let judgement =
+            if has_expectations(self.scenario) { "judged at the end" } else { "not judged: no expectations" };
+        let facts = format!("live · {} of {} · {judgement}", seconds(self.now_s.floor()), seconds(self.duration_s));
         let lateness = match self.lateness_p99_s {
             Some(bound) if bound.is_finite() => format!("≤ {}", nanos(bound * 1e9)),
             Some(_) => "off the scale".to_owned(),

@@ -36,7 +36,7 @@ fn problems(lab: &Lab, file: &str) -> Vec<String> {
             problems.push(format!("an unescaped value in a regular expression: {expression}"));
         }
     }
-    if each(&sent["annotations"]).any(|query| !query["expr"].as_str().unwrap().contains("[$__interval]")) {
+    if each(&sent["annotations"]).any(|query| !query["expr"].as_str().unwrap().contains("$__interval")) {
         problems.push("an annotation misses what lies between two steps".into());
     }
     let dashboard: Value = serde_json::from_str(&lab.read(file)).unwrap();

@@ -33,6 +33,7 @@ fn the_live_page_fills_follows_the_reader_and_tells_when_the_run_is_gone() {
     shows("#topology", "port 0 to n3: disabled, not asCapable");
     shows("#topology", "port 0 to n0: time-receiver");
     shows(".tiles", "4 of 5");
+    shows(".headline", "not judged");
     shows("#heat-map", "link-down n3-n4");
     assert!(browser.points("error-by-hop") >= 3);
     assert!(browser.count("#heat-map .cells path") >= 2);

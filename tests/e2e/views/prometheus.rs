@@ -106,6 +106,9 @@ fn prometheus_feeds_every_panel_agrees_with_the_summary_and_alerts() {
         }
         let marked_s = values(&sent["annotations"][0]).len();
         assert!((11..=19).contains(&marked_s), "the faults last 14 s, and {marked_s} s are marked");
+        let mut starts = values(&sent["annotations"][1]);
+        starts.dedup();
+        assert_eq!(starts, [9.0, 19.0]);
     }
     assert_eq!(prometheus.labels("gptp_lab_info", "description"), [HOSTILE]);
     let firing = |alert: &str| prometheus.labels(&format!("ALERTS{{alertstate='firing',alertname='{alert}'}}"), "node");

@@ -150,6 +150,8 @@ fn a_result_without_expectations_reads_not_judged_everywhere() {
     let plain = lab.run("simulate chain.toml --out plain").expect_status(0);
     assert!(plain.stdout.contains("Not judged") && lab.read("plain/summary.json").contains("\"passed\": true"));
     assert_eq!(verdict("plain/report.html"), "plain: Not judged");
+    let skipped =
+        |folder: &str| lab.read(&format!("{folder}/junit.xml")).matches("<skipped message=\"not judged").count();
 
     // A budget cannot judge `synced`.
     let budget = lab.run("budget mccall --runs 100 --set expect=[{synced=true}] --out budget").expect_status(0);
@@ -163,6 +165,7 @@ fn a_result_without_expectations_reads_not_judged_everywhere() {
     assert!(lab.read("mixed/report.html").contains("1 of 1 passed, 1 not judged"));
     lab.run("sweep chain.toml --set expect=[{synced=true}] --vary seed=1,2 --out held").expect_status(0);
     assert_eq!(verdict("held/report.html"), "good: Passed");
+    assert_eq!(["plain", "budget", "sweep", "mixed", "held"].map(skipped), [1, 1, 2, 1, 0]);
 
     for (folder, expected) in [("sweep", "plain: Not judged"), ("held", "good: Passed")] {
         // As in a summary from before points said whether they were judged.

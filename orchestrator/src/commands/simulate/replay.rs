@@ -61,8 +61,9 @@ fn difference(live: (&Summary, &Tally), simulated: (&Summary, &Tally)) -> Option
     fn entries(summary: &Summary) -> impl Iterator<Item = &NodeEntry> {
         summary.nodes.iter().chain(&summary.application)
     }
-    let figures =
-        |entry: &NodeEntry| (entry.samples, entry.unsynced_samples, entry.time_error_ns, entry.unfiltered_error_ns);
+    let figures = |entry: &NodeEntry| {
+        (entry.samples, entry.unsynced_samples, entry.time_error_ns, entry.unfiltered_error_ns, entry.max_step_ns)
+    };
     let rms = |entry: &NodeEntry| entry.time_error_ns.map_or(0.0, |error| error.rms);
     let differing: Vec<_> =
         entries(live.0).zip(entries(simulated.0)).filter(|(a, b)| figures(a) != figures(b)).collect();
