@@ -7,7 +7,7 @@ use std::fmt::Write;
 #[error("{0}")]
 pub struct ScenarioError(pub(crate) String);
 
-/// Where a value was given. A greater origin was given later.
+/// Where a value was given. Origins sort in the order in which they are applied.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Origin {
     Default,
@@ -18,13 +18,14 @@ pub(crate) enum Origin {
 }
 
 impl Origin {
-    /// Whether this is an override that came after `earlier`, whose author therefore could not have known of it.
+    /// Whether this is an override applied after `earlier`. If the two conflict, the earlier value is adjusted
+    /// or dropped, where otherwise the scenario would be refused.
     pub(crate) fn supersedes(self, earlier: Self) -> bool {
         matches!(self, Self::Override(_)) && self > earlier
     }
 }
 
-/// An error that does not know the text of its source yet.
+/// An error before the file's name and the offending line are added, which [`locate`](Self::locate) does.
 #[derive(Clone, Debug)]
 pub(crate) struct Problem {
     pub(crate) origin: Origin,
@@ -60,7 +61,7 @@ impl Problem {
     }
 }
 
-/// The user's text made fit for a message: short, and without characters that would drive the terminal.
+/// The user's text for quoting in a message: shortened, and with control characters escaped.
 pub(crate) fn excerpt(text: &str) -> String {
     const LONGEST: usize = 100;
     let mut shown = String::new();
@@ -77,13 +78,13 @@ pub(crate) fn excerpt(text: &str) -> String {
     shown
 }
 
-/// The candidate that is most like `word`, and how like it is, from 0 to 1.
+/// The candidate that is most similar to `word`, and its similarity from 0 to 1.
 pub(crate) fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<(&'a str, f64)> {
     let word = excerpt(word).to_lowercase();
-    let likeness =
+    let similarity =
         |candidate| (strsim::jaro(&word, candidate) + strsim::normalized_damerau_levenshtein(&word, candidate)) / 2.0;
-    candidates.into_iter().map(|candidate| (candidate, likeness(candidate))).max_by(|a, b| a.1.total_cmp(&b.1))
+    candidates.into_iter().map(|candidate| (candidate, similarity(candidate))).max_by(|a, b| a.1.total_cmp(&b.1))
 }
 
-/// Above this likeness, a word is taken for a slip of the candidate.
-pub(crate) const LIKELY_SLIP: f64 = 0.6;
+/// Above this similarity, a word is probably a misspelling of the candidate.
+pub(crate) const LIKELY_TYPO: f64 = 0.6;

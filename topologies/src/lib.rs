@@ -1,31 +1,32 @@
-//! The scenario format: TOML text in, an [`emulation::Network`] out.
+//! The scenario format: TOML text in, an [`emulation::Network`] out. Start at [`Scenario`].
 //!
-//! `syntax` reads a file and its overrides into a tree that remembers where each value came from. `keys` is the one
-//! table of what the tree may hold; it drives the checks, the defaults, the writer and the JSON Schema. `resolve`
-//! checks how the values fit together and builds the [`Scenario`].
+//! A scenario is read in three steps:
 //!
-//! ```
-//! let scenario = topologies::Scenario::load("chain-5", &["topology.nodes=8".to_owned()])?;
-//! assert_eq!(scenario.network(0).links.len(), 7);
-//! # Ok::<(), topologies::ScenarioError>(())
-//! ```
+//! 1. `syntax` parses the file and its overrides into a tree that records where each value came from.
+//! 2. `keys` checks each value against the table of all keys. The same table gives the defaults, the order of the
+//!    resolved file, and the JSON Schema.
+//! 3. `resolve` checks that the values fit together, and builds the parts of the [`Scenario`].
 
 mod describe;
 mod error;
+mod expectation;
 mod keys;
 mod limits;
 mod quantity;
 mod resolve;
 mod scenario;
 mod schema;
+mod shape;
 mod shipped;
 mod syntax;
 mod writer;
 
 pub use describe::{action_name, describe_fault, link_name};
 pub use error::ScenarioError;
+pub use expectation::Expectation;
 pub use quantity::{format_time, parse_time};
-pub use resolve::{Bounds, Expectation, Shape};
+pub use resolve::Bounds;
 pub use scenario::{Budget, Scenario};
 pub use schema::json_schema;
+pub use shape::Shape;
 pub use shipped::{Shipped, shipped};

@@ -8,6 +8,8 @@ pub(crate) const HOUR: f64 = 3600.0 * SECOND;
 pub(crate) const FORMAT: u64 = 1;
 
 pub(crate) const FILE_BYTES: usize = 8 << 20;
+pub(crate) const KEY_BYTES: usize = 100;
+pub(crate) const COMMAND_WORDS: usize = 256;
 pub(crate) const TEXT_BYTES: usize = 4096;
 pub(crate) const NODES: usize = 20_000;
 pub(crate) const LINKS: usize = 40_000;
@@ -18,10 +20,10 @@ pub(crate) const EXPECTATIONS: usize = 1000;
 pub(crate) const BRIDGES: usize = 64;
 pub(crate) const DOMAIN_NUMBER: u64 = 127;
 
-/// Nanoseconds since the start, held in an `f64`, then still resolve 0.04 ns.
+/// At 72 hours, an `f64` of nanoseconds since the start still resolves 0.04 ns.
 pub(crate) const DURATION: f64 = 72.0 * HOUR;
 pub(crate) const SHORTEST_INTERVAL: f64 = SECOND / 128.0;
 pub(crate) const LONGEST_INTERVAL: f64 = 128.0 * SECOND;
 
-/// A Follow_Up holds (rate ratio - 1) x 2^41 in 32 bits, which ends at 976.6 ppm.
+/// A Follow_Up holds (rate ratio - 1) x 2^41 in 32 bits, which overflows at 976.6 ppm.
 pub(crate) const FREQUENCY_PPM: f64 = 975.0;

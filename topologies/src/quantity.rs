@@ -46,7 +46,7 @@ impl Unit {
         }
     }
 
-    /// Whether a number means nothing without a symbol.
+    /// Whether a number must be followed by a unit symbol.
     pub(crate) fn needs_symbol(self) -> bool {
         matches!(self, Self::Time | Self::Frequency | Self::Drift)
     }

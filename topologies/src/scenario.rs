@@ -1,4 +1,4 @@
-//! A scenario: where it came from, and what the engines ask of it.
+//! Loading a scenario, and reading its settings.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -8,7 +8,7 @@ use std::sync::Arc;
 use emulation::{Fault, LinkSpec, Network, NodeSpec, TrueTime};
 use gptp::Span;
 
-use crate::error::{LIKELY_SLIP, Origin, Problem, excerpt, nearest};
+use crate::error::{LIKELY_TYPO, Origin, Problem, excerpt, nearest};
 use crate::keys::{self, FAULT};
 use crate::quantity::format_time;
 use crate::resolve::{self, Resolved};
@@ -38,6 +38,40 @@ struct Source {
 }
 
 /// A checked scenario, from which each replication draws its [`Network`].
+///
+/// [`load`](Self::load) takes a shipped scenario's name or a file's path, and [`parse`](Self::parse) takes text. Both
+/// apply overrides, written as for `--set`. [`network`](Self::network) then gives what a simulation or a live run needs.
+///
+/// A value written as a pair `[low, high]` is drawn for each node or link. The draw depends only on the seed and the
+/// replication's number:
+///
+/// ```
+/// use topologies::Scenario;
+///
+/// let text = r#"
+///     [topology]
+///     nodes = 4
+///
+///     [clock]
+///     model = "constant"
+///     offset = ["-50 ppm", "50 ppm"]
+/// "#;
+/// let scenario = Scenario::parse("example.toml", text.as_bytes(), &["duration=30s".to_owned()])?;
+/// assert_eq!(scenario.duration().secs(), 30.0);
+///
+/// let offset_ppm = |replication| scenario.network(replication).nodes[2].clock.offset_ppm;
+/// assert!(offset_ppm(0).abs() <= 50.0);
+/// assert_eq!(offset_ppm(0), offset_ppm(0));
+/// assert_ne!(offset_ppm(0), offset_ppm(1));
+/// # Ok::<(), topologies::ScenarioError>(())
+/// ```
+///
+/// An error names the line or the override at fault:
+///
+/// ```
+/// let error = topologies::Scenario::load("chain-5", &["gptp.residence=4".to_owned()]).unwrap_err();
+/// assert!(error.to_string().starts_with("--set gptp.residence=4: gptp.residence: \"4\" has no unit"));
+/// ```
 #[derive(Clone, Debug)]
 pub struct Scenario {
     source: Arc<Source>,
@@ -72,7 +106,7 @@ impl Scenario {
             for (index, assignment) in overrides.iter().enumerate() {
                 syntax::apply_override(&mut tree, assignment, Origin::Override(index))?;
             }
-            Resolved::new(&tree, source.is_shipped)
+            resolve::resolve(&tree, source.is_shipped)
         };
         let resolved = resolve().map_err(|problem| problem.locate(&source.path, &source.text, &overrides))?;
         Ok(Self { source, overrides, resolved: resolved.into(), added_faults: Vec::new() })
@@ -99,7 +133,7 @@ impl Scenario {
         self.resolved.tree.get("description").map_or("", Item::text)
     }
 
-    /// Whether it is shipped and no override gave a node a command, so that every command in it is ours.
+    /// Whether it is shipped and no override gave a node a command, so that it runs no command from outside gptp-lab.
     pub fn is_shipped(&self) -> bool {
         let is_overridden = |word: &Item| matches!(word.origin, Origin::Override(_));
         let nodes = self.resolved.value("nodes").entries();
@@ -172,19 +206,19 @@ impl Scenario {
         &self.resolved.analysis_nodes
     }
 
-    /// The network of one replication, with every pair drawn.
+    /// The network of one replication, with a value drawn from every `[low, high]` pair.
     pub fn network(&self, replication: u64) -> Network {
         let mut network = self.resolved.network(replication);
         network.faults.extend_from_slice(&self.added_faults);
         network
     }
 
-    /// The ends between which a node's quantities are drawn.
+    /// The lowest and highest settings that a node can draw.
     pub fn node_ranges(&self, node: usize) -> Bounds<NodeSpec> {
         self.resolved.nodes.of(node).bounds(|specs| specs.node)
     }
 
-    /// The ends between which a link's quantities are drawn. It panics if there is no such link.
+    /// The lowest and highest settings that a link can draw. It panics if there is no such link.
     pub fn link_ranges(&self, link: usize) -> Bounds<LinkSpec> {
         self.resolved.links.of(link).bounds(|mut specs| {
             specs.link.ends = self.resolved.topology.links[link];
@@ -197,7 +231,7 @@ impl Scenario {
         self.resolved.topology.find_node(name).map_err(ScenarioError)
     }
 
-    /// The index of a link such as "n3-n4", whose ends may stand in either order.
+    /// The index of a link such as "n3-n4", whose ends may be in either order.
     pub fn find_link(&self, name: &str) -> Result<usize, ScenarioError> {
         self.resolved.topology.find_link(name).map(|(link, _)| link).map_err(ScenarioError)
     }
@@ -233,7 +267,7 @@ impl Scenario {
         self.added_faults.push(fault);
     }
 
-    /// As [`describe_fault`](crate::describe_fault), without a network at hand.
+    /// As [`describe_fault`](crate::describe_fault), for a caller that has no [`Network`].
     pub fn describe_fault(&self, fault: &Fault) -> String {
         describe::describe_action(&fault.action, |link| self.resolved.topology.links[link])
     }
@@ -253,7 +287,7 @@ fn unreadable(path: &str, error: &io::Error) -> ScenarioError {
         io::ErrorKind::NotFound => {
             let hint = match nearest(path.trim_end_matches(".toml"), shipped().map(|shipped| shipped.name)) {
                 _ if Path::new(&format!("{path}.toml")).is_file() => format!("did you mean {path}.toml?"),
-                Some((near, LIKELY_SLIP..)) => format!("did you mean {near}?"),
+                Some((near, LIKELY_TYPO..)) => format!("did you mean {near}?"),
                 _ => "`gptp-lab list` names the shipped ones".to_owned(),
             };
             format!("no such file or shipped scenario; {hint}")

@@ -6,7 +6,8 @@ use crate::keys::{Key, Kind, Range, SCENARIO};
 use crate::quantity::Unit;
 use crate::{limits, writer};
 
-/// A JSON Schema (draft 7) of the scenario format. It knows each key; how keys fit together takes the reader.
+/// A JSON Schema (draft 7) of the scenario format. It checks each key alone; only loading a
+/// [`Scenario`](crate::Scenario) checks that the keys fit together.
 pub fn json_schema() -> Value {
     let mut schema = json!({ "$schema": "http://json-schema.org/draft-07/schema#", "title": "gptp-lab scenario" });
     extend(&mut schema, table(SCENARIO, true));
@@ -19,7 +20,7 @@ fn extend(schema: &mut Value, more: Value) {
     }
 }
 
-/// Within one node's or link's changes there are no `defaults`: a missing key is as in the common table.
+/// `defaults` is false within `[nodes.X]` and `[links.X]`, where a missing key takes the common table's value.
 fn table(keys: &[Key], defaults: bool) -> Value {
     let properties: Map<_, _> = keys.iter().map(|key| (key.name.to_owned(), property(key, defaults))).collect();
     json!({ "type": "object", "properties": properties, "additionalProperties": false })

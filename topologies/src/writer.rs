@@ -11,12 +11,12 @@ pub(crate) fn write_scenario(tree: &Item) -> String {
     text
 }
 
-/// Where a table stands.
+/// Where a table is in the scenario.
 #[derive(Clone, Copy, PartialEq)]
 enum Place {
     Common,
     InArray,
-    /// Among one node's or link's changes, where a missing key means "as in the common table".
+    /// Within `[nodes.X]` or `[links.X]`, where a missing key takes the common table's value.
     Change,
 }
 
@@ -54,7 +54,7 @@ fn write_table(text: &mut String, table: &Item, keys: &[Key], section: &str, pla
     }
 }
 
-/// A value as it stands after `=`.
+/// A value as it is written after `=`.
 pub(crate) fn inline(item: &Item, kind: &Kind) -> String {
     match (&item.value, *kind) {
         (Value::List(elements), _) => {
@@ -68,7 +68,7 @@ pub(crate) fn inline(item: &Item, kind: &Kind) -> String {
         }
         (_, Kind::Choice(names)) => quoted(names[item.choice()]),
         (_, Kind::Quantity(range) | Kind::Drawn(range) | Kind::Delay(range, _)) => quantity(item.number(), range),
-        // TOML's integers end at 2^63, and seeds do not.
+        // A seed can exceed TOML's largest integer, 2^63 - 1.
         (Value::Integer(integer), _) if i64::try_from(*integer).is_err() => quoted(&integer.to_string()),
         (Value::Integer(integer), _) => integer.to_string(),
         (Value::Flag(flag), _) => flag.to_string(),

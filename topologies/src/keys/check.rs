@@ -1,9 +1,14 @@
-//! Checks each value against its key, and brings it into the one form that the rest of the crate reads.
+//! Checks each value against its key, and converts it to the `Value` variant that the key's kind calls for.
 
 use super::{Key, Kind, Range, SCENARIO};
-use crate::error::{LIKELY_SLIP, Problem, excerpt, nearest};
+use crate::error::{LIKELY_TYPO, Problem, excerpt, nearest};
 use crate::limits;
 use crate::syntax::{Item, Table, Value, child_key};
+
+/// A key from another section is suggested, unless one in this section is at least this similar.
+const CLOSE_MATCH: f64 = 0.85;
+/// An `f64` holds every whole number up to here, just under 2^53.
+const EXACT_IN_F64: f64 = 9e15;
 
 pub(crate) fn check(item: &Item, kind: &Kind) -> Result<Item, Problem> {
     let value = match *kind {
@@ -41,21 +46,21 @@ pub(crate) fn check_table(item: &Item, keys: &[Key]) -> Result<Item, Problem> {
 
 fn unknown_key(name: &str, entry: &Item, keys: &[Key]) -> Problem {
     let names: Vec<_> = keys.iter().map(|key| key.name).collect();
-    let (near, likeness) = nearest(name, names.iter().copied()).unwrap_or_default();
-    let home = home_of(name, SCENARIO, "").filter(|home| *home != entry.key);
+    let (near, similarity) = nearest(name, names.iter().copied()).unwrap_or_default();
+    let home = full_key_of(name, SCENARIO, "").filter(|home| *home != entry.key);
     entry.problem(match home {
-        Some(home) if likeness < 0.85 => format!("unknown key here; did you mean {home}, in its own section?"),
-        _ if likeness >= LIKELY_SLIP => format!("unknown key; did you mean {near}?"),
+        Some(home) if similarity < CLOSE_MATCH => format!("unknown key here; did you mean {home}, in its own section?"),
+        _ if similarity >= LIKELY_TYPO => format!("unknown key; did you mean {near}?"),
         _ => format!("unknown key; the nearest is {near}, of {}", names.join(", ")),
     })
 }
 
 /// The full key of the first key called `name`.
-fn home_of(name: &str, keys: &[Key], section: &str) -> Option<String> {
+fn full_key_of(name: &str, keys: &[Key], section: &str) -> Option<String> {
     let here = keys.iter().find(|key| key.name == name && !matches!(key.kind, Kind::Named(_)));
     here.map(|_| child_key(section, name)).or_else(|| {
         keys.iter().find_map(|key| match key.kind {
-            Kind::Table(keys) => home_of(name, keys, &child_key(section, key.name)),
+            Kind::Table(keys) => full_key_of(name, keys, &child_key(section, key.name)),
             _ => None,
         })
     })
@@ -97,7 +102,8 @@ fn integer(item: &Item, min: u64, max: u64) -> Result<Value, Problem> {
     let expected = format!("a whole number from {min} to {max}");
     let text = text(item, &expected)?;
     // 1e6 is a whole number too, but only while an f64 holds every digit.
-    let whole = || text.trim().parse::<f64>().ok().filter(|number| number.fract() == 0.0 && number.abs() < 9e15);
+    let whole =
+        || text.trim().parse::<f64>().ok().filter(|number| number.fract() == 0.0 && number.abs() < EXACT_IN_F64);
     match text.trim().parse::<i128>().ok().or_else(|| whole().map(|number| number as i128)) {
         Some(integer) if (min.into()..=max.into()).contains(&integer) => Ok(Value::Integer(integer)),
         Some(integer) => Err(item.problem(format!("{integer} is out of range; the limits are {min} to {max}"))),
@@ -153,14 +159,14 @@ fn choice(item: &Item, names: &[&str]) -> Result<Value, Problem> {
     };
     names.iter().position(|name| letters(name) == spelled).map(Value::Choice).ok_or_else(|| {
         let mut problem = mismatch(item, &expected);
-        if let Some((near, LIKELY_SLIP..)) = nearest(&given, names.iter().copied()) {
+        if let Some((near, LIKELY_TYPO..)) = nearest(&given, names.iter().copied()) {
             problem.message += &format!("; did you mean {near}?");
         }
         problem
     })
 }
 
-/// `a` and `a,b` as lists. A comma in a number is left for its own message.
+/// Turns `a` and `a,b` into lists. Numbers are not split, so that a decimal comma gets its own error message.
 fn with_brackets(item: &Item, element: &Kind) -> Item {
     match (&item.value, element) {
         (Value::Text(text), Kind::Text | Kind::Choice(_)) => {
@@ -186,7 +192,7 @@ fn command(item: &Item) -> Result<Value, Problem> {
     if item.elements().iter().any(|word| word.text().contains('\0')) {
         return Err(item.problem("an argument cannot hold a NUL character"));
     }
-    list(item, &Kind::Text, 256)
+    list(item, &Kind::Text, limits::COMMAND_WORDS)
 }
 
 fn named(item: &Item, keys: &[Key]) -> Result<Value, Problem> {

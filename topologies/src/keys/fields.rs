@@ -3,10 +3,10 @@
 use emulation::{ClockModel, DelaySpec, Distribution, LinkSpec, NodeSpec, Timestamping};
 use gptp::{Counting, HotStandbySettings, PdelayConvention, RateRatioMethod, Roles, Span};
 
-use crate::resolve::Shape;
+use crate::shape::Shape;
 use crate::syntax::{Item, Value};
 
-/// One of everything that keys can set.
+/// One instance of each struct whose fields keys can set.
 #[derive(Clone, Debug)]
 pub(crate) struct Specs {
     pub(crate) node: NodeSpec,
@@ -23,7 +23,7 @@ impl Default for Specs {
 /// A field of [`Specs`].
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Binding {
-    /// Its path in Rust, which tells two bindings of one field from those of two.
+    /// The field's path in Rust. Two keys that set the same field have equal paths.
     pub(crate) path: &'static str,
     pub(crate) field: fn(&mut Specs) -> &mut dyn Field,
 }

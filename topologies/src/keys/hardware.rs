@@ -9,7 +9,8 @@ use crate::limits::{DURATION, FREQUENCY_PPM, MILLISECOND, SECOND};
 use crate::quantity::Unit;
 
 pub(crate) const CLOCK: &[Key] = &[
-    key("model", Choice(ClockModel::NAMES), "How the oscillator's frequency moves").sets(fields!(node.clock.model)),
+    key("model", Choice(ClockModel::NAMES), "How the oscillator's frequency changes over time")
+        .sets(fields!(node.clock.model)),
     key(
         "offset",
         Drawn(Range::new(Unit::Frequency, -FREQUENCY_PPM, FREQUENCY_PPM)),
@@ -24,8 +25,12 @@ pub(crate) const CLOCK: &[Key] = &[
     )
     .sets(fields!(node.clock.drift_ppm_per_s))
     .unset(""),
-    key("limit", Drawn(Range::new(Unit::Frequency, 0.001, FREQUENCY_PPM)), "random-walk: where it turns back")
-        .sets(fields!(node.clock.limit_ppm)),
+    key(
+        "limit",
+        Drawn(Range::new(Unit::Frequency, 0.001, FREQUENCY_PPM)),
+        "random-walk: the largest offset, where the walk is reflected",
+    )
+    .sets(fields!(node.clock.limit_ppm)),
     key("epoch", Choice(&["seeded", "host"]), "Start at a seeded time, or at the host's wall-clock time")
         .sets(fields!(node.clock.host_epoch)),
     key("temperature", Table(TEMPERATURE), "The cycle and the crystal of the temperature model"),

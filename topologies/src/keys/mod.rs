@@ -25,13 +25,14 @@ pub(crate) struct Key {
     fallback: Fallback,
 }
 
-/// What a key without a field to take its default from is when it is left out.
+/// The value of a key that is left out.
 #[derive(Clone, Copy)]
 enum Fallback {
-    None,
+    /// The default of the field that the key sets. A key that sets no field then has no value.
+    FromField,
     Integer(u64),
     Number(f64),
-    /// No value, which means this.
+    /// No value. The text, which may be empty, tells the user what then applies.
     Unset(&'static str),
 }
 
@@ -42,12 +43,12 @@ pub(crate) enum Kind {
     Flag,
     Integer(u64, u64),
     Quantity(Range),
-    /// A quantity, or a pair to draw it from.
+    /// A quantity, or a pair `[low, high]` from which each node or link draws its own value.
     Drawn(Range),
     /// As `Drawn`, or a table of these keys that says how it varies from message to message.
     Delay(Range, &'static [Key]),
     Choice(&'static [&'static str]),
-    /// At most this many. Without brackets, commas separate them.
+    /// A list of at most this many values. Names may also be given as one text with commas.
     List(&'static Kind, usize),
     /// A program and its arguments.
     Command,
@@ -58,7 +59,7 @@ pub(crate) enum Kind {
     Named(&'static [Key]),
 }
 
-/// A unit and the limits of a quantity, in the unit's base.
+/// A unit and the limits of a quantity, in the base unit: ns, ppm or ppm/s.
 #[derive(Clone, Copy)]
 pub(crate) struct Range {
     pub(crate) unit: Unit,
@@ -83,7 +84,7 @@ impl Range {
 }
 
 const fn key(name: &'static str, kind: Kind, about: &'static str) -> Key {
-    Key { name, kind, about, bindings: &[], fallback: Fallback::None }
+    Key { name, kind, about, bindings: &[], fallback: Fallback::FromField }
 }
 
 impl Key {
@@ -111,7 +112,7 @@ impl Key {
     /// The key's value when it is left out, if that is always the same.
     pub(crate) fn default_value(&self) -> Option<Value> {
         match self.fallback {
-            Fallback::None => (self.bindings.first()?.field)(&mut Specs::default()).get(),
+            Fallback::FromField => (self.bindings.first()?.field)(&mut Specs::default()).get(),
             Fallback::Integer(default) => Some(Value::Integer(default.into())),
             Fallback::Number(default) => Some(Value::Number(default)),
             Fallback::Unset(_) => None,
@@ -119,7 +120,7 @@ impl Key {
     }
 }
 
-/// Spells out the defaults in a table and in the tables within it.
+/// Inserts the defaults of the missing keys in a table and in the tables within it.
 pub(crate) fn fill_defaults(table: &mut Item, keys: &[Key]) {
     for key in keys {
         match key.kind {

@@ -9,15 +9,15 @@ use crate::limits::{HOUR, LONGEST_INTERVAL, MILLISECOND, SECOND, SHORTEST_INTERV
 use crate::quantity::Unit;
 
 const INTERVAL: Range = Range::time(SHORTEST_INTERVAL, LONGEST_INTERVAL);
-const IN_NODE: Range = Range::time(0.0, SECOND);
+const NODE_DELAY: Range = Range::time(0.0, SECOND);
 const NOISE_BOUND: &str = "beyond the network's timestamp noise";
 
 const PER_MESSAGE: &[Key] = &[
-    key("choice", List(&Quantity(IN_NODE), 256), "Each message takes one of these, each as likely"),
-    key("mean", Quantity(IN_NODE), "The mean of a normal distribution"),
-    key("sigma", Quantity(IN_NODE), "Its standard deviation"),
-    key("min", Quantity(IN_NODE), "A shorter draw takes this value"),
-    key("max", Quantity(IN_NODE), "A longer draw takes this value"),
+    key("choice", List(&Quantity(NODE_DELAY), 256), "Each message takes one of these, each as likely"),
+    key("mean", Quantity(NODE_DELAY), "The mean of a normal distribution"),
+    key("sigma", Quantity(NODE_DELAY), "Its standard deviation"),
+    key("min", Quantity(NODE_DELAY), "A shorter draw takes this value"),
+    key("max", Quantity(NODE_DELAY), "A longer draw takes this value"),
 ];
 
 pub(super) const GPTP: &[Key] = &[
@@ -28,9 +28,9 @@ pub(super) const GPTP: &[Key] = &[
         .sets(fields!(node.settings.pdelay_interval)),
     key("announce_interval", Drawn(INTERVAL), "Time between Announces, and between Signaling messages")
         .sets(fields!(node.settings.announce_interval)),
-    key("residence", Delay(IN_NODE, PER_MESSAGE), "From a Sync's arrival until it is sent on")
+    key("residence", Delay(NODE_DELAY, PER_MESSAGE), "From a Sync's arrival until it is sent on")
         .sets(fields!(node.residence)),
-    key("turnaround", Delay(IN_NODE, PER_MESSAGE), "From a Pdelay request's arrival until the response leaves")
+    key("turnaround", Delay(NODE_DELAY, PER_MESSAGE), "From a Pdelay request's arrival until the response leaves")
         .sets(fields!(node.turnaround)),
     key("rate_ratio", Choice(RateRatioMethod::NAMES), "Where the rate ratio to the grandmaster comes from")
         .sets(fields!(node.settings.rate_ratio)),
@@ -42,22 +42,30 @@ pub(super) const GPTP: &[Key] = &[
         .sets(fields!(node.settings.sync_window)),
     key("sync_median", Integer(1, 255), "As nrr_median, for rate_ratio = sync")
         .sets(fields!(node.settings.sync_median)),
-    key("tracking_window", Drawn(Range::time(10.0 * MILLISECOND, HOUR)), "How far back rate_ratio = tracked remembers")
-        .sets(fields!(node.settings.tracking_window)),
+    key(
+        "tracking_window",
+        Drawn(Range::time(10.0 * MILLISECOND, HOUR)),
+        "For rate_ratio = tracked: how far back the fit of the drift reaches",
+    )
+    .sets(fields!(node.settings.tracking_window)),
     key("link_delay_window", Integer(1, 8192), "The mean link delay averages this many exchanges")
         .sets(fields!(node.settings.link_delay_window)),
     key("link_delay_threshold", Drawn(Range::time(1.0, 10.0 * SECOND)), "The largest link delay of an asCapable port")
         .sets(fields!(node.link_delay_threshold))
         .unset("wide enough for each link"),
-    key("pdelay", Choice(PdelayConvention::NAMES), "The convention in which the node asks: 802.1AS or 1588")
+    key("pdelay", Choice(PdelayConvention::NAMES), "The convention of the node's Pdelay requests: 802.1AS or 1588")
         .sets(fields!(node.settings.pdelay)),
     key("pdelay_align", Flag, "Time Pdelay so that an exchange ends just before a Sync arrives")
         .sets(fields!(node.settings.pdelay_align)),
     key("pdelay_misread", Flag, "A deliberate defect: read Pdelay responses in the other convention")
         .sets(fields!(node.settings.pdelay_misread)),
-    key("delay_asymmetry", Drawn(Range::time(-SECOND, SECOND)), "What the node assumes for frames from upstream")
-        .sets(fields!(node.settings.delay_asymmetry)),
-    key("sync_receipt_timeout", Integer(2, 255), "Sync intervals without a Sync before its source counts as gone")
+    key(
+        "delay_asymmetry",
+        Drawn(Range::time(-SECOND, SECOND)),
+        "delayAsymmetry: the extra delay that the node assumes for frames from upstream",
+    )
+    .sets(fields!(node.settings.delay_asymmetry)),
+    key("sync_receipt_timeout", Integer(2, 255), "Sync intervals without a Sync before the receipt timeout")
         .sets(fields!(node.settings.sync_receipt_timeout)),
     key("announce_receipt_timeout", Integer(2, 255), "The same for Announce")
         .sets(fields!(node.settings.announce_receipt_timeout)),
@@ -72,7 +80,7 @@ pub(super) const GPTP: &[Key] = &[
     key(
         "takeover",
         Choice(Takeover::NAMES),
-        "What a new grandmaster gives out: its own clock, or the time it followed",
+        "The time that a new grandmaster sends: its own clock, or the time it followed",
     )
     .sets(fields!(node.settings.takeover)),
     key("request_sync_interval", Quantity(INTERVAL), "Ask upstream for this Sync interval, a power of two seconds")
@@ -110,7 +118,7 @@ pub(super) const FILTER: &[Key] = &[
         .sets(fields!(node.settings.filter.kp)),
     key("ki", Drawn(Range::new(Unit::Plain, 0.0, 1e7)), "Integral gain, in 1/s^2")
         .sets(fields!(node.settings.filter.ki)),
-    key("feed_forward", Flag, "Follow the rate ratio directly, and filter only what is left")
+    key("feed_forward", Flag, "Follow the rate ratio directly, and filter only the remaining offset")
         .sets(fields!(node.settings.filter.feed_forward))
         .unset("on for rate_ratio = tracked"),
     key("step_threshold", Drawn(Range::time(1.0, HOUR)), "A larger offset is a time step, to which the filter jumps")

@@ -8,7 +8,7 @@ use super::hardware::{CLOCK, LINK, TIMESTAMPS};
 use super::protocol::{FILTER, GPTP};
 use super::{Choices, Key, Kind, Range, key};
 use crate::limits::{self, DURATION, HOUR, MILLISECOND, SECOND};
-use crate::resolve::Shape;
+use crate::shape::Shape;
 
 const INSTANT: Kind = Quantity(Range::time(0.0, DURATION));
 const NODE_LIST: Kind = List(&Text, limits::NODES);
@@ -107,7 +107,7 @@ pub(crate) const FAULT: &[Key] = &[
     key("action", Choice(ACTIONS), "What it does"),
     key("link", Text, "The link, such as n3-n4"),
     key("node", Text, "The node"),
-    key("messages", List(&Choice(MessageType::NAMES), 16), "The messages that it hits; by default, all"),
+    key("messages", List(&Choice(MessageType::NAMES), 16), "The messages that it affects; by default, all"),
     key("probability", Quantity(Range::FRACTION), "The chance for each frame or timestamp").or_number(1.0),
     key("direction", Text, "both, or one way, such as n3->n4"),
     key("by", Text, "A time for delay and clock-step; a frequency offset for frequency-step"),

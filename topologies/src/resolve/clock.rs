@@ -1,4 +1,4 @@
-//! What each clock model reads, what it assumes, and how far its frequency can go.
+//! For each clock model: the keys that it reads, their defaults, and the range of its frequency.
 
 use emulation::{ClockModel, ClockSpec};
 
@@ -19,7 +19,7 @@ fn reads(model: ClockModel, key: &str) -> bool {
     }
 }
 
-/// A model's `offset` in ppm and `drift` in ppm/s, each as the ends of a pair.
+/// A model's default `offset` in ppm and `drift` in ppm/s, each as the ends of a pair.
 fn defaults(model: ClockModel) -> [[f64; 2]; 2] {
     match model {
         ClockModel::Constant => [[-50.0, 50.0], [0.0; 2]],
@@ -30,20 +30,21 @@ fn defaults(model: ClockModel) -> [[f64; 2]; 2] {
     }
 }
 
-/// Takes out an offset or drift that the file gave as a signed value, where an override chose a model that reads a size.
-pub(super) fn remove_unsuited(clock: &mut Item, model: &Item) {
+/// Some models read `offset` or `drift` as a magnitude. If an override chose such a model, this removes the file's
+/// value where it can be zero or negative, so that the model's default applies.
+pub(super) fn remove_non_positive_sizes(clock: &mut Item, model: &Item) {
     let sizes: &[&str] = match ClockModel::of(model) {
         ClockModel::Sinusoidal => &["offset", "drift"],
         ClockModel::RandomWalk => &["drift"],
         _ => &[],
     };
-    let is_unsuited = |item: &Item| {
+    let is_non_positive = |item: &Item| {
         matches!((model.origin, item.origin), (Origin::Override(_), Origin::Line(_))) && item.range()[0] <= 0.0
     };
-    clock.table_mut().retain(|name, item| !(sizes.contains(&name.as_str()) && is_unsuited(item)));
+    clock.table_mut().retain(|name, item| !(sizes.contains(&name.as_str()) && is_non_positive(item)));
 }
 
-/// Spells out the defaults of the model that a clock table names.
+/// Inserts the defaults of the model that a clock table names.
 pub(super) fn fill_defaults(clock: &mut Item) {
     let inherits_epoch = clock.get("epoch").is_none();
     keys::fill_defaults(clock, CLOCK);
@@ -56,7 +57,8 @@ pub(super) fn fill_defaults(clock: &mut Item) {
     }
 }
 
-/// Takes out the keys that `model` ignores. One that was meant for this model is refused, since it would mislead.
+/// Removes the keys that `model` ignores. A nonzero one is an error, since the user would believe that it applies,
+/// unless a later override changed the model.
 pub(super) fn remove_ignored(clock: &mut Item, model: &Item) -> Result<(), Problem> {
     let chosen = ClockModel::of(model);
     for name in MODEL_KEYS.into_iter().filter(|name| !reads(chosen, name)) {
@@ -94,7 +96,7 @@ pub(super) fn conflict(Bounds { low, high }: &Bounds<ClockSpec>) -> Option<(&'st
     }
 }
 
-/// The lowest and highest frequency offset in ppm. A linear clock has no end, so its start counts.
+/// The lowest and highest frequency offset in ppm. A linear clock's is unbounded, so its starting offset is used.
 pub(super) fn frequency_range(Bounds { low, high }: &Bounds<ClockSpec>) -> [f64; 2] {
     match low.model {
         ClockModel::Sinusoidal => [-high.offset_ppm, high.offset_ppm],

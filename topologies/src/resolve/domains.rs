@@ -94,7 +94,7 @@ pub(super) fn read_hot_standby(
 ) -> Result<Option<HotStandbySettings>, Problem> {
     let Some(table) = tree.table_mut().get_mut("hot_standby") else { return Ok(None) };
     keys::fill_defaults(table, HOT_STANDBY);
-    // A default has no line of its own to point at.
+    // A default has no line in the file, so errors about one cite the table's line.
     let origin = table.origin;
     table.table_mut().values_mut().for_each(|item| item.origin = item.origin.max(origin));
     let (primary, secondary) = (find(domains, table.or_self("primary"))?, find(domains, table.or_self("secondary"))?);

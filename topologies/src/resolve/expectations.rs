@@ -1,51 +1,15 @@
-//! What must hold for a run to pass.
+//! Reads the `[[expect]]` tables.
 
-use emulation::{Plan, Track};
-use gptp::{Span, Timescale};
+use emulation::Plan;
+use gptp::Span;
 
 use super::{Resolved, domains};
 use crate::error::Problem;
+use crate::expectation::Expectation;
 use crate::quantity::format_time;
 use crate::syntax::{Item, Value};
 
-/// One `[[expect]]` table. It makes at least one demand.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Expectation {
-    /// The nodes that it judges, in order; `None` is all.
-    pub nodes: Option<Vec<usize>>,
-    /// The domain that it judges; `None` is every one.
-    pub domain: Option<u8>,
-    /// It judges the time that hot standby gives the application, in place of the domains' times.
-    pub application: bool,
-    /// When it starts, in true time. It may lie past the end of the run, which leaves no sample to judge.
-    pub from: Span,
-    /// When it ends; `None` is the end of the run.
-    pub until: Option<Span>,
-    /// The limit on each sample's filtered time error.
-    pub max_abs_error: Option<Span>,
-    /// The limit on the rms of the filtered time error.
-    pub max_rms_error: Option<Span>,
-    /// The limit on any jump of a node's time.
-    pub max_step: Option<Span>,
-    /// Whether the nodes must be synchronized: isSynced is true, and they follow the reference or `grandmaster`.
-    pub synced: Option<bool>,
-    /// The hops from the grandmaster: over the whole window if it has an `until`, or else at the end of the run.
-    pub hop: Option<u32>,
-    /// The grandmaster, likewise. Errors are measured against its time.
-    pub grandmaster: Option<usize>,
-}
-
-impl Expectation {
-    /// Whether it judges this track.
-    pub fn covers(&self, track: &Track) -> bool {
-        self.application == (track.timescale == Timescale::Application)
-            && self.domain.is_none_or(|domain| domain == track.domain)
-            && self.nodes.as_ref().is_none_or(|nodes| nodes.binary_search(&track.node).is_ok())
-    }
-}
-
-/// `shipped_warmup` is the warm-up that a shipped scenario was written with, and `None` for anyone else's.
+/// `shipped_warmup` is the warm-up that a shipped scenario was written with, and `None` for a user's scenario.
 pub(super) fn read(resolved: &mut Resolved, plan: &Plan, shipped_warmup: Option<Span>) -> Result<(), Problem> {
     let Some(list) = resolved.tree.remove("expect") else { return Ok(()) };
     let duration = resolved.value("duration").clone();
@@ -55,10 +19,12 @@ pub(super) fn read(resolved: &mut Resolved, plan: &Plan, shipped_warmup: Option<
         check_tracks(&expectation, table, plan)?;
         let start = table.get("from").map(Item::span).or(shipped_warmup).unwrap_or(expectation.from);
         if start >= duration.span() {
-            // Someone who shortens an example wants a quick look. Their own test must not pass by judging nothing.
+            // Shortening a shipped scenario drops its later expectations. A user's own are kept and fail, so that a
+            // test cannot pass without being checked.
             let left_out = shipped_warmup.is_some() && duration.origin.supersedes(table.or_self("from").origin);
-            let fate = if left_out { "is left out" } else { "will fail for want of samples" };
-            let notice = format!("{} starts at {}, past the end of the run, and {fate}", table.key, format_time(start));
+            let outcome = if left_out { "is left out" } else { "will fail for want of samples" };
+            let notice =
+                format!("{} starts at {}, past the end of the run, and {outcome}", table.key, format_time(start));
             resolved.notices.push(notice);
             if left_out {
                 continue;
@@ -72,9 +38,9 @@ pub(super) fn read(resolved: &mut Resolved, plan: &Plan, shipped_warmup: Option<
 }
 
 fn read_one(resolved: &Resolved, table: &Item) -> Result<Expectation, Problem> {
-    const DEMANDS: [&str; 6] = ["max_abs_error", "max_rms_error", "max_step", "synced", "hop", "grandmaster"];
-    if DEMANDS.iter().all(|demand| table.get(demand).is_none()) {
-        return Err(table.problem(format!("demands nothing; give at least one of {}", DEMANDS.join(", "))));
+    const CHECKS: [&str; 6] = ["max_abs_error", "max_rms_error", "max_step", "synced", "hop", "grandmaster"];
+    if CHECKS.iter().all(|check| table.get(check).is_none()) {
+        return Err(table.problem(format!("demands nothing; give at least one of {}", CHECKS.join(", "))));
     }
     let topology = &resolved.topology;
     let span = |key| table.get(key).map(Item::span);

@@ -1,18 +1,21 @@
-//! Faults, from their tables and back.
+//! Reads `[[faults]]` tables, and turns faults back into tables for the resolved file.
 
 use emulation::{Action, Fault, FrameEffect, TrueTime};
 use gptp::{MessageType, Span};
 
-use super::{Resolved, Shape, Topology};
+use super::{Resolved, Topology};
 use crate::describe::action_name;
 use crate::error::{Problem, excerpt};
 use crate::keys::{self, ACTIONS, Choices, Kind, Range};
 use crate::limits::{DURATION, FREQUENCY_PPM, HOUR, SECOND};
 use crate::quantity::{Unit, format_time, shortest_nanos};
+use crate::shape::Shape;
 use crate::syntax::{Item, Value};
 
 /// A frame delay is at least this many nanoseconds.
 const SHORTEST_DELAY: f64 = 0.001;
+const LONGEST_DELAY: f64 = 60.0 * SECOND;
+const LARGEST_STEP: f64 = 24.0 * HOUR;
 
 pub(super) fn read(resolved: &mut Resolved) -> Result<(), Problem> {
     let Some(list) = resolved.tree.remove("faults") else { return Ok(()) };
@@ -36,7 +39,7 @@ pub(super) fn read(resolved: &mut Resolved) -> Result<(), Problem> {
     Ok(())
 }
 
-/// The keys that an action reads, beyond those of its time.
+/// The keys that an action reads, besides `at`, `until` and `for`.
 fn keys_of(action: &str) -> &'static [&'static str] {
     match action {
         "link-down" => &["link"],
@@ -60,7 +63,7 @@ pub(crate) fn read_fault(resolved: &Resolved, table: &Item) -> Result<Fault, Pro
     let end = match (table.get("until"), table.get("for")) {
         (Some(_), Some(length)) => return Err(length.problem("give until or for, not both")),
         (Some(until), None) => Some((until, until.span())),
-        // Through an f64, as the resolved file will hold it.
+        // Round to an f64 as the resolved file does, so that a replay from that file is exact.
         (None, length) => {
             length.map(|length| (length, Span::from_nanos_f64((at + length.span()).nanos().min(DURATION))))
         }
@@ -99,11 +102,13 @@ fn read_action(resolved: &Resolved, name: &str, table: &Item) -> Result<Action, 
         "duplicate" => frames(FrameEffect::Duplicate)?,
         "reorder" => frames(FrameEffect::Reorder)?,
         "corrupt" => frames(FrameEffect::Corrupt)?,
-        "delay" => frames(FrameEffect::Delay(by(Range::time(SHORTEST_DELAY, 60.0 * SECOND))?.span()))?,
+        "delay" => frames(FrameEffect::Delay(by(Range::time(SHORTEST_DELAY, LONGEST_DELAY))?.span()))?,
         "lose-timestamp" => Action::LoseTimestamp { node: own_node()?, probability },
         "node-kill" => Action::NodeKill { node: node()? },
         "node-freeze" => Action::NodeFreeze { node: node()? },
-        "clock-step" => Action::ClockStep { node: own_node()?, by: by(Range::time(-24.0 * HOUR, 24.0 * HOUR))?.span() },
+        "clock-step" => {
+            Action::ClockStep { node: own_node()?, by: by(Range::time(-LARGEST_STEP, LARGEST_STEP))?.span() }
+        }
         _ => {
             let by_ppm = by(Range::new(Unit::Frequency, -FREQUENCY_PPM, FREQUENCY_PPM))?.number();
             Action::FrequencyStep { node: own_node()?, by_ppm }
@@ -111,7 +116,7 @@ fn read_action(resolved: &Resolved, name: &str, table: &Item) -> Result<Action, 
     })
 }
 
-/// The node whose frames a direction picks on the link that was named "a-b", or none for both.
+/// The sending node that `direction` selects on the link named "a-b", or `None` for both directions.
 fn sender(topology: &Topology, [a, b]: [usize; 2], direction: &Item) -> Result<Option<usize>, Problem> {
     let squeezed = direction.text().to_lowercase().replace(|c: char| c.is_whitespace() || c == '-' || c == '_', "");
     let leads = |from: &str, to: &str| {

@@ -3,7 +3,8 @@
 use emulation::{DelaySpec, Timestamping};
 use gptp::Span;
 
-use super::{Bounds, Profiles, Topology, latest, merge_aliases, nodes};
+use super::precedence::{latest, merge_aliases};
+use super::{Bounds, Profiles, Topology, nodes};
 use crate::error::Problem;
 use crate::keys::LINK;
 use crate::quantity::format_time;
@@ -36,7 +37,7 @@ pub(super) fn read(
         check_delay(tree, &topology.link_name(link), &profiles.of(link).bounds(|specs| specs.link))?;
     }
     check_commands(tree, topology, nodes, &profiles)?;
-    notices.extend(slow_exchange(topology, nodes, &profiles));
+    notices.extend(slow_exchange_notice(topology, nodes, &profiles));
     Ok(profiles)
 }
 
@@ -73,14 +74,15 @@ fn check_commands(tree: &Item, topology: &Topology, nodes: &Profiles, links: &Pr
             let name = topology.link_name(link);
             let why =
                 format!("another program needs timestamping = \"kernel\" on each of its links, and {name} lacks it");
-            return Err(nodes::blame(tree, node, &["command"]).problem(why));
+            return Err(nodes::latest_value(tree, node, &["command"]).problem(why));
         }
     }
     Ok(())
 }
 
-/// Warns of the first link whose every Pdelay response comes after the next request. That can be the experiment.
-fn slow_exchange(topology: &Topology, nodes: &Profiles, links: &Profiles) -> Option<String> {
+/// Warns of the first link whose every Pdelay response comes after the next request. It is no error, since
+/// an experiment may intend it.
+fn slow_exchange_notice(topology: &Topology, nodes: &Profiles, links: &Profiles) -> Option<String> {
     topology.links.iter().enumerate().find_map(|(link, &[a, b])| {
         let flight = links.of(link).bounds(|specs| specs.link.delay).low * 2;
         [[a, b], [b, a]].into_iter().find_map(|[requester, responder]| {

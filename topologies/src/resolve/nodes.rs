@@ -3,8 +3,9 @@
 use emulation::{ClockModel, NodeSpec};
 use gptp::Counting;
 
+use super::precedence::{latest, merge_aliases};
 use super::profile::Profile;
-use super::{Bounds, Profiles, Topology, clock, latest, merge_aliases};
+use super::{Bounds, Profiles, Topology, clock};
 use crate::error::Problem;
 use crate::keys::{Choices, NODE};
 use crate::limits;
@@ -12,7 +13,7 @@ use crate::syntax::Item;
 
 pub(super) fn read(tree: &mut Item, topology: &Topology) -> Result<Profiles, Problem> {
     let common_model = tree.or_self("clock.model").clone();
-    clock::remove_unsuited(tree.section("clock"), &common_model);
+    clock::remove_non_positive_sizes(tree.section("clock"), &common_model);
     clock::fill_defaults(tree.section("clock"));
     clock::remove_ignored(tree.section("clock"), &common_model)?;
     let mut profiles = Profiles::default();
@@ -28,7 +29,7 @@ pub(super) fn read(tree: &mut Item, topology: &Topology) -> Result<Profiles, Pro
     for node in profiles.representatives(topology.nodes) {
         let bounds = profiles.of(node).bounds(|specs| specs.node);
         if let Some((keys, why)) = conflict(&bounds) {
-            return Err(blame(tree, node, keys).problem(why));
+            return Err(latest_value(tree, node, keys).problem(why));
         }
     }
     check_roles(tree, topology, &profiles)?;
@@ -47,7 +48,7 @@ fn changed_profile(common: &Profile, common_model: &Item, table: &mut Item) -> R
     let mut profile = common.clone();
     if let Some(clock) = table.table_mut().get_mut("clock") {
         let model = clock.get("model").unwrap_or(common_model).clone();
-        clock::remove_unsuited(clock, &model);
+        clock::remove_non_positive_sizes(clock, &model);
         if ClockModel::of(&model) != ClockModel::of(common_model) {
             profile.reset_clock();
             clock::fill_defaults(clock);
@@ -58,8 +59,8 @@ fn changed_profile(common: &Profile, common_model: &Item, table: &mut Item) -> R
     Ok(profile)
 }
 
-/// Of the values that a node has for `keys`, the one given last.
-pub(super) fn blame<'a>(tree: &'a Item, node: usize, keys: &[&str]) -> &'a Item {
+/// Of the values that a node has for `keys`, the one given last, which is the one that an error cites.
+pub(super) fn latest_value<'a>(tree: &'a Item, node: usize, keys: &[&str]) -> &'a Item {
     let mut items = keys.iter().filter_map(|key| tree.get(&format!("nodes.n{node}.{key}")).or_else(|| tree.get(key)));
     latest(items.next().unwrap_or(tree), items)
 }
@@ -90,13 +91,12 @@ fn conflict(node: &Bounds<NodeSpec>) -> Option<(&'static [&'static str], &'stati
 fn check_roles(tree: &Item, topology: &Topology, profiles: &Profiles) -> Result<(), Problem> {
     let roles = |node| profiles.of(node).fixed.node.settings.roles;
     match profiles.representatives(topology.nodes).find(|&node| roles(node) != roles(0)) {
-        Some(node) => {
-            Err(latest(blame(tree, node, &["gptp.roles"]), [blame(tree, 0, &["gptp.roles"])]).problem(format!(
+        Some(node) => Err(latest(latest_value(tree, node, &["gptp.roles"]), [latest_value(tree, 0, &["gptp.roles"])])
+            .problem(format!(
                 "n0 has {} roles and n{node} {} ones, which cannot work together; set roles once, in [gptp]",
                 roles(0).word(),
                 roles(node).word()
-            )))
-        }
+            ))),
         None => Ok(()),
     }
 }
@@ -116,7 +116,7 @@ fn check_frequencies(tree: &Item, topology: &Topology, profiles: &Profiles) -> R
         let gaps = [(slowest.0, high - slowest.1), (fastest.0, fastest.1 - low), (node, high.max(-low))];
         if let Some((other, gap)) = gaps.into_iter().find(|&(_, gap)| gap > limits::FREQUENCY_PPM) {
             let peer = if other == node { "its nominal frequency".to_owned() } else { format!("n{other}") };
-            return Err(latest(blame(tree, node, KEYS), [blame(tree, other, KEYS)]).problem(format!(
+            return Err(latest(latest_value(tree, node, KEYS), [latest_value(tree, other, KEYS)]).problem(format!(
                 "n{node} can be {gap:.0} ppm from {peer}; the limit is {} ppm, as gPTP cannot carry a wider rate ratio",
                 limits::FREQUENCY_PPM
             )));

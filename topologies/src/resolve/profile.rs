@@ -1,4 +1,4 @@
-//! The settings of nodes or links before their pairs are drawn.
+//! The settings of nodes or links, before values are drawn from their `[low, high]` pairs.
 
 use std::collections::BTreeMap;
 
@@ -7,7 +7,7 @@ use emulation::{ClockSpec, Seed};
 use crate::keys::{Binding, Key, Kind, Specs};
 use crate::syntax::{Item, Value, child_key};
 
-/// A spec twice: with each pair at its low end, and with each at its high end. All else is the same in both.
+/// The extremes of a spec whose values are drawn from `[low, high]` pairs. Fixed values are the same in both.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Bounds<Spec> {
@@ -21,12 +21,12 @@ pub struct Bounds<Spec> {
 #[derive(Clone, Debug)]
 struct Draw {
     binding: Binding,
-    /// The key within its node or link. It names the random stream, so no other key disturbs the draw.
+    /// The key within its node or link. It seeds the draw, so changing another key does not change this value.
     key: String,
     range: [f64; 2],
 }
 
-/// What some nodes or links have in common.
+/// The settings that a set of nodes or links share: fixed values, and pairs from which each draws its own.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Profile {
     pub(crate) fixed: Specs,
@@ -34,7 +34,7 @@ pub(crate) struct Profile {
 }
 
 impl Profile {
-    /// Lays a checked table over the profile. `section` is its key within a node or link.
+    /// Applies the values of a checked table. `section` is the table's key within a node or link.
     pub(super) fn apply(&mut self, table: &Item, keys: &[Key], section: &str) {
         for (key, item) in keys.iter().filter_map(|key| Some((key, table.get(key.name)?))) {
             if let Kind::Table(keys) = key.kind {
@@ -51,7 +51,7 @@ impl Profile {
         }
     }
 
-    /// Forgets all that belongs to the clock's model.
+    /// Resets the clock settings that depend on the model, which is all but the epoch.
     pub(super) fn reset_clock(&mut self) {
         let mut clock = ClockSpec::default();
         clock.host_epoch = self.fixed.node.clock.host_epoch;
@@ -91,7 +91,8 @@ impl Profiles {
         })
     }
 
-    /// Of `count` nodes or links, those that stand for all: each changed one, and the first two that are not.
+    /// The nodes or links that a check must look at, out of `count`: each with settings of its own, and two with the
+    /// common settings. Two, because some checks compare one node with another.
     pub(super) fn representatives(&self, count: usize) -> impl Iterator<Item = usize> {
         (0..count).filter(|index| !self.changed.contains_key(index)).take(2).chain(self.changed.keys().copied())
     }

@@ -2,26 +2,17 @@
 
 use std::collections::HashMap;
 
-use super::latest;
+use super::precedence::latest;
 use crate::error::{Problem, excerpt};
 use crate::keys::Choices;
 use crate::limits;
+use crate::shape::Shape;
 use crate::syntax::{Item, Value};
 
-/// The fewest that make a relay, and a ring.
+/// The fewest nodes that include a relay or make a ring.
 const DEFAULT_NODES: usize = 3;
-
-/// How a scenario's nodes are linked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Shape {
-    /// Each to the next.
-    Chain,
-    /// Each to the next, and the last to the first.
-    Ring,
-    /// As the scenario lists them.
-    Custom,
-}
+/// How many of a node's links an error message lists.
+const LINKS_LISTED: usize = 8;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Topology {
@@ -122,7 +113,7 @@ impl Topology {
         self.existing(a.max(b))?;
         let link = self.by_ends.get(&[a, b]).or_else(|| self.by_ends.get(&[b, a])).ok_or_else(|| {
             let own = (0..self.links.len()).filter(|&link| self.links[link].contains(&a));
-            let names: Vec<_> = own.take(8).map(|link| self.link_name(link)).collect();
+            let names: Vec<_> = own.take(LINKS_LISTED).map(|link| self.link_name(link)).collect();
             format!("there is no link n{a}-n{b}; n{a} has {}", names.join(", "))
         })?;
         Ok((*link, [a, b]))

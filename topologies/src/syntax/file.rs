@@ -1,9 +1,10 @@
-//! Reads TOML into the tree, and explains the slips that keep a file from being TOML.
+//! Reads TOML into the tree, and explains common mistakes that make a file invalid TOML.
 
 use toml::de::{DeTable, DeValue};
 
 use super::{Item, Value, child_key};
 use crate::error::{Origin, Problem, excerpt};
+use crate::limits;
 
 pub(crate) fn parse_file(text: &str) -> Result<Item, Problem> {
     let line_starts: Vec<_> = text.match_indices('\n').map(|(offset, _)| offset + 1).collect();
@@ -15,7 +16,7 @@ pub(crate) fn parse_file(text: &str) -> Result<Item, Problem> {
     convert(&DeValue::Table(document.into_inner()), "", Origin::Default, &|offset| Origin::Line(line_of(offset)))
 }
 
-/// Copies a parsed value into the tree. `origin_at` places an offset into its text.
+/// Copies a parsed value into the tree. `origin_at` gives the origin of a byte offset in the parsed text.
 pub(super) fn convert(
     parsed: &DeValue<'_>,
     key: &str,
@@ -42,8 +43,8 @@ pub(super) fn convert(
             let entries = table.iter().map(|(name, entry)| {
                 let origin = origin_at(name.span().start);
                 let name = name.get_ref();
-                // Every item below holds a copy of the full key.
-                if key.len() + name.len() > 100 {
+                // Every nested item holds a copy of the full key, so a long key would multiply the memory needed.
+                if key.len() + name.len() > limits::KEY_BYTES {
                     return Err(Problem::new(origin, name, "no key is this long"));
                 }
                 Ok((name.to_string(), convert(entry.get_ref(), &child_key(key, name), origin, origin_at)?))
@@ -63,14 +64,14 @@ fn syntax_error(text: &str, line: usize, cause: &str) -> Problem {
         child_key(section.unwrap_or_default().trim(), name.trim())
     });
     let value = assignment.and_then(|(_, value)| value.split('#').next()).unwrap_or_default().trim();
-    let message = match likely_slip(source, value) {
-        Some(slip) if !cause.contains("duplicate") => slip,
+    let message = match likely_mistake(source, value) {
+        Some(mistake) if !cause.contains("duplicate") => mistake,
         _ => format!("not valid TOML: {cause}"),
     };
     Problem::new(Origin::Line(line), &key, message)
 }
 
-fn likely_slip(line: &str, value: &str) -> Option<String> {
+fn likely_mistake(line: &str, value: &str) -> Option<String> {
     let code = line.split('#').next().unwrap_or_default();
     let is_bare = !value.is_empty() && !value.contains(['"', '\'', '[', '{']);
     let has_decimal_comma = value.as_bytes().windows(3).any(|bytes| matches!(bytes, [b'0'..=b'9', b',', b'0'..=b'9']));

@@ -1,4 +1,4 @@
-//! Applies `KEY=VALUE` to the tree. A shell eats quotes, so a value may go without them.
+//! Applies `KEY=VALUE` to the tree. A shell removes quotes, so they are optional.
 
 use toml::de::DeValue;
 
@@ -7,14 +7,14 @@ use super::{Item, Table, Value, child_key};
 use crate::error::{Origin, Problem};
 
 /// More levels than any key or value has.
-const DEEPEST: usize = 8;
+const MAX_DEPTH: usize = 8;
 
 pub(crate) fn apply_override(root: &mut Item, assignment: &str, origin: Origin) -> Result<(), Problem> {
     let malformed = || Problem::new(origin, "", "expected KEY=VALUE, such as gptp.residence=4ms");
     let (path, text) = assignment.split_once('=').ok_or_else(malformed)?;
     let path = path.trim_start_matches("--").replace('[', ".").replace([']', '"'], "");
     let names: Vec<_> = path.split('.').map(str::trim).collect();
-    if names.len() > DEEPEST || names.contains(&"") {
+    if names.len() > MAX_DEPTH || names.contains(&"") {
         return Err(malformed());
     }
     let mut item = root;
@@ -53,7 +53,7 @@ fn parse_value(text: &str, key: &str, origin: Origin, depth: usize) -> Result<It
     if let Ok(parsed) = DeValue::parse(text) {
         return convert(parsed.get_ref(), key, origin, &|_| origin);
     }
-    let inside = |open, close| text.strip_prefix(open)?.strip_suffix(close).filter(|_| depth < DEEPEST);
+    let inside = |open, close| text.strip_prefix(open)?.strip_suffix(close).filter(|_| depth < MAX_DEPTH);
     let value = if let Some(list) = inside('[', ']').filter(|_| key != "description") {
         let elements = split_at_commas(list).map(|element| parse_value(element, key, origin, depth + 1));
         Value::List(elements.collect::<Result<_, _>>()?)

@@ -8,7 +8,7 @@ use crate::error::{Origin, Problem};
 
 pub(crate) type Table = BTreeMap<String, Item>;
 
-/// A value as it was written or, once `keys::check` has passed over it, in the one form that its key's kind has.
+/// A value as it was written. `keys::check` converts it to the variant that its key's kind calls for.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Value {
     Text(String),
@@ -22,7 +22,7 @@ pub(crate) enum Value {
     Table(Table),
 }
 
-/// A value and its place.
+/// A value, with its key and where it was given.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Item {
     pub(crate) value: Value,
@@ -46,7 +46,7 @@ impl Item {
         Value::Table(Table::new()).into()
     }
 
-    /// Another value in this one's place.
+    /// An item with this one's key and origin, and another value.
     pub(crate) fn with(&self, value: Value) -> Self {
         Self { value, key: self.key.clone(), origin: self.origin }
     }
@@ -63,7 +63,7 @@ impl Item {
         })
     }
 
-    /// The item at `path`, or this one if there is none: the best place to point at.
+    /// The item at `path`, or this one if there is none, so that an error always has a line to cite.
     pub(crate) fn or_self(&self, path: &str) -> &Self {
         self.get(path).unwrap_or(self)
     }
@@ -83,7 +83,7 @@ impl Item {
         self.table_mut().remove(name)
     }
 
-    /// The entries of a table. Any other value gives way to an empty one.
+    /// The entries of a table. Any other value is first replaced by an empty table.
     pub(crate) fn table_mut(&mut self) -> &mut Table {
         match self.value {
             Value::Table(ref mut table) => table,
@@ -112,7 +112,7 @@ impl Item {
         self.get(path).map_or(&[], Self::elements)
     }
 
-    // The check has settled each key's type, so these need not fail.
+    // `keys::check` has verified each value's type, so these accessors return no errors.
 
     pub(crate) fn text(&self) -> &str {
         if let Value::Text(text) = &self.value { text } else { "" }
