@@ -172,10 +172,15 @@ impl PacketSocket {
 /// Sends a frame on a veth whose socket stamps what it sends, and returns the transmit timestamp, as time since 1970.
 /// A veth has no queue, so the timestamp is there when the call returns.
 pub fn send_stamped(socket: &PacketSocket, frame: Vec<u8>) -> Option<Span> {
-    socket.send(&[frame]);
-    let mut latest = None;
-    socket.receive_sent(|_, stamp| latest = stamp);
-    latest
+    let (frames, mut first) = ([frame], None);
+    socket.send(&frames);
+    socket.receive_sent(|sent, stamp| first = first.or(stamp.filter(|_| sent == frames[0])));
+    first
+}
+
+/// Drops the waiting transmit timestamps. A frame gets a second one if its receiver redirects it with `tc`.
+pub fn discard_sent(socket: &PacketSocket) {
+    socket.receive_sent(|_, _| ());
 }
 
 /// What the kernel reports beside a frame.

@@ -78,6 +78,17 @@ fn a_node_that_dies_is_named_and_fails_the_run() {
 }
 
 #[test]
+fn a_broken_run_gives_its_cause_once() {
+    let bench = Bench::new();
+    let testbed = bench.start("out", "chain-100-netem --set topology.nodes=3 --no-netem");
+    testbed.await_sync();
+    kill(testbed.process_titled("delay-line").unwrap(), Signal::SIGKILL).unwrap();
+    let finished = testbed.finish().expect_status(3);
+    assert_eq!(finished.stderr.matches("the delay line died").count(), 1, "{}", finished.stderr);
+    assert_mentions(&finished.json()["notices"].to_string(), &["the delay line died"]);
+}
+
+#[test]
 fn nodes_run_on_while_the_orchestrator_is_held_up() {
     let bench = Bench::new();
     let testbed = bench.start("out", "chain-100 --set topology.nodes=4 --set warmup=1s --duration 4s");

@@ -29,6 +29,12 @@ pub(crate) fn announce(notices: &mut Vec<String>, text: impl Into<String>) {
     notices.push(text);
 }
 
+/// Adds a notice for the summary alone, because the terminal gets the same news in another way.
+pub(crate) fn record_unshown(notices: &mut Vec<String>, text: String) {
+    lock(&ANNOUNCED).push(text.clone());
+    notices.push(text);
+}
+
 fn show_once(notice: &str) {
     let mut announced = lock(&ANNOUNCED);
     if !announced.iter().any(|earlier| earlier == notice) {

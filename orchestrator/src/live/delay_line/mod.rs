@@ -17,7 +17,7 @@ use gptp::Span;
 use nix::errno::Errno;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTimeout};
 use nix::sys::timerfd::{ClockId, TimerFd, TimerFlags};
-use node::internal::send_stamped;
+use node::internal::{discard_sent, send_stamped};
 use node::{Frames, HostClock, PacketSocket};
 
 use self::correction::Corrector;
@@ -97,8 +97,13 @@ impl DelayLine {
                 Err(Errno::EINTR) => 0,
                 outcome => outcome?,
             };
-            for direction in events[..ready].iter().map(EpollEvent::data).filter(|&data| data != TIMER) {
-                self.receive(direction as usize);
+            for event in events[..ready].iter().filter(|event| event.data() != TIMER) {
+                let direction = event.data() as usize;
+                // A stray timestamp would keep the socket ready, and the loop spinning.
+                if event.events().contains(EpollFlags::EPOLLERR) {
+                    discard_sent(&self.directions[direction].socket);
+                }
+                self.receive(direction);
             }
             while self.next_due().is_some_and(|due| due <= self.clock.now())
                 && let Some(Reverse(held)) = self.held.pop()

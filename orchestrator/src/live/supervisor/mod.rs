@@ -33,7 +33,7 @@ use super::archive::{Archive, Entry};
 use super::control::{Identity, Listener};
 use super::keeper::{Keeper, Note, Request};
 use super::progress::ProgressLine;
-use crate::commands::simulate::finish::announce;
+use crate::commands::simulate::finish::{announce, record_unshown};
 use crate::exit::Failure;
 use crate::http::Board;
 
@@ -334,7 +334,10 @@ impl Supervisor<'_> {
         facts.host_lateness = ledger.host_lateness(self.pace);
         facts.died = ledger.died();
         notices.extend(ledger.lateness_notice());
-        notices.extend(failure.iter().map(|failure| format!("the run broke: {failure}")));
+        if let Some(failure) = &failure {
+            // The command ends by printing the failure as its error.
+            record_unshown(&mut notices, format!("the run broke: {failure}"));
+        }
         let tally = ledger.finish(end);
         let mut summary = tally.summary(&scenario, Engine::Live, failure.is_none() && !is_cut_short);
         summary.live = Some(facts);
