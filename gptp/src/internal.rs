@@ -1,7 +1,21 @@
 //! What only the other crates of gptp-lab need. It may change in any release.
 
+pub use crate::clock::IsSynced;
 pub use crate::domain::system_identity;
-use crate::{Counters, Discard, Event, EventKind, EventValue, MessageType, Span};
+pub use crate::wire::header::FrameHeader;
+use crate::{
+    Counters, Discard, Event, EventKind, EventValue, GrandmasterTime, LocalTime, MessageType, Span, SynchronizedClock,
+};
+
+/// A clock that reads `time` at `anchor`, and runs at a rate ratio of 1 + `frequency_offset`, with no filter lag.
+pub fn linear_clock(anchor: LocalTime, time: GrandmasterTime, frequency_offset: f64) -> SynchronizedClock {
+    SynchronizedClock::linear(anchor, time, frequency_offset)
+}
+
+/// The `messageType` field of a message.
+pub const fn message_code(message: MessageType) -> u8 {
+    crate::wire::message_code(message)
+}
 
 /// An event of a node that runs another gPTP stack.
 pub fn event(

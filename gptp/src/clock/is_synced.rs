@@ -2,8 +2,9 @@
 
 use crate::{Counting, IsSyncedSettings, Span};
 
+/// Decides isSynced from the offset of each Sync.
 #[derive(Clone, Debug)]
-pub(super) struct IsSynced {
+pub struct IsSynced {
     settings: IsSyncedSettings,
     offset_max: Span,
     synced: bool,
@@ -15,22 +16,24 @@ pub(super) struct IsSynced {
 }
 
 impl IsSynced {
-    pub(super) fn new(settings: &IsSyncedSettings, noise_bound: Span) -> Self {
+    /// Starts as not synchronized. `noise_bound` is the default of `settings.offset_max`.
+    pub fn new(settings: &IsSyncedSettings, noise_bound: Span) -> Self {
         let offset_max = settings.offset_max.unwrap_or(noise_bound).max(Span::ZERO);
         Self { settings: settings.clone(), offset_max, synced: false, received: 0, against: 0, recent: 0 }
     }
 
-    pub(super) fn get(&self) -> bool {
+    /// isSynced.
+    pub fn get(&self) -> bool {
         self.synced
     }
 
     /// Clears the counters, and starts from the given state.
-    pub(super) fn reset(&mut self, synced: bool) {
+    pub fn reset(&mut self, synced: bool) {
         (self.synced, self.received, self.against, self.recent) = (synced, 0, 0, 0);
     }
 
     /// Counts a Sync. The first from a source has no offset.
-    pub(super) fn take(&mut self, offset: Option<Span>) {
+    pub fn update(&mut self, offset: Option<Span>) {
         self.received = self.received.saturating_add(1);
         let Some(offset) = offset.filter(|_| self.received >= self.settings.sync_count) else {
             return;
@@ -66,7 +69,7 @@ mod tests {
         let mut judge = IsSynced::new(&settings, Span::ZERO);
         let changed = |&(_, offset): &(usize, Span)| {
             let before = judge.get();
-            judge.take(Some(offset));
+            judge.update(Some(offset));
             judge.get() != before
         };
         offsets.enumerate().filter(changed).map(|(index, _)| index).collect()

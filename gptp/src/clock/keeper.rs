@@ -40,13 +40,9 @@ impl Timekeeper {
     pub(crate) fn new(domain: u8, config: &SystemConfig) -> Self {
         let filter = &config.settings.filter;
         let own_clock = SynchronizedClock {
-            anchor: LocalTime::EPOCH,
-            time: GrandmasterTime::EPOCH,
-            rate: Rate::default(),
-            drift_reach_s: 0.0,
             filter: Filter::new(filter.kp, filter.ki),
             feed_forward: filter.feed_forward.unwrap_or(config.settings.rate_ratio == RateRatioMethod::Tracked),
-            state: FilterState::default(),
+            ..SynchronizedClock::linear(LocalTime::EPOCH, GrandmasterTime::EPOCH, 0.0)
         };
         Self {
             domain,
@@ -121,7 +117,7 @@ impl Timekeeper {
         }
         self.kept.syncs += 1;
         self.time_base_indicator = fix.time_base_indicator;
-        self.is_synced.take(offset);
+        self.is_synced.update(offset);
         if self.is_synced.get() != self.kept.synced {
             let detail = offset.map_or("new grandmaster".into(), |offset| format!("offset {:+.0} ns", offset.nanos()));
             self.publish(&detail, offset, out);

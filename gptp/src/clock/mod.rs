@@ -5,9 +5,10 @@ mod is_synced;
 mod keeper;
 
 use self::filter::{Filter, FilterState};
+pub use self::is_synced::IsSynced;
 pub(crate) use self::keeper::{Fix, Timekeeper};
 use crate::rate::Rate;
-use crate::{ClockIdentity, GrandmasterTime, LocalTime, Span};
+use crate::{ClockIdentity, FilterSettings, GrandmasterTime, LocalTime, Span};
 
 /// Synchronized time at one instant.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -59,6 +60,20 @@ pub struct SynchronizedClock {
 }
 
 impl SynchronizedClock {
+    /// A clock that reads `time` at `anchor`, and runs at a rate ratio of 1 + `rate_offset`. Its filter is at rest.
+    pub(crate) fn linear(anchor: LocalTime, time: GrandmasterTime, rate_offset: f64) -> Self {
+        let FilterSettings { kp, ki, .. } = FilterSettings::default();
+        Self {
+            anchor,
+            time,
+            rate: Rate::steady(rate_offset),
+            drift_reach_s: 0.0,
+            filter: Filter::new(kp, ki),
+            feed_forward: false,
+            state: FilterState::default(),
+        }
+    }
+
     /// The time at a reading of the local clock.
     #[inline(always)]
     pub fn read(&self, local: LocalTime) -> Reading {

@@ -1,12 +1,37 @@
 //! The header common to all messages.
 
 use super::bytes::{Reader, fill_port};
-use super::{FOLLOW_UP, ParseError, SYNC};
-use crate::{PortIdentity, Span};
+use super::{ETHERNET_HEADER, FOLLOW_UP, ParseError, SYNC, envelope};
+use crate::{MessageType, PortIdentity, Span};
 
+/// `versionPTP`.
 const VERSION: u8 = 2;
 
-/// The header, less the message's type and length, which follow from its body.
+/// `messageType` and `versionPTP` are each the low half of a byte.
+pub(super) const LOW_NIBBLE: u8 = 0x0f;
+
+/// Where each field starts in the header.
+pub(super) mod offset {
+    pub(crate) const SDO_AND_TYPE: usize = 0;
+    pub(crate) const VERSIONS: usize = 1;
+    pub(crate) const MESSAGE_LENGTH: usize = 2;
+    pub(crate) const DOMAIN: usize = 4;
+    pub(crate) const FLAGS: usize = 6;
+    pub(crate) const CORRECTION: usize = 8;
+    pub(crate) const SOURCE: usize = 20;
+    pub(crate) const SEQUENCE: usize = 30;
+    pub(crate) const CONTROL: usize = 32;
+    pub(crate) const LOG_INTERVAL: usize = 33;
+}
+
+/// Values of `controlField`. It is obsolete, but stacks of the 2011 edition expect them.
+mod control {
+    pub(super) const SYNC: u8 = 0;
+    pub(super) const FOLLOW_UP: u8 = 2;
+    pub(super) const OTHER: u8 = 5;
+}
+
+/// The header, without the message's type and length, which follow from its body.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Header {
@@ -63,41 +88,83 @@ impl Header {
     /// The header, the message's type and its length.
     #[inline(always)]
     pub(super) fn parse(bytes: &[u8; Self::LENGTH]) -> Result<(Self, u8, usize), ParseError> {
-        if bytes[1] & 0x0f != VERSION {
+        let (sdo_and_type, versions) = (bytes[offset::SDO_AND_TYPE], bytes[offset::VERSIONS]);
+        if versions & LOW_NIBBLE != VERSION {
             return Err(ParseError::NotPtp);
         }
         let at = |offset: usize| Reader::new(&bytes[offset..]);
         let header = Self {
-            major_sdo_id: bytes[0] >> 4,
-            minor_version: bytes[1] >> 4,
-            domain: bytes[4],
-            flags: at(6).u16()?,
-            correction: Span::from_ticks(i64::from_be_bytes(at(8).take()?).into()),
-            source: at(20).port()?,
-            sequence: at(30).u16()?,
-            log_interval: bytes[33] as i8,
+            major_sdo_id: sdo_and_type >> 4,
+            minor_version: versions >> 4,
+            domain: bytes[offset::DOMAIN],
+            flags: at(offset::FLAGS).u16()?,
+            correction: Span::from_ticks(i64::from_be_bytes(at(offset::CORRECTION).take()?).into()),
+            source: at(offset::SOURCE).port()?,
+            sequence: at(offset::SEQUENCE).u16()?,
+            log_interval: bytes[offset::LOG_INTERVAL] as i8,
         };
-        Ok((header, bytes[0] & 0x0f, at(2).u16()?.into()))
+        Ok((header, sdo_and_type & LOW_NIBBLE, at(offset::MESSAGE_LENGTH).u16()?.into()))
     }
 
-    /// Fills in `bytes`, which are zero, but for the length.
+    /// Writes every field except `messageLength` into `bytes`, which must be zeroed.
     #[inline(always)]
     pub(super) fn encode(&self, code: u8, bytes: &mut [u8]) {
         let correction = self.correction.ticks().clamp(i64::MIN.into(), i64::MAX.into()) as i64;
 
-        bytes[0] = self.major_sdo_id << 4 | code & 0x0f;
-        bytes[1] = self.minor_version << 4 | VERSION;
-        bytes[4] = self.domain;
-        bytes[6..8].copy_from_slice(&self.flags.to_be_bytes());
-        bytes[8..16].copy_from_slice(&correction.to_be_bytes());
-        fill_port(&mut bytes[20..30], self.source);
-        bytes[30..32].copy_from_slice(&self.sequence.to_be_bytes());
-        // The control field is obsolete, but stacks of the 2011 edition expect these values.
-        bytes[32] = match code {
-            SYNC => 0,
-            FOLLOW_UP => 2,
-            _ => 5,
+        bytes[offset::SDO_AND_TYPE] = self.major_sdo_id << 4 | code & LOW_NIBBLE;
+        bytes[offset::VERSIONS] = self.minor_version << 4 | VERSION;
+        bytes[offset::DOMAIN] = self.domain;
+        bytes[offset::FLAGS..][..2].copy_from_slice(&self.flags.to_be_bytes());
+        bytes[offset::CORRECTION..][..8].copy_from_slice(&correction.to_be_bytes());
+        fill_port(&mut bytes[offset::SOURCE..offset::SEQUENCE], self.source);
+        bytes[offset::SEQUENCE..][..2].copy_from_slice(&self.sequence.to_be_bytes());
+        bytes[offset::CONTROL] = match code {
+            SYNC => control::SYNC,
+            FOLLOW_UP => control::FOLLOW_UP,
+            _ => control::OTHER,
         };
-        bytes[33] = self.log_interval as u8;
+        bytes[offset::LOG_INTERVAL] = self.log_interval as u8;
+    }
+}
+
+/// Reads single header fields from an untagged frame, for drivers that sort frames. It validates nothing but the length.
+#[derive(Clone, Copy, Debug)]
+pub struct FrameHeader<'a>(&'a [u8; Header::LENGTH]);
+
+impl<'a> FrameHeader<'a> {
+    /// `None` if the frame is too short to hold a header.
+    #[inline]
+    pub fn of(frame: &'a [u8]) -> Option<Self> {
+        frame.get(ETHERNET_HEADER..)?.first_chunk().map(Self)
+    }
+
+    /// The byte that holds `majorSdoId` and `messageType`.
+    #[inline]
+    pub fn sdo_and_type(self) -> u8 {
+        self.0[offset::SDO_AND_TYPE]
+    }
+
+    /// `messageType`, if gPTP uses it.
+    #[inline]
+    pub fn message_type(self) -> Option<MessageType> {
+        envelope::message_type(self.sdo_and_type() & LOW_NIBBLE)
+    }
+
+    /// `domainNumber`.
+    #[inline]
+    pub fn domain(self) -> u8 {
+        self.0[offset::DOMAIN]
+    }
+
+    /// `sequenceId`.
+    #[inline]
+    pub fn sequence(self) -> u16 {
+        u16::from_be_bytes([self.0[offset::SEQUENCE], self.0[offset::SEQUENCE + 1]])
+    }
+
+    /// `logMessageInterval`.
+    #[inline]
+    pub fn log_interval(self) -> i8 {
+        self.0[offset::LOG_INTERVAL] as i8
     }
 }

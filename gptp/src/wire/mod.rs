@@ -7,7 +7,7 @@ mod announce;
 mod bytes;
 mod envelope;
 mod follow_up;
-mod header;
+pub(crate) mod header;
 mod pdelay;
 mod signaling;
 mod tlv;
@@ -20,6 +20,7 @@ pub use signaling::{IntervalRequest, Signaling};
 
 use self::bytes::Writer;
 pub(crate) use self::envelope::{Envelope, UnreadBody};
+use self::header::{LOW_NIBBLE, offset};
 use crate::{Discard, MessageType};
 
 /// The EtherType of PTP.
@@ -115,6 +116,18 @@ const PDELAY_RESP_FOLLOW_UP: u8 = 0xa;
 const ANNOUNCE: u8 = 0xb;
 const SIGNALING: u8 = 0xc;
 
+pub(crate) const fn message_code(message: MessageType) -> u8 {
+    match message {
+        MessageType::Sync => SYNC,
+        MessageType::FollowUp => FOLLOW_UP,
+        MessageType::PdelayReq => PDELAY_REQ,
+        MessageType::PdelayResp => PDELAY_RESP,
+        MessageType::PdelayRespFollowUp => PDELAY_RESP_FOLLOW_UP,
+        MessageType::Announce => ANNOUNCE,
+        MessageType::Signaling => SIGNALING,
+    }
+}
+
 /// One PTP message.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Message {
@@ -155,17 +168,17 @@ impl Message {
             Body::Other(_) => {}
         }
         let length = (frame.len() - ETHERNET_HEADER) as u16;
-        frame[ETHERNET_HEADER + 2..][..2].copy_from_slice(&length.to_be_bytes());
+        frame[ETHERNET_HEADER + offset::MESSAGE_LENGTH..][..2].copy_from_slice(&length.to_be_bytes());
     }
 }
 
 /// The `messageLength` of the message in an untagged frame, if the frame is long enough to tell.
 pub fn message_length(frame: &[u8]) -> Option<usize> {
-    Some(u16::from_be_bytes(*frame.get(ETHERNET_HEADER + 2..)?.first_chunk()?).into())
+    Some(u16::from_be_bytes(*frame.get(ETHERNET_HEADER + offset::MESSAGE_LENGTH..)?.first_chunk()?).into())
 }
 
 /// Which gPTP message an untagged frame says it holds, without checking that it does.
 #[inline]
 pub fn message_type(frame: &[u8]) -> Option<MessageType> {
-    envelope::message_type(frame.get(ETHERNET_HEADER)? & 0x0f)
+    envelope::message_type(frame.get(ETHERNET_HEADER + offset::SDO_AND_TYPE)? & LOW_NIBBLE)
 }
