@@ -1,4 +1,5 @@
-//! What a time-aware system is told at start-up. The `Default` values are the product's defaults.
+//! The configuration of a time-aware system. The `Default` values are also those of scenarios, except for two
+//! thresholds that a scenario derives from its network.
 
 use serde::{Deserialize, Serialize};
 
@@ -39,15 +40,15 @@ pub enum PdelayConvention {
     Cmlds,
 }
 
-/// What a system gives out when it becomes grandmaster.
+/// Which time a system distributes when it becomes grandmaster.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Takeover {
     /// Its local clock, whose epoch is arbitrary, so the domain's time jumps.
     #[default]
     OwnClock,
-    /// The time that it was following, at the last rate ratio, as a device with a steered clock does. As a time
-    /// receiver it also slews to a new grandmaster whose time is within the step threshold.
+    /// The time that it was following, continued at the last rate ratio, as in a device with a steered clock. As a time
+    /// receiver it also slews, rather than steps, to a new grandmaster whose time is within the step threshold.
     Continue,
 }
 
@@ -63,29 +64,30 @@ pub struct Settings {
     pub pdelay_interval: Span,
     /// Time between Announces, and between Signaling messages.
     pub announce_interval: Span,
-    /// Sync intervals without a Sync before the source counts as gone.
+    /// `syncReceiptTimeout`, in Sync intervals.
     pub sync_receipt_timeout: u32,
-    /// Announce intervals without an Announce before its sender counts as gone.
+    /// `announceReceiptTimeout`, in Announce intervals.
     pub announce_receipt_timeout: u32,
-    /// Pdelay responses in a row that may be lost while the port stays asCapable.
+    /// `allowedLostResponses`: Pdelay responses in a row that may be lost while the port stays asCapable.
     pub allowed_lost_responses: u32,
-    /// Pdelay exchanges in a row that may be faulty, such as over the threshold, while the port stays asCapable.
+    /// `allowedFaults`: Pdelay exchanges in a row that may be implausible or over the delay threshold while the port
+    /// stays asCapable.
     pub allowed_faults: u32,
     /// Where the rate ratio comes from.
     pub rate_ratio: RateRatioMethod,
-    /// The neighbor rate ratio compares with this many exchanges earlier.
+    /// The neighbor rate ratio is measured across this many Pdelay intervals.
     pub nrr_window: u32,
-    /// The neighbor rate ratio is the median of this many.
+    /// The neighbor rate ratio is the median of this many measurements.
     pub nrr_median: u32,
     /// As `nrr_window`, for [`RateRatioMethod::Sync`].
     pub sync_window: u32,
     /// As `nrr_median`, for [`RateRatioMethod::Sync`].
     pub sync_median: u32,
-    /// Roughly how far back [`RateRatioMethod::Tracked`] remembers, but never less than three Pdelay intervals.
+    /// Roughly the time over which [`RateRatioMethod::Tracked`] averages. At least three Pdelay intervals are used.
     pub tracking_window: Span,
     /// The mean link delay averages this many exchanges.
     pub link_delay_window: u32,
-    /// The convention in which this node asks.
+    /// The convention of this node's requests. A response uses the convention of its request.
     pub pdelay: PdelayConvention,
     /// Time Pdelay requests so that an exchange ends just before a Sync arrives.
     pub pdelay_align: bool,
@@ -93,13 +95,13 @@ pub struct Settings {
     pub pdelay_misread: bool,
     /// How much longer than the mean link delay a frame from upstream is assumed to take.
     pub delay_asymmetry: Span,
-    /// First rank in an election; lower wins, and 255 cannot be grandmaster.
+    /// `priority1`. Lower wins, and a node with 255 cannot be grandmaster.
     pub priority1: u8,
-    /// Second rank in an election.
+    /// `clockClass`.
     pub clock_class: u8,
-    /// Last rank in an election before the clock identity.
+    /// `priority2`.
     pub priority2: u8,
-    /// What it gives out when it becomes grandmaster.
+    /// Which time it distributes when it becomes grandmaster.
     pub takeover: Takeover,
     /// Ask the upstream neighbor for this Sync interval, a power of two seconds.
     pub request_sync_interval: Option<Span>,
@@ -107,7 +109,7 @@ pub struct Settings {
     pub request_pdelay_interval: Option<Span>,
     /// Ask the upstream neighbor for this Announce interval, a power of two seconds.
     pub request_announce_interval: Option<Span>,
-    /// When the node calls itself synchronized.
+    /// The conditions of isSynced.
     pub is_synced: IsSyncedSettings,
     /// The endpoint filter.
     pub filter: FilterSettings,
@@ -176,9 +178,9 @@ pub struct IsSyncedSettings {
     pub met_count: u32,
     /// `rxSyncCountTimeReceiverPThresh`: Syncs to receive before any is judged.
     pub sync_count: u32,
-    /// M of [`Counting::Window`], at most 128.
+    /// The number of recent Syncs that [`Counting::Window`] looks at, at most 128.
     pub window: u32,
-    /// N of [`Counting::Window`], at most `window`.
+    /// How many of those must be good, at most `window`.
     pub window_good: u32,
 }
 
@@ -242,7 +244,7 @@ impl Default for HotStandbySettings {
 pub struct PortConfig {
     /// The source address of its frames.
     pub mac: [u8; 6],
-    /// The port is asCapable only while the mean link delay is at most this.
+    /// `meanLinkDelayThresh`: the port is asCapable only while the mean link delay is at most this.
     pub link_delay_threshold: Span,
     /// When after start-up its first Pdelay request goes out.
     pub first_request: Span,
@@ -276,7 +278,7 @@ impl PortRole {
     }
 }
 
-/// A system's part in one domain.
+/// The configuration of one PTP Instance: a system's part in one domain.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct DomainConfig {
@@ -284,7 +286,7 @@ pub struct DomainConfig {
     pub number: u8,
     /// The role of each port. With elected roles, any but `Disabled` only says that the port takes part.
     pub roles: Vec<PortRole>,
-    /// With fixed roles, the grandmaster and the hops to it, since no Announce tells them.
+    /// With fixed roles, the grandmaster and the hops to it, since there is no Announce to learn them from.
     pub grandmaster: Option<(ClockIdentity, u16)>,
     /// Replaces [`Settings::priority1`] in this domain.
     pub priority1: Option<u8>,
@@ -302,7 +304,8 @@ pub struct SystemConfig {
     pub identity: ClockIdentity,
     /// Its protocol settings.
     pub settings: Settings,
-    /// An offset that the network's timestamp noise does not reach; the default of the settings that judge offsets.
+    /// An upper bound on the offsets that timestamp noise and drift cause in a healthy network. It is the default of
+    /// [`FilterSettings::step_threshold`] and [`IsSyncedSettings::offset_max`].
     pub noise_bound: Span,
     /// When after start-up it first sends Sync as a grandmaster.
     pub first_sync: Span,

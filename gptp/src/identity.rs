@@ -1,4 +1,4 @@
-//! The names of clocks and ports on the wire.
+//! clockIdentity and portIdentity.
 
 use std::fmt;
 

@@ -1,21 +1,23 @@
-//! Message intervals, as the wire's logarithms and as a neighbor's requests change them.
+//! Message intervals: conversion to and from logMessageInterval, and the timers of periodic messages.
 
 use std::ops::RangeInclusive;
 
 use crate::wire::IntervalRequest;
 use crate::{Discard, Span, Uptime};
 
-/// The logarithms that are believed: 1/128 s to 1024 s. The lower end keeps a neighbor from asking for a flood.
-const SANE: RangeInclusive<i8> = -7..=10;
+/// The accepted values of logMessageInterval: 1/128 s to 1024 s. The lower limit keeps a neighbor from requesting a
+/// flood.
+const ACCEPTED_LOGS: RangeInclusive<i8> = -7..=10;
 
-/// The interval with this logarithm, if it is a sane one.
+/// The interval with this logarithm, if it is in the accepted range.
 pub(crate) fn from_log(log: i8) -> Option<Span> {
-    SANE.contains(&log).then(|| Span::from_ticks((Span::from_secs(1).ticks() >> 7) << (log + 7)))
+    let lowest = *ACCEPTED_LOGS.start();
+    ACCEPTED_LOGS.contains(&log).then(|| Span::from_ticks((Span::from_secs(1).ticks() >> -lowest) << (log - lowest)))
 }
 
 /// The logarithm of an interval, rounded up so that a receiver's timeout is never too short.
 pub(crate) fn to_log(interval: Span) -> i8 {
-    SANE.into_iter().find(|&log| from_log(log) >= Some(interval)).unwrap_or(*SANE.end())
+    ACCEPTED_LOGS.into_iter().find(|&log| from_log(log) >= Some(interval)).unwrap_or(*ACCEPTED_LOGS.end())
 }
 
 /// The timer of a periodic message.
@@ -37,17 +39,17 @@ impl Periodic {
         self.interval
     }
 
-    /// The interval, unless the neighbor has asked for no more.
-    pub(crate) fn in_force(&self) -> Option<Span> {
-        (!self.is_silenced()).then_some(self.interval)
+    /// The interval, unless the neighbor has requested a stop.
+    pub(crate) fn active_interval(&self) -> Option<Span> {
+        (!self.is_stopped_by_neighbor()).then_some(self.interval)
     }
 
     pub(crate) fn log(&self) -> i8 {
         self.log
     }
 
-    /// Whether the neighbor has asked for no more of this message.
-    pub(crate) fn is_silenced(&self) -> bool {
+    /// Whether the neighbor has requested that this message stop.
+    pub(crate) fn is_stopped_by_neighbor(&self) -> bool {
         self.log == IntervalRequest::STOP
     }
 
@@ -57,7 +59,7 @@ impl Periodic {
 
     #[inline]
     pub(crate) fn deadline(&self) -> Uptime {
-        if self.is_silenced() { Uptime::NEVER } else { self.next }
+        if self.is_stopped_by_neighbor() { Uptime::NEVER } else { self.next }
     }
 
     pub(crate) fn start(&mut self, first: Uptime) {
@@ -68,7 +70,7 @@ impl Periodic {
         self.next = Uptime::NEVER;
     }
 
-    /// Whether the timer is due, and if so winds it on. Periods that were missed are not made up.
+    /// Returns whether the timer is due, and if so schedules the next period. Missed periods are skipped.
     #[inline]
     pub(crate) fn fire(&mut self, now: Uptime) -> bool {
         if now < self.deadline() {
@@ -85,7 +87,7 @@ impl Periodic {
         }
     }
 
-    /// Follows a neighbor's request, and tells whether it changed anything.
+    /// Applies a neighbor's interval request. Returns whether the interval changed.
     pub(crate) fn request(&mut self, now: Uptime, log: i8) -> Result<bool, Discard> {
         let before = self.log;
         match log {
@@ -97,9 +99,9 @@ impl Periodic {
         Ok(self.log != before)
     }
 
-    /// Forgets the neighbor's requests.
+    /// Returns to the configured interval.
     pub(crate) fn reset(&mut self, now: Uptime) {
-        if self.is_silenced() || self.interval != self.configured {
+        if self.is_stopped_by_neighbor() || self.interval != self.configured {
             self.change(now, self.configured);
         }
     }
@@ -107,7 +109,8 @@ impl Periodic {
     fn change(&mut self, now: Uptime, interval: Span) {
         (self.interval, self.log) = (interval, to_log(interval));
         if self.is_running() {
-            // The message already planned keeps its time unless the new interval is shorter, so no timeout is outrun.
+            // Never delay the message that is already scheduled: the neighbor's receipt timeout still uses the old
+            // interval.
             self.next = self.next.clamp(now, now + interval);
         }
     }

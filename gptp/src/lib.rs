@@ -5,6 +5,7 @@
 
 mod clock;
 mod config;
+mod deprecated;
 mod domain;
 mod event;
 mod identity;
@@ -12,7 +13,7 @@ mod identity;
 pub mod internal;
 mod interval;
 mod link;
-mod outbox;
+mod output;
 mod rate;
 mod standby;
 mod status;
@@ -20,11 +21,13 @@ mod system;
 mod time;
 pub mod wire;
 
-pub use clock::{KeptTime, Reading, SynchronizedClock};
+pub use clock::{Reading, SyncState, SynchronizedClock};
 pub use config::*;
+#[allow(deprecated)]
+pub use deprecated::KeptTime;
 pub use event::{Event, EventValue};
 pub use identity::*;
-pub use outbox::{Cause, Token, Transmit};
+pub use output::{Cause, Token, Transmit};
 pub use status::*;
 pub use system::System;
 pub use time::*;

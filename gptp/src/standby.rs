@@ -1,21 +1,26 @@
-//! Hot standby: picks, from two domains, the time that the application uses.
+//! Hot standby, after IEEE 802.1ASdm: selects which of two domains gives the application its time.
 
-use crate::clock::{KeptTime, Timekeeper};
-use crate::outbox::Outbox;
+use crate::clock::{DomainClock, SyncState};
+use crate::output::Output;
 use crate::{Event, EventKind, EventValue, HotStandbySettings, Settings, StandbyState, Uptime};
+
+/// After start-up, the secondary grandmaster waits this many Pdelay intervals plus this many Sync intervals for the
+/// primary domain's time.
+const STARTUP_PDELAY_INTERVALS: u32 = 4;
+const STARTUP_SYNC_INTERVALS: u32 = 16;
 
 #[derive(Debug)]
 pub(crate) struct HotStandby {
     settings: HotStandbySettings,
-    /// The places of the primary and the secondary among the system's domains.
+    /// The indexes of the primary and the secondary among the system's domains.
     pub(crate) domains: [usize; 2],
     pub(crate) state: StandbyState,
     on_secondary: bool,
     /// Since when both domains have been synchronized and in agreement.
     healthy_since: Option<Uptime>,
-    /// By when the primary's time should have come, after the start.
+    /// When the start-up wait for the primary domain ends.
     primary_due: Uptime,
-    pub(crate) application: KeptTime,
+    pub(crate) application: SyncState,
 }
 
 impl HotStandby {
@@ -26,8 +31,10 @@ impl HotStandby {
             state: StandbyState::Init,
             on_secondary: false,
             healthy_since: None,
-            primary_due: now + protocol.pdelay_interval * 4 + protocol.sync_interval * 16,
-            application: KeptTime::default(),
+            primary_due: now
+                + protocol.pdelay_interval * STARTUP_PDELAY_INTERVALS
+                + protocol.sync_interval * STARTUP_SYNC_INTERVALS,
+            application: SyncState::default(),
         }
     }
 
@@ -36,13 +43,17 @@ impl HotStandby {
         if self.on_secondary { self.settings.secondary } else { self.settings.primary }
     }
 
-    pub(crate) fn update(&mut self, now: Uptime, primary: &Timekeeper, secondary: &Timekeeper, out: &mut Outbox) {
+    pub(crate) fn update(&mut self, now: Uptime, primary: &DomainClock, secondary: &DomainClock, out: &mut Output) {
         let before = (self.state, self.on_secondary);
-        // A grandmaster is synchronized from its start, but until it has heard the primary its time is arbitrary.
-        let leads = secondary.kept().clock.is_some_and(|(_, grandmaster)| grandmaster == out.identity());
-        let is_premature =
-            leads && self.state == StandbyState::Init && !primary.kept().synced && now < self.primary_due;
-        let clocks = (primary.healthy_clock(), secondary.healthy_clock().filter(|_| !is_premature));
+        // The secondary grandmaster has isSynced from the start, but its time is arbitrary until it has received the
+        // primary domain's. Keep that time from the application.
+        let is_secondary_grandmaster =
+            secondary.state().clock.is_some_and(|(_, grandmaster)| grandmaster == out.identity());
+        let awaits_primary = is_secondary_grandmaster
+            && self.state == StandbyState::Init
+            && !primary.state().synced
+            && now < self.primary_due;
+        let clocks = (primary.synced_time(), secondary.synced_time().filter(|_| !awaits_primary));
         let agree = clocks.0.zip(clocks.1).is_some_and(|(primary, secondary)| {
             let at = primary.anchor().max(secondary.anchor());
             (primary.read(at).filtered() - secondary.read(at).filtered()).abs() <= self.settings.offset_threshold
@@ -61,7 +72,7 @@ impl HotStandby {
             (None, Some(_)) => true,
             _ => self.on_secondary && self.state != StandbyState::Redundant,
         };
-        let active = if self.on_secondary { secondary } else { primary }.kept();
+        let active = if self.on_secondary { secondary } else { primary }.state();
         if active.synced {
             self.application = *active;
         } else {

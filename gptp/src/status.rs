@@ -1,4 +1,4 @@
-//! What a system tells about itself: counters, states and the kinds of event.
+//! What a system reports: counters, states and the kinds of event.
 
 use serde::{Deserialize, Serialize};
 
@@ -49,7 +49,7 @@ named_enum! {
 }
 
 named_enum! {
-    /// Why a frame, or a message that waited for its other half, was not used.
+    /// Why a frame was discarded.
     Discard {
         /// The frame ends before its message does.
         Truncated = "truncated",
@@ -61,7 +61,7 @@ named_enum! {
         UnknownDomain = "unknown-domain",
         /// The port is not asCapable.
         NotAsCapable = "not-as-capable",
-        /// The port's role has no use for it.
+        /// The port's role does not accept this message.
         WrongRole = "wrong-role",
         /// It comes from another port than the chosen time transmitter.
         WrongSource = "wrong-source",
@@ -69,7 +69,7 @@ named_enum! {
         OwnMessage = "own-message",
         /// The same message came before.
         Duplicate = "duplicate",
-        /// It belongs to an exchange that is over, or to someone else's.
+        /// It answers an earlier Pdelay request, or another port's.
         Stale = "stale",
         /// A Sync whose Follow_Up never came.
         MissingFollowUp = "missing-follow-up",
@@ -89,7 +89,7 @@ named_enum! {
         BadInterval = "bad-interval",
         /// A one-step Sync.
         OneStep = "one-step",
-        /// An injected fault, the link's loss rate or a frozen node took it before the protocol saw it.
+        /// It never reached the protocol, because of an injected fault, the link's loss rate or a frozen node.
         Injected = "injected",
     }
 }
@@ -127,11 +127,11 @@ named_enum! {
         SyncTimeout = "sync-timeout",
         /// Announce stopped arriving.
         AnnounceTimeout = "announce-timeout",
-        /// Time jumped, and the estimators went on from the new time.
+        /// The synchronized time stepped, or the offset to a neighbor's clock did.
         TimeStep = "time-step",
         /// A neighbor's request changed a message interval.
         Interval = "interval",
-        /// A neighbor started or stopped saying that it is gPTP-capable.
+        /// A neighbor started or stopped sending the gPTP-capable TLV.
         GptpCapable = "gptp-capable",
         /// Hot standby changed its state or the domain in use.
         Standby = "standby",
@@ -171,7 +171,7 @@ impl Counters {
 pub struct PortStatus {
     /// Whether the link can carry time.
     pub as_capable: bool,
-    /// Why not.
+    /// Why it is not asCapable.
     pub reason: Option<String>,
     /// The measured mean link delay.
     pub mean_link_delay_ns: Option<f64>,
@@ -210,6 +210,6 @@ pub enum Timescale {
 pub struct Source {
     /// The grandmaster, and the hops to it.
     pub grandmaster: Option<(ClockIdentity, u16)>,
-    /// The port that time comes in by.
+    /// The time receiver port.
     pub port: Option<usize>,
 }

@@ -1,13 +1,13 @@
 //! A time-aware system: routes frames, timestamps and timeouts to its links and domains.
 
-use crate::domain::{Domain, Known};
+use crate::domain::{Domain, TimeView};
 use crate::internal::Count;
 use crate::link::{Link, responder};
-use crate::outbox::{Outbox, Purpose};
+use crate::output::{Output, Purpose};
 use crate::standby::HotStandby;
-use crate::wire::{Body, Envelope, Header, UnreadBody};
+use crate::wire::{Body, Header, RawBody, RawMessage};
 use crate::{
-    Discard, Event, KeptTime, LocalTime, MessageType, PortRole, PortStatus, Source, Span, StandbyState, SystemConfig,
+    Discard, Event, LocalTime, MessageType, PortRole, PortStatus, Source, Span, StandbyState, SyncState, SystemConfig,
     Timescale, Token, Transmit, Uptime,
 };
 
@@ -20,8 +20,8 @@ pub struct System {
     links: Vec<Link>,
     domains: Vec<Domain>,
     standby: Option<HotStandby>,
-    out: Outbox,
-    /// The earliest of the domains' timers, which Pdelay traffic leaves alone.
+    out: Output,
+    /// The earliest of the domains' timers. It is cached because Pdelay traffic does not change it.
     domain_deadline: Uptime,
     /// The earliest of all timers.
     deadline: Uptime,
@@ -31,17 +31,17 @@ pub struct System {
 impl System {
     /// A system that starts at `now` with every link up.
     pub fn new(config: &SystemConfig, now: Uptime) -> Self {
-        let place = |number| config.domains.iter().position(|domain| domain.number == number);
+        let index_of = |number| config.domains.iter().position(|domain| domain.number == number);
         let standby =
             config.hot_standby.clone().filter(|standby| standby.primary != standby.secondary).and_then(|standby| {
-                let domains = [place(standby.primary)?, place(standby.secondary)?];
+                let domains = [index_of(standby.primary)?, index_of(standby.secondary)?];
                 Some(HotStandby::new(standby, domains, &config.settings, now))
             });
         let mut system = Self {
             links: (0..config.ports.len()).map(|port| Link::new(port, config, now)).collect(),
             domains: (0..config.domains.len()).map(|index| Domain::new(config, index)).collect(),
             standby,
-            out: Outbox::new(config.identity, &config.ports),
+            out: Output::new(config.identity, &config.ports),
             domain_deadline: Uptime::NEVER,
             deadline: Uptime::NEVER,
             revision: 0,
@@ -50,7 +50,8 @@ impl System {
         system
     }
 
-    /// Takes an Ethernet frame. `ingress` gives its receive timestamp, and is called only for an event message.
+    /// Handles a received Ethernet frame. `ingress` returns its receive timestamp, and is called only for event
+    /// messages.
     #[inline(always)]
     pub fn handle_frame(&mut self, now: Uptime, port: usize, frame: &[u8], ingress: impl FnOnce() -> LocalTime) {
         if let Err(reason) = self.route(now, port, frame, ingress) {
@@ -58,7 +59,7 @@ impl System {
         }
     }
 
-    /// Pdelay is nearly all the traffic, so its messages are read without building a whole `Message`.
+    /// Pdelay is most of the traffic, so its messages are handled without building a whole `Message`.
     #[inline(always)]
     fn route(
         &mut self,
@@ -67,7 +68,7 @@ impl System {
         frame: &[u8],
         ingress: impl FnOnce() -> LocalTime,
     ) -> Result<(), Discard> {
-        let Envelope { header, body } = Envelope::of_frame(frame)?;
+        let RawMessage { header, body } = RawMessage::of_frame(frame)?;
         let kind = body.message_type().ok_or(Discard::NotGptp)?;
         let is_pdelay =
             matches!(kind, MessageType::PdelayReq | MessageType::PdelayResp | MessageType::PdelayRespFollowUp);
@@ -99,7 +100,7 @@ impl System {
         now: Uptime,
         port: usize,
         header: &Header,
-        body: UnreadBody<'_>,
+        body: RawBody<'_>,
         kind: MessageType,
         ingress: LocalTime,
     ) -> Result<(), Discard> {
@@ -108,30 +109,30 @@ impl System {
         if header.source.clock == out.identity() {
             return Err(Discard::OwnMessage);
         }
-        // Two domains' Syncs would pull a link's requests to and fro, so they follow the first that comes in by it.
-        let first_in = self.domains.iter().find(|domain| domain.role(port) == PortRole::TimeReceiver);
-        let aligns = first_in.is_some_and(|domain| domain.number == header.domain);
+        // Pdelay requests can be aligned to only one domain. Use the first in which this port is the time receiver.
+        let first_receiving = self.domains.iter().find(|domain| domain.role(port) == PortRole::TimeReceiver);
+        let may_align = first_receiving.is_some_and(|domain| domain.number == header.domain);
         let domain = self.domains.iter_mut().find(|domain| domain.number == header.domain && domain.has_port(port));
         let domain = domain.ok_or(Discard::UnknownDomain)?;
         let link = &mut links[port];
         let outcome = match body {
-            Body::Sync => match domain.take_sync(now, port, header, ingress, out)? {
-                Some(pair) => domain.synchronize(now, pair, link, aligns, out),
+            Body::Sync => match domain.receive_sync(now, port, header, ingress, out)? {
+                Some(pair) => domain.synchronize(now, pair, link, may_align, out),
                 None => return Ok(()),
             },
-            Body::FollowUp(follow_up) => match domain.take_follow_up(now, port, header, follow_up, out)? {
-                Some(pair) => domain.synchronize(now, pair, link, aligns, out),
+            Body::FollowUp(follow_up) => match domain.receive_follow_up(now, port, header, follow_up, out)? {
+                Some(pair) => domain.synchronize(now, pair, link, may_align, out),
                 None => return Ok(()),
             },
             Body::Announce(announce) => domain.handle_announce(now, port, header, announce, links, out),
             Body::Signaling(signaling) => domain.handle_signaling(now, port, &signaling, links, out),
             _ => Err(Discard::NotGptp),
         };
-        self.settle(now);
+        self.update_across_domains(now);
         outcome
     }
 
-    /// Takes the transmit timestamp that a [`Transmit`] asked for, or `None` if it is lost.
+    /// Handles the transmit timestamp that a [`Transmit`] asked for. `None` reports that it was lost.
     #[inline(always)]
     pub fn handle_timestamp(&mut self, now: Uptime, token: Token, egress: Option<LocalTime>) {
         let port = usize::from(token.port);
@@ -146,7 +147,7 @@ impl System {
                 |link, out| link.handle_request_timestamp(token.sequence, egress, out),
             ),
             Purpose::PdelayResp { .. } => return responder::follow_up(token, egress, &mut self.out),
-            Purpose::Sync(domain) => self.follow_sync(now, domain.into(), token, egress),
+            Purpose::Sync(domain) => self.send_follow_up(now, domain.into(), token, egress),
         };
         if let Err(reason) = outcome {
             self.out.discard(port, reason);
@@ -154,14 +155,14 @@ impl System {
     }
 
     #[inline(never)]
-    fn follow_sync(&mut self, now: Uptime, domain: usize, token: Token, egress: LocalTime) -> Result<(), Discard> {
-        let mut draft = self.domains[domain].draft_follow_up(now, token, egress, &self.out)?;
+    fn send_follow_up(&mut self, now: Uptime, domain: usize, token: Token, egress: LocalTime) -> Result<(), Discard> {
+        let mut follow_up = self.domains[domain].prepare_follow_up(now, token, egress, &self.out)?;
         for &from in &self.domains[domain].bridge_from {
             if let Some(source) = self.domains.iter().find_map(|domain| domain.time_of(from)) {
-                draft.bridge(from, source, egress);
+                follow_up.bridge(from, source, egress);
             }
         }
-        draft.send(&mut self.out);
+        follow_up.send(&mut self.out);
         Ok(())
     }
 
@@ -188,20 +189,20 @@ impl System {
     #[inline(never)]
     fn run_domain_timers(&mut self, now: Uptime) {
         self.domains.iter_mut().for_each(|domain| domain.handle_timeout(now, &self.links, &mut self.out));
-        self.settle(now);
+        self.update_across_domains(now);
     }
 
-    /// Takes a change of a port's carrier.
+    /// Handles a port going up or down.
     pub fn handle_carrier(&mut self, now: Uptime, port: usize, up: bool) {
         self.with_link(now, port, |link, out| link.set_carrier(now, up, out));
         self.find_deadline();
     }
 
-    /// Takes word from the time source of a grandmaster that it stepped, which changes the time base indicator.
-    /// Any other system learns of a step of its clock from timestamps alone.
+    /// Tells a grandmaster that its local clock was stepped, so that it changes gmTimeBaseIndicator. Other systems need
+    /// no such call: they detect a step from their timestamps.
     pub fn handle_source_step(&mut self, now: Uptime, by: Span) {
         self.domains.iter_mut().for_each(|domain| domain.handle_source_step(by));
-        self.settle(now);
+        self.update_across_domains(now);
     }
 
     /// Counts a frame that was lost before it reached the system.
@@ -234,30 +235,30 @@ impl System {
         self.out.events.pop_front()
     }
 
-    /// Takes a used frame's buffer, to send a later frame in.
+    /// Returns the buffer of a sent frame for reuse, which saves an allocation. It is optional.
     #[inline]
     pub fn recycle(&mut self, frame: Vec<u8>) {
         self.out.recycle(frame);
     }
 
-    /// Changes whenever a [`KeptTime`] may have.
+    /// A counter that changes whenever a [`SyncState`] may have changed.
     #[inline]
     pub fn revision(&self) -> u64 {
         self.revision
     }
 
     /// One of the system's times, if it keeps that one.
-    pub fn time(&self, timescale: Timescale) -> Option<&KeptTime> {
+    pub fn time(&self, timescale: Timescale) -> Option<&SyncState> {
         match timescale {
             Timescale::Application => self.standby.as_ref().map(|standby| &standby.application),
-            _ => self.known(timescale).map(|known| known.keeper.kept()),
+            _ => self.view(timescale).map(|view| view.clock.state()),
         }
     }
 
     /// Where one of the system's times comes from.
     pub fn source(&self, timescale: Timescale) -> Source {
-        self.known(timescale)
-            .map_or_else(Source::default, |known| Source { grandmaster: known.grandmaster, port: known.port })
+        self.view(timescale)
+            .map_or_else(Source::default, |view| Source { grandmaster: view.grandmaster, port: view.port })
     }
 
     /// The state of hot standby, and the domain that the application uses.
@@ -277,7 +278,7 @@ impl System {
         }
     }
 
-    fn known(&self, timescale: Timescale) -> Option<Known<'_>> {
+    fn view(&self, timescale: Timescale) -> Option<TimeView<'_>> {
         let (number, via) = match timescale {
             Timescale::Domain(number) => (number, number),
             Timescale::Bridged { domain, via } => (domain, via),
@@ -286,9 +287,9 @@ impl System {
         self.domains.iter().find(|domain| domain.number == via)?.time_of(number)
     }
 
-    /// Acts on a link, and tells the domains if that changed asCapable.
+    /// Runs `act` on a link, and selects the roles again if that changed asCapable.
     #[inline(always)]
-    fn with_link<T>(&mut self, now: Uptime, port: usize, act: impl FnOnce(&mut Link, &mut Outbox) -> T) -> T {
+    fn with_link<T>(&mut self, now: Uptime, port: usize, act: impl FnOnce(&mut Link, &mut Output) -> T) -> T {
         let link = &mut self.links[port];
         let was_capable = link.as_capable();
         let outcome = act(link, &mut self.out);
@@ -301,11 +302,11 @@ impl System {
     #[cold]
     fn select_roles(&mut self, now: Uptime) {
         self.domains.iter_mut().for_each(|domain| domain.select_roles(now, &self.links, &mut self.out));
-        self.settle(now);
+        self.update_across_domains(now);
     }
 
-    /// Brings up to date whatever spans domains, after one of them has acted.
-    fn settle(&mut self, now: Uptime) {
+    /// Updates what depends on several domains: time bridges, hot standby and the next deadline.
+    fn update_across_domains(&mut self, now: Uptime) {
         for index in 0..self.domains.len() {
             let announced = |&from: &u8| self.domains.iter().find_map(|domain| domain.announced(from));
             if !self.domains[index].bridge_from.is_empty() {
@@ -316,8 +317,8 @@ impl System {
         if let Some(standby) = &mut self.standby
             && let Ok([primary, secondary]) = self.domains.get_disjoint_mut(standby.domains)
         {
-            secondary.take_time_from(&primary.keeper, &mut self.out);
-            standby.update(now, &primary.keeper, &secondary.keeper, &mut self.out);
+            secondary.take_time_from(&primary.clock, &mut self.out);
+            standby.update(now, &primary.clock, &secondary.clock, &mut self.out);
         }
         self.find_deadline();
         self.revision += 1;

@@ -9,6 +9,9 @@ use serde::{Deserialize, Serialize};
 /// Ticks in one nanosecond: the resolution of the wire's correction field.
 const TICKS_PER_NS: f64 = 65536.0;
 
+/// The limit of a conversion from floating point. It leaves room for sums and products in 128 bits.
+const MAX_TICKS: f64 = 1e30;
+
 /// A signed length of time in ticks of 2^-16 ns.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Span(i128);
@@ -46,7 +49,8 @@ impl Span {
     #[inline]
     pub fn from_nanos_f64(nanos: f64) -> Self {
         let ticks = nanos * TICKS_PER_NS;
-        // Adding this leaves the rounded integer in the low bits, which is several times faster than a checked cast.
+        // Adding 1.5 x 2^52 leaves the rounded integer in the low bits of the mantissa. That is several times faster
+        // than rounding and casting.
         const SHIFT: f64 = (3u64 << 51) as f64;
         if ticks.abs() < SHIFT / 4.0 {
             Self(i128::from((ticks + SHIFT).to_bits() as i64 - SHIFT.to_bits() as i64))
@@ -82,7 +86,7 @@ impl Span {
         self.nanos() / 1e9
     }
 
-    /// What is left over from [`whole_nanos`](Self::whole_nanos): from zero to below a nanosecond.
+    /// The fraction of a nanosecond that [`whole_nanos`](Self::whole_nanos) drops. It is never negative.
     pub const fn fraction(self) -> Self {
         Self(self.0 & 0xffff)
     }
@@ -96,7 +100,7 @@ impl Span {
 #[cold]
 #[inline(never)]
 fn wide_ticks(ticks: f64) -> i128 {
-    ticks.round().clamp(-1e30, 1e30) as i128
+    ticks.round().clamp(-MAX_TICKS, MAX_TICKS) as i128
 }
 
 #[cold]

@@ -1,25 +1,29 @@
-//! The endpoint filter, solved in continuous time so that it can be read at any instant.
+//! The endpoint filter, a second-order PLL. It is solved in continuous time, so it can be read at any instant.
 //!
-//! With `lag` as input less output and `excess` as the integrator less the input's slope,
-//! lag' = -kp lag - excess and excess' = ki lag - input''.
+//! The state is `lag` (input minus output) and `rate_error` (the integrator minus the input's slope):
+//! lag' = -kp lag - rate_error, and rate_error' = ki lag - input''.
 
-/// Terms of the series, which then is good to 1e-9 over [`Filter::series_reach`].
+/// Terms of the power series. It is accurate to 1e-9 up to [`Filter::series_limit_s`].
 const TERMS: usize = 14;
+
+/// The longest time that the series covers, in time constants of the fastest pole.
+const SERIES_LIMIT: f64 = 1.05;
 
 /// How far the filter's output is from its input.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct FilterState {
     pub(super) lag_ns: f64,
-    pub(super) excess_ns_per_s: f64,
+    pub(super) rate_error_ns_per_s: f64,
 }
 
-/// The matrix M of the two equations has exp(M t) = p(t) I + q(t) M. Series for p and q serve every damping alike and,
-/// unlike the platform's `exp` and `sin`, give the same digits everywhere.
+/// With M as the matrix of the two equations, exp(M t) = p(t) I + q(t) M. We compute p and q by power series, which
+/// work for any damping and give the same digits on every platform, as `exp` and `sin` do not.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Filter {
     kp: f64,
     ki: f64,
-    series_reach: f64,
+    /// Longer times are halved until they are within this.
+    series_limit_s: f64,
     /// The coefficients of p and q, highest power first.
     series: [[f64; 2]; TERMS],
 }
@@ -34,45 +38,51 @@ impl Filter {
             [p, q] = [-ki * q / next, (p - kp * q) / next];
         }
         let fastest_pole = if kp * kp < 4.0 * ki { ki.sqrt() } else { kp };
-        Self { kp, ki, series_reach: 1.05 / fastest_pole, series }
+        Self { kp, ki, series_limit_s: SERIES_LIMIT / fastest_pole, series }
     }
 
-    /// The state `seconds` later, with an input whose slope changes by `bend` ns/s each second.
+    /// The state `seconds` later, if the input's second derivative is `acceleration`, in ns/s^2.
     #[inline(always)]
-    pub(super) fn evolve(&self, state: FilterState, seconds: f64, bend: f64) -> FilterState {
+    pub(super) fn evolve(&self, state: FilterState, seconds: f64, acceleration: f64) -> FilterState {
         let [p, q] = self.exponential(seconds);
-        let free = |lag: f64, excess: f64| (p * lag - q * (self.kp * lag + excess), p * excess + q * self.ki * lag);
-        if bend == 0.0 {
-            let (lag_ns, excess_ns_per_s) = free(state.lag_ns, state.excess_ns_per_s);
-            return FilterState { lag_ns, excess_ns_per_s };
+        let free = |lag: f64, rate_error: f64| {
+            (p * lag - q * (self.kp * lag + rate_error), p * rate_error + q * self.ki * lag)
+        };
+        if acceleration == 0.0 {
+            let (lag_ns, rate_error_ns_per_s) = free(state.lag_ns, state.rate_error_ns_per_s);
+            return FilterState { lag_ns, rate_error_ns_per_s };
         }
         if self.ki == 0.0 {
-            // Without an integrator there is no steady lag: it grows for as long as the input bends.
-            let (t, (lag, excess)) = (seconds.max(0.0), free(state.lag_ns, state.excess_ns_per_s));
-            return FilterState { lag_ns: lag + bend * (t - q) / self.kp, excess_ns_per_s: excess - bend * t };
+            // Without an integrator the lag has no steady state: it grows as long as the input accelerates.
+            let (t, (lag, rate_error)) = (seconds.max(0.0), free(state.lag_ns, state.rate_error_ns_per_s));
+            return FilterState {
+                lag_ns: lag + acceleration * (t - q) / self.kp,
+                rate_error_ns_per_s: rate_error - acceleration * t,
+            };
         }
-        let steady_lag = bend / self.ki;
-        let (lag, excess) = free(state.lag_ns - steady_lag, state.excess_ns_per_s + self.kp * steady_lag);
-        FilterState { lag_ns: lag + steady_lag, excess_ns_per_s: excess - self.kp * steady_lag }
+        let steady_lag = acceleration / self.ki;
+        let (lag, rate_error) = free(state.lag_ns - steady_lag, state.rate_error_ns_per_s + self.kp * steady_lag);
+        FilterState { lag_ns: lag + steady_lag, rate_error_ns_per_s: rate_error - self.kp * steady_lag }
     }
 
-    /// p and q.
+    /// p(t) and q(t).
     #[inline(always)]
     fn exponential(&self, seconds: f64) -> [f64; 2] {
-        if seconds > self.series_reach {
-            self.doubled(seconds)
+        if seconds > self.series_limit_s {
+            self.by_squaring(seconds)
         } else {
             self.sum_series(if seconds > 0.0 { seconds } else { 0.0 })
         }
     }
 
+    /// p(t) and q(t) from exp(M t) = exp(M t/2)^2.
     #[inline(never)]
-    fn doubled(&self, seconds: f64) -> [f64; 2] {
+    fn by_squaring(&self, seconds: f64) -> [f64; 2] {
         let [p, q] = self.exponential(seconds / 2.0);
         [p * p - self.ki * q * q, q * (2.0 * p - self.kp * q)]
     }
 
-    /// Even and odd powers are summed apart, which halves the chain of dependent operations.
+    /// Even and odd powers are summed separately, so that the processor can work on both at once.
     #[inline(always)]
     fn sum_series(&self, t: f64) -> [f64; 2] {
         let (square, (terms, _)) = (t * t, self.series.as_flattened().as_chunks::<4>());
@@ -88,7 +98,7 @@ impl Filter {
 mod tests {
     use super::*;
 
-    const UNIT_STEP: FilterState = FilterState { lag_ns: 1.0, excess_ns_per_s: 0.0 };
+    const UNIT_STEP: FilterState = FilterState { lag_ns: 1.0, rate_error_ns_per_s: 0.0 };
 
     #[test]
     fn the_step_response_matches_the_closed_form_at_every_damping() {
@@ -111,7 +121,8 @@ mod tests {
     fn no_integrator_is_the_limit_of_a_weak_one() {
         let [none, weak] = [0.0, 1e-4].map(|ki| Filter::new(2.0, ki).evolve(UNIT_STEP, 0.5, 1000.0));
         assert!(
-            (none.lag_ns - weak.lag_ns).abs() < 0.1 && (none.excess_ns_per_s - weak.excess_ns_per_s).abs() < 0.1,
+            (none.lag_ns - weak.lag_ns).abs() < 0.1
+                && (none.rate_error_ns_per_s - weak.rate_error_ns_per_s).abs() < 0.1,
             "{none:?} {weak:?}"
         );
     }

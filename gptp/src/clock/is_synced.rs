@@ -1,4 +1,4 @@
-//! isSynced: whether the offsets of recent Syncs were small enough.
+//! isSynced, from IEEE 802.1ASdm: whether the offsets of recent Syncs were small enough.
 
 use crate::{Counting, IsSyncedSettings, Span};
 
@@ -9,9 +9,9 @@ pub struct IsSynced {
     offset_max: Span,
     synced: bool,
     received: u32,
-    /// Syncs that speak against the present state.
-    against: u32,
-    /// A bit for each good Sync, the newest lowest.
+    /// Good Syncs while not synchronized, or bad Syncs while synchronized.
+    contrary_count: u32,
+    /// One bit per Sync, set if it was good. The newest is the lowest bit.
     recent: u128,
 }
 
@@ -19,7 +19,7 @@ impl IsSynced {
     /// Starts as not synchronized. `noise_bound` is the default of `settings.offset_max`.
     pub fn new(settings: &IsSyncedSettings, noise_bound: Span) -> Self {
         let offset_max = settings.offset_max.unwrap_or(noise_bound).max(Span::ZERO);
-        Self { settings: settings.clone(), offset_max, synced: false, received: 0, against: 0, recent: 0 }
+        Self { settings: settings.clone(), offset_max, synced: false, received: 0, contrary_count: 0, recent: 0 }
     }
 
     /// isSynced.
@@ -29,10 +29,10 @@ impl IsSynced {
 
     /// Clears the counters, and starts from the given state.
     pub fn reset(&mut self, synced: bool) {
-        (self.synced, self.received, self.against, self.recent) = (synced, 0, 0, 0);
+        (self.synced, self.received, self.contrary_count, self.recent) = (synced, 0, 0, 0);
     }
 
-    /// Counts a Sync. The first from a source has no offset.
+    /// Counts a Sync. The first from a new grandmaster has no offset.
     pub fn update(&mut self, offset: Option<Span>) {
         self.received = self.received.saturating_add(1);
         let Some(offset) = offset.filter(|_| self.received >= self.settings.sync_count) else {
@@ -41,17 +41,17 @@ impl IsSynced {
         let good = offset.abs() <= self.offset_max;
         if self.settings.counting == Counting::Window {
             self.recent = self.recent << 1 | u128::from(good);
-            let in_window = self.recent << (128 - self.settings.window.clamp(1, 128));
+            let in_window = self.recent << (u128::BITS - self.settings.window.clamp(1, u128::BITS));
             self.synced = in_window.count_ones() >= self.settings.window_good;
         } else if good != self.synced {
             let threshold = if self.synced { self.settings.exceeded_count } else { self.settings.met_count };
-            if self.against < threshold {
-                self.against += 1;
+            if self.contrary_count < threshold {
+                self.contrary_count += 1;
             } else {
-                (self.synced, self.against) = (good, 0);
+                (self.synced, self.contrary_count) = (good, 0);
             }
         } else if self.settings.counting == Counting::Consecutive {
-            self.against = 0;
+            self.contrary_count = 0;
         }
     }
 }
@@ -66,11 +66,11 @@ mod tests {
     /// The Syncs at which isSynced changes.
     fn changes(counting: Counting, offset_max: Span, offsets: impl Iterator<Item = Span>) -> Vec<usize> {
         let settings = IsSyncedSettings { counting, offset_max: Some(offset_max), ..IsSyncedSettings::default() };
-        let mut judge = IsSynced::new(&settings, Span::ZERO);
+        let mut is_synced = IsSynced::new(&settings, Span::ZERO);
         let changed = |&(_, offset): &(usize, Span)| {
-            let before = judge.get();
-            judge.update(Some(offset));
-            judge.get() != before
+            let before = is_synced.get();
+            is_synced.update(Some(offset));
+            is_synced.get() != before
         };
         offsets.enumerate().filter(changed).map(|(index, _)| index).collect()
     }

@@ -1,38 +1,38 @@
-//! Synchronized time: grandmaster time as a function of local time, renewed by each Sync.
+//! Synchronized time: grandmaster time as a function of local time, updated by each Sync.
 
+mod domain_clock;
 mod filter;
 mod is_synced;
-mod keeper;
 
+pub(crate) use self::domain_clock::{DomainClock, SyncMeasurement};
 use self::filter::{Filter, FilterState};
 pub use self::is_synced::IsSynced;
-pub(crate) use self::keeper::{Fix, Timekeeper};
 use crate::rate::Rate;
 use crate::{ClockIdentity, FilterSettings, GrandmasterTime, LocalTime, Span};
 
 /// Synchronized time at one instant.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Reading {
-    /// The last Sync's time, carried forward at the local clock's own rate.
+    /// The last Sync's time plus the local time that has passed since.
     base: GrandmasterTime,
-    /// What the rate ratio adds to that.
-    gained_ns: f64,
+    /// The correction to `base` for the rate ratio.
+    rate_correction_ns: f64,
     filter_lag_ns: f64,
 }
 
 impl Reading {
-    /// The last Sync's time, carried forward at the rate ratio.
+    /// The last Sync's time, extrapolated at the rate ratio.
     pub fn unfiltered(&self) -> GrandmasterTime {
-        self.base + Span::from_nanos_f64(self.gained_ns)
+        self.base + Span::from_nanos_f64(self.rate_correction_ns)
     }
 
     /// The endpoint filter's output.
     #[inline]
     pub fn filtered(&self) -> GrandmasterTime {
-        self.base + Span::from_nanos_f64(self.gained_ns - self.filter_lag_ns)
+        self.base + Span::from_nanos_f64(self.rate_correction_ns - self.filter_lag_ns)
     }
 
-    /// The unfiltered time less the filtered one, in nanoseconds.
+    /// The unfiltered time minus the filtered one, in nanoseconds.
     #[inline]
     pub fn filter_lag_ns(&self) -> f64 {
         self.filter_lag_ns
@@ -41,19 +41,21 @@ impl Reading {
     /// How far the filtered and the unfiltered time are ahead of `other`, in nanoseconds.
     #[inline]
     pub fn ahead_of(&self, other: GrandmasterTime) -> (f64, f64) {
-        let unfiltered_ns = (self.base - other).nanos() + self.gained_ns;
+        let unfiltered_ns = (self.base - other).nanos() + self.rate_correction_ns;
         (unfiltered_ns - self.filter_lag_ns, unfiltered_ns)
     }
 }
 
-/// Grandmaster time as a function of local time. It holds until the next Sync, and in holdover after that.
+/// Grandmaster time as a function of local time. It is valid until the next Sync, or for holdover if none comes.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct SynchronizedClock {
+    /// The local time of the last Sync.
     anchor: LocalTime,
+    /// Grandmaster time at `anchor`.
     time: GrandmasterTime,
     rate: Rate,
-    /// The drift is believed for this long; holdover goes on at the rate reached by then.
-    drift_reach_s: f64,
+    /// The rate's drift is applied for this long after the Sync. Holdover continues at the rate reached by then.
+    max_drift_age_s: f64,
     filter: Filter,
     feed_forward: bool,
     state: FilterState,
@@ -67,7 +69,7 @@ impl SynchronizedClock {
             anchor,
             time,
             rate: Rate::steady(rate_offset),
-            drift_reach_s: 0.0,
+            max_drift_age_s: 0.0,
             filter: Filter::new(kp, ki),
             feed_forward: false,
             state: FilterState::default(),
@@ -84,14 +86,14 @@ impl SynchronizedClock {
     fn read_with_state(&self, local: LocalTime) -> (Reading, FilterState) {
         let elapsed = local - self.anchor;
         let nanos = elapsed.nanos();
-        let (mut gained_ns, mut bend) = (nanos * self.rate.offset, 0.0);
+        let (mut rate_correction_ns, mut acceleration) = (nanos * self.rate.offset, 0.0);
         if self.rate.drift != 0.0 {
             let drifting_s = self.drifting_s(nanos);
-            gained_ns += self.rate.drift * drifting_s * (nanos - drifting_s * 0.5e9);
-            bend = if self.feed_forward { 0.0 } else { self.rate.drift * 1e9 };
+            rate_correction_ns += self.rate.drift * drifting_s * (nanos - drifting_s * 0.5e9);
+            acceleration = if self.feed_forward { 0.0 } else { self.rate.drift * 1e9 };
         }
-        let state = self.filter.evolve(self.state, nanos * 1e-9, bend);
-        (Reading { base: self.time + elapsed, gained_ns, filter_lag_ns: state.lag_ns }, state)
+        let state = self.filter.evolve(self.state, nanos * 1e-9, acceleration);
+        (Reading { base: self.time + elapsed, rate_correction_ns, filter_lag_ns: state.lag_ns }, state)
     }
 
     /// The grandmaster's frequency over the local clock's, at the last Sync.
@@ -107,23 +109,24 @@ impl SynchronizedClock {
     pub(crate) fn rate_at(&self, local: LocalTime) -> Rate {
         let nanos = (local - self.anchor).nanos();
         let rate = self.rate.after(self.drifting_s(nanos));
-        if nanos * 1e-9 > self.drift_reach_s { Rate::steady(rate.offset) } else { rate }
+        if nanos * 1e-9 > self.max_drift_age_s { Rate::steady(rate.offset) } else { rate }
     }
 
+    /// For how many seconds the drift has applied, `nanos` after the Sync.
     #[inline]
     fn drifting_s(&self, nanos: f64) -> f64 {
-        (nanos * 1e-9).max(0.0).min(self.drift_reach_s)
+        (nanos * 1e-9).max(0.0).min(self.max_drift_age_s)
     }
 }
 
-/// One of a system's times, as a value that stays right until [`System::revision`](crate::System::revision) changes.
+/// One of a system's times. A copy stays valid until [`System::revision`](crate::System::revision) changes.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
-pub struct KeptTime {
+pub struct SyncState {
     /// The time and the grandmaster that it came from, once there is one.
     pub clock: Option<(SynchronizedClock, ClockIdentity)>,
     /// isSynced.
     pub synced: bool,
-    /// Counts the Syncs that have renewed it.
+    /// How many Syncs have updated it.
     pub syncs: u64,
 }

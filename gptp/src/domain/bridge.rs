@@ -1,48 +1,48 @@
-//! Time bridges: one domain's time, carried in another's Alternate Timescale TLVs.
+//! Time bridges: one domain's time, carried in another's Alternate Timescale TLVs. They are not part of IEEE 802.1AS.
 
-use super::{Domain, Draft};
-use crate::clock::{Fix, Timekeeper};
+use super::{Domain, PendingFollowUp};
+use crate::clock::{DomainClock, SyncMeasurement};
 use crate::link::Link;
-use crate::outbox::Outbox;
+use crate::output::Output;
 use crate::rate::{self, Rate};
 use crate::wire::{AlternateGrandmaster, AlternateTime};
 use crate::{ClockIdentity, LocalTime, Span, Uptime};
 
-/// Another domain's time, as this domain brings it.
+/// Another domain's time, received in this domain's Follow_Ups.
 #[derive(Debug)]
-pub(super) struct Carried {
+pub(super) struct BridgedTime {
     pub(super) domain: u8,
-    pub(super) keeper: Timekeeper,
+    pub(super) clock: DomainClock,
     grandmaster: Option<(ClockIdentity, u16)>,
-    /// Syncs in a row that came without it.
+    /// Follow_Ups in a row that lacked its TLV.
     missed: u32,
 }
 
-impl Carried {
-    pub(super) fn new(domain: u8, keeper: Timekeeper) -> Self {
-        Self { domain, keeper, grandmaster: None, missed: 0 }
+impl BridgedTime {
+    pub(super) fn new(domain: u8, clock: DomainClock) -> Self {
+        Self { domain, clock, grandmaster: None, missed: 0 }
     }
 }
 
-/// What a domain knows of a time, be it its own or a carried one.
+/// A domain's own time or a bridged one, with where it comes from.
 #[derive(Clone, Copy)]
-pub(crate) struct Known<'a> {
-    pub(crate) keeper: &'a Timekeeper,
+pub(crate) struct TimeView<'a> {
+    pub(crate) clock: &'a DomainClock,
     pub(crate) grandmaster: Option<(ClockIdentity, u16)>,
     pub(crate) port: Option<usize>,
 }
 
 impl Domain {
     /// The time of domain `number`, if it is this domain or one that this domain carries.
-    pub(crate) fn time_of(&self, number: u8) -> Option<Known<'_>> {
+    pub(crate) fn time_of(&self, number: u8) -> Option<TimeView<'_>> {
         if number == self.number {
-            return Some(Known { keeper: &self.keeper, grandmaster: self.grandmaster, port: self.upstream });
+            return Some(TimeView { clock: &self.clock, grandmaster: self.grandmaster, port: self.upstream });
         }
-        let carried = self.carried.iter().find(|carried| carried.domain == number)?;
-        Some(Known { keeper: &carried.keeper, grandmaster: carried.grandmaster, port: self.upstream })
+        let bridged = self.bridged_times.iter().find(|bridged| bridged.domain == number)?;
+        Some(TimeView { clock: &bridged.clock, grandmaster: bridged.grandmaster, port: self.upstream })
     }
 
-    /// What Announce says of the grandmaster of domain `number`, if it is this domain or one that this domain carries.
+    /// The announced grandmaster of domain `number`, if that is this domain or one that this domain carries.
     pub(crate) fn announced(&self, number: u8) -> Option<AlternateGrandmaster> {
         let announce = self.election.as_ref()?.announce();
         if number == self.number {
@@ -62,54 +62,54 @@ impl Domain {
         now: Uptime,
         bridged: Vec<AlternateGrandmaster>,
         links: &[Link],
-        out: &mut Outbox,
+        out: &mut Output,
     ) {
         if self.election.as_mut().is_some_and(|election| election.set_bridged(bridged)) {
             self.select_roles(now, links, out);
         }
     }
 
-    /// Takes the carried times from a Sync that has been under way for `since_origin` of this domain's time.
-    pub(super) fn take_alternates(
+    /// Updates the bridged times from a Follow_Up's TLVs. `since_origin` is the time from its preciseOriginTimestamp to
+    /// the Sync's ingress.
+    pub(super) fn receive_alternates(
         &mut self,
-        carrier: &Fix,
+        carrier: &SyncMeasurement,
         since_origin: Span,
         alternates: &[AlternateTime],
-        out: &mut Outbox,
+        out: &mut Output,
     ) {
-        for carried in &mut self.carried {
-            let Some(alternate) = alternates.iter().find(|alternate| alternate.domain == carried.domain) else {
-                carried.missed = carried.missed.saturating_add(1);
-                if carried.missed >= self.settings.sync_receipt_timeout {
-                    carried.keeper.lose("the time bridge stopped sending it", out);
+        for bridged in &mut self.bridged_times {
+            let Some(alternate) = alternates.iter().find(|alternate| alternate.domain == bridged.domain) else {
+                bridged.missed = bridged.missed.saturating_add(1);
+                if bridged.missed >= self.settings.sync_receipt_timeout {
+                    bridged.clock.enter_holdover("the time bridge stopped sending it", out);
                 }
                 continue;
             };
             let over_carrier = Rate::from_scaled(alternate.scaled_rate_offset, 0);
-            let fix = Fix {
+            let measurement = SyncMeasurement {
                 time: alternate.time + over_carrier.scale(since_origin),
                 rate: over_carrier.times(carrier.rate),
                 grandmaster: alternate.grandmaster,
                 time_base_indicator: alternate.time_base_indicator,
                 ..*carrier
             };
-            carried.keeper.take(&fix, out);
-            (carried.grandmaster, carried.missed) =
+            bridged.clock.update(&measurement, out);
+            (bridged.grandmaster, bridged.missed) =
                 (Some((alternate.grandmaster, alternate.steps_removed.saturating_add(1))), 0);
         }
     }
 }
 
-impl Draft {
+impl PendingFollowUp {
     /// Adds the time of `domain` as it was at the Sync's `egress`, unless that time is not synchronized.
-    pub(crate) fn bridge(&mut self, domain: u8, source: Known<'_>, egress: LocalTime) {
-        let (Some(clock), Some((grandmaster, steps_removed))) = (source.keeper.healthy_clock(), source.grandmaster)
-        else {
+    pub(crate) fn bridge(&mut self, domain: u8, source: TimeView<'_>, egress: LocalTime) {
+        let (Some(clock), Some((grandmaster, steps_removed))) = (source.clock.synced_time(), source.grandmaster) else {
             return;
         };
         let scaled_rate_offset = rate::scaled(clock.rate_at(egress).over(self.rate).offset);
         let time = clock.read(egress).unfiltered() - Rate::from_scaled(scaled_rate_offset, 0).scale(self.correction());
-        let time_base_indicator = source.keeper.jumps();
+        let time_base_indicator = source.clock.step_count();
         let alternates = &mut self.follow_up.alternates;
         alternates.retain(|passed| passed.domain != domain);
         alternates.push(AlternateTime {

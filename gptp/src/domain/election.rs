@@ -1,8 +1,8 @@
-//! Announce in both directions: keeps what each port has heard, and tells the time transmitter ports' neighbors.
+//! Receives, stores and sends Announce (PortAnnounceReceive, PortAnnounceInformation and PortAnnounceTransmit).
 
-use super::btca::{self, Choice, PriorityVector};
+use super::btca::{self, PriorityVector, Selection};
 use crate::interval::{self, Periodic};
-use crate::outbox::Outbox;
+use crate::output::Output;
 use crate::wire::{AlternateGrandmaster, Announce, Body, Header, Message, SystemIdentity};
 use crate::{
     Cause, ClockIdentity, Discard, DomainConfig, Event, EventKind, EventValue, PortIdentity, PortRole, Settings, Span,
@@ -12,9 +12,10 @@ use crate::{
 /// An Announce with this many steps removed, or more, is refused.
 const MAX_STEPS_REMOVED: u16 = 255;
 
-/// News goes out at once, but only this often between two periodic Announces.
-const BURST: u8 = 16;
+/// New information is announced at once, but at most this many times between two periodic Announces.
+const MAX_IMMEDIATE_ANNOUNCES: u8 = 16;
 
+// The clock quality and `timeSource` that every system announces.
 const UNKNOWN_ACCURACY: u8 = 0xfe;
 const UNKNOWN_VARIANCE: u16 = 0x436a;
 const INTERNAL_OSCILLATOR: u8 = 0xa0;
@@ -34,8 +35,9 @@ pub fn system_identity(settings: &Settings, priority1: Option<u8>, clock: ClockI
     }
 }
 
+/// The Announce that a port's priority vector comes from.
 #[derive(Clone, Debug)]
-struct Heard {
+struct ReceivedAnnounce {
     vector: PriorityVector,
     announce: Announce,
     flags: u16,
@@ -44,12 +46,14 @@ struct Heard {
 
 #[derive(Debug)]
 struct Port {
-    heard: Option<Heard>,
+    received: Option<ReceivedAnnounce>,
     /// Runs while the port is a time transmitter.
     timer: Periodic,
     sequence: u16,
-    has_news: bool,
-    burst_left: u8,
+    /// newInfo: an Announce is waiting to be sent.
+    new_info: bool,
+    /// How many more Announces may be sent before the next periodic one.
+    immediate_left: u8,
     reported_too_far: bool,
 }
 
@@ -60,8 +64,8 @@ pub(super) struct Election {
     interval: Span,
     receipt_timeout: u32,
     ports: Vec<Port>,
-    choice: Choice,
-    /// What the time transmitter ports say, and the flags of its header.
+    selection: Selection,
+    /// The Announce that the time transmitter ports send, and its header flags.
     announce: (Announce, u16),
     /// The grandmasters whose time this system bridges into the domain.
     bridged: Vec<AlternateGrandmaster>,
@@ -73,11 +77,11 @@ impl Election {
         let settings = &system.settings;
         let own = system_identity(settings, domain.priority1, system.identity);
         let port = |_| Port {
-            heard: None,
+            received: None,
             timer: Periodic::new(settings.announce_interval),
             sequence: 0,
-            has_news: false,
-            burst_left: BURST,
+            new_info: false,
+            immediate_left: MAX_IMMEDIATE_ANNOUNCES,
             reported_too_far: false,
         };
         Self {
@@ -86,34 +90,34 @@ impl Election {
             interval: settings.announce_interval,
             receipt_timeout: settings.announce_receipt_timeout,
             ports: system.ports.iter().map(port).collect(),
-            choice: btca::choose(own, std::iter::empty()),
+            selection: btca::select(own, std::iter::empty()),
             announce: Default::default(),
             bridged: Vec::new(),
             reported_long_path: false,
         }
     }
 
-    /// The Announce that the system has chosen to pass on.
+    /// The Announce that the time transmitter ports send.
     pub(super) fn announce(&self) -> &Announce {
         &self.announce.0
     }
 
-    /// The port whose Syncs count on `port`.
+    /// The neighbor port from which `port` accepts Syncs.
     pub(super) fn parent(&self, port: usize) -> Option<PortIdentity> {
-        self.ports[port].heard.as_ref().map(|heard| heard.vector.source)
+        self.ports[port].received.as_ref().map(|received| received.vector.source)
     }
 
     pub(super) fn timer(&mut self, port: usize) -> &mut Periodic {
         &mut self.ports[port].timer
     }
 
-    /// Tells whether that changed anything.
+    /// Sets the bridged grandmasters to announce. Returns whether they changed.
     pub(super) fn set_bridged(&mut self, bridged: Vec<AlternateGrandmaster>) -> bool {
         std::mem::replace(&mut self.bridged, bridged) != self.bridged
     }
 
-    pub(super) fn forget(&mut self, port: usize) {
-        self.ports[port].heard = None;
+    pub(super) fn drop_announce(&mut self, port: usize) {
+        self.ports[port].received = None;
     }
 
     pub(super) fn receive(
@@ -122,13 +126,13 @@ impl Election {
         port: usize,
         header: &Header,
         announce: Announce,
-        out: &mut Outbox,
+        out: &mut Output,
     ) -> Result<(), Discard> {
         let own = &mut self.ports[port];
         let has_looped = announce.path_trace.iter().flatten().any(|&clock| clock == self.own.clock);
         if has_looped || announce.steps_removed >= MAX_STEPS_REMOVED {
-            // The sender's earlier word no longer holds either.
-            own.heard.take_if(|heard| heard.vector.source == header.source);
+            // This Announce supersedes the sender's earlier one, so drop that too.
+            own.received.take_if(|received| received.vector.source == header.source);
             if !has_looped && !std::mem::replace(&mut own.reported_too_far, true) {
                 let detail = "an Announce from 255 steps away was refused, so the nodes from here on elect a grandmaster of their own";
                 let event = Event::new(EventKind::ProtocolLimit, detail).on_port(port).in_domain(self.domain);
@@ -141,63 +145,67 @@ impl Election {
             steps_removed: announce.steps_removed,
             source: header.source,
         };
-        if own.heard.as_ref().is_some_and(|heard| heard.vector.source != header.source && heard.vector < vector) {
+        if own
+            .received
+            .as_ref()
+            .is_some_and(|received| received.vector.source != header.source && received.vector < vector)
+        {
             return Err(Discard::WrongSource);
         }
-        // If this port stays the time transmitter, the neighbor has yet to hear why.
-        own.has_news = true;
+        // If this port stays a time transmitter, answer with our better Announce.
+        own.new_info = true;
         let interval = interval::from_log(header.log_interval).unwrap_or(self.interval);
         let expires = now + interval * self.receipt_timeout;
-        own.heard = Some(Heard { vector, announce, flags: header.flags & TIME_PROPERTIES, expires });
+        own.received = Some(ReceivedAnnounce { vector, announce, flags: header.flags & TIME_PROPERTIES, expires });
         Ok(())
     }
 
-    /// Runs the algorithm, and gives the outcome with the role of each port.
-    pub(super) fn elect(&mut self, now: Uptime, usable: &[bool], out: &mut Outbox) -> (Choice, Vec<PortRole>) {
-        for (port, _) in self.ports.iter_mut().zip(usable).filter(|(_, usable)| !**usable) {
-            port.heard = None;
+    /// Runs the BTCA. Returns the selection and the role of each port.
+    pub(super) fn elect(&mut self, now: Uptime, as_capable: &[bool], out: &mut Output) -> (Selection, Vec<PortRole>) {
+        for (port, _) in self.ports.iter_mut().zip(as_capable).filter(|(_, as_capable)| !**as_capable) {
+            port.received = None;
             port.timer.reset(now);
         }
-        let vector = |port: &Port| port.heard.as_ref().map(|heard| heard.vector);
-        self.choice = btca::choose(self.own, self.ports.iter().map(vector));
-        let announce = self.compose(out);
+        let vector = |port: &Port| port.received.as_ref().map(|received| received.vector);
+        self.selection = btca::select(self.own, self.ports.iter().map(vector));
+        let announce = self.build_announce(out);
         let changed = announce != self.announce;
         self.announce = announce;
-        let mut roles = Vec::with_capacity(usable.len());
-        for (index, (port, &usable)) in self.ports.iter_mut().zip(usable).enumerate() {
-            let role = if usable {
-                self.choice.role(index, out.port_identity(index), vector(port))
+        let mut roles = Vec::with_capacity(as_capable.len());
+        for (index, (port, &as_capable)) in self.ports.iter_mut().zip(as_capable).enumerate() {
+            let role = if as_capable {
+                self.selection.role(index, out.port_identity(index), vector(port))
             } else {
                 PortRole::Disabled
             };
             if role == PortRole::TimeTransmitter {
-                // The neighbor will fall silent, so what it said would only go stale.
-                port.heard = None;
-                port.has_news |= changed || !port.timer.is_running();
+                // The neighbor will stop announcing, so its stored information would only time out.
+                port.received = None;
+                port.new_info |= changed || !port.timer.is_running();
                 if !port.timer.is_running() {
                     port.timer.start(now + port.timer.interval());
                 }
             } else {
                 port.timer.stop();
-                (port.has_news, port.burst_left) = (false, BURST);
+                (port.new_info, port.immediate_left) = (false, MAX_IMMEDIATE_ANNOUNCES);
             }
             roles.push(role);
         }
         for port in 0..self.ports.len() {
-            if self.ports[port].burst_left > 0 {
-                self.send_news(port, out);
+            if self.ports[port].immediate_left > 0 {
+                self.send_if_new_info(port, out);
             }
         }
-        (self.choice, roles)
+        (self.selection, roles)
     }
 
-    fn compose(&mut self, out: &mut Outbox) -> (Announce, u16) {
-        let heard = self.choice.upstream.and_then(|port| self.ports[port].heard.as_ref());
-        let from_here =
+    fn build_announce(&mut self, out: &mut Output) -> (Announce, u16) {
+        let received = self.selection.upstream.and_then(|port| self.ports[port].received.as_ref());
+        let as_grandmaster =
             || Announce { time_source: INTERNAL_OSCILLATOR, path_trace: Some(Vec::new()), ..Announce::default() };
         let (mut announce, flags) =
-            heard.map_or_else(|| (from_here(), 0), |heard| (heard.announce.clone(), heard.flags));
-        (announce.grandmaster, announce.steps_removed) = (self.choice.grandmaster, self.choice.steps_removed);
+            received.map_or_else(|| (as_grandmaster(), 0), |received| (received.announce.clone(), received.flags));
+        (announce.grandmaster, announce.steps_removed) = (self.selection.grandmaster, self.selection.steps_removed);
         announce.alternates.retain(|passed| self.bridged.iter().all(|own| own.domain != passed.domain));
         announce.alternates.extend(&self.bridged);
         let room = announce.path_trace_room();
@@ -214,13 +222,14 @@ impl Election {
         (announce, flags)
     }
 
-    /// Sends an Announce if the port has news. It goes before any Sync, lest one grandmaster's time pass for another's.
-    pub(super) fn send_news(&mut self, port: usize, out: &mut Outbox) {
+    /// Sends an Announce if newInfo is set. Call it before sending a Sync, or the neighbor could attribute the new
+    /// grandmaster's time to the old one.
+    pub(super) fn send_if_new_info(&mut self, port: usize, out: &mut Output) {
         let own = &mut self.ports[port];
-        if !std::mem::take(&mut own.has_news) || own.timer.is_silenced() {
+        if !std::mem::take(&mut own.new_info) || own.timer.is_stopped_by_neighbor() {
             return;
         }
-        (own.sequence, own.burst_left) = (own.sequence.wrapping_add(1), own.burst_left.saturating_sub(1));
+        (own.sequence, own.immediate_left) = (own.sequence.wrapping_add(1), own.immediate_left.saturating_sub(1));
         let header = Header {
             flags: self.announce.1,
             log_interval: own.timer.log(),
@@ -229,12 +238,12 @@ impl Election {
         out.send(port, &Message { header, body: Body::Announce(self.announce.0.clone()) }, Cause::Own, None);
     }
 
-    /// Forgets the neighbors that fell silent, and tells whether there were any.
-    pub(super) fn expire(&mut self, now: Uptime, out: &mut Outbox) -> bool {
+    /// Drops the information whose Announce receipt timeout has expired. Returns whether there was any.
+    pub(super) fn expire(&mut self, now: Uptime, out: &mut Output) -> bool {
         let mut any = false;
         for (index, port) in self.ports.iter_mut().enumerate() {
-            if let Some(heard) = port.heard.take_if(|heard| heard.expires <= now) {
-                let event = Event::new(EventKind::AnnounceTimeout, format!("from {}", heard.vector.source));
+            if let Some(received) = port.received.take_if(|received| received.expires <= now) {
+                let event = Event::new(EventKind::AnnounceTimeout, format!("from {}", received.vector.source));
                 out.event(event.on_port(index).in_domain(self.domain));
                 any = true;
             }
@@ -242,26 +251,27 @@ impl Election {
         any
     }
 
-    pub(super) fn send_periodic(&mut self, now: Uptime, out: &mut Outbox) {
+    pub(super) fn send_periodic(&mut self, now: Uptime, out: &mut Output) {
         for index in 0..self.ports.len() {
             let port = &mut self.ports[index];
             if port.timer.fire(now) {
-                (port.has_news, port.burst_left) = (true, BURST);
-                self.send_news(index, out);
+                (port.new_info, port.immediate_left) = (true, MAX_IMMEDIATE_ANNOUNCES);
+                self.send_if_new_info(index, out);
             }
         }
     }
 
     pub(super) fn deadline(&self) -> Uptime {
-        let earliest =
-            |port: &Port| port.timer.deadline().min(port.heard.as_ref().map_or(Uptime::NEVER, |heard| heard.expires));
+        let earliest = |port: &Port| {
+            port.timer.deadline().min(port.received.as_ref().map_or(Uptime::NEVER, |received| received.expires))
+        };
         self.ports.iter().map(earliest).min().unwrap_or(Uptime::NEVER)
     }
 
     pub(super) fn postpone(&mut self, by: Span) {
         for port in &mut self.ports {
             port.timer.postpone(by);
-            port.heard.iter_mut().for_each(|heard| heard.expires = heard.expires + by);
+            port.received.iter_mut().for_each(|received| received.expires = received.expires + by);
         }
     }
 }

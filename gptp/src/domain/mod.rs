@@ -1,4 +1,7 @@
-//! One PTP instance: a system's part in one domain. This file settles its roles and runs its timers.
+//! One PTP Instance: a system's part in one domain.
+//!
+//! This file applies the port roles, whether elected (PortStateSelection) or fixed (PortStateSettingExt), and runs the
+//! timers, among them the Sync receipt timeout of PortSyncSyncReceive.
 
 mod bridge;
 mod btca;
@@ -8,21 +11,24 @@ mod receive;
 mod send;
 mod signaling;
 
-use self::bridge::Carried;
-pub(crate) use self::bridge::Known;
+use self::bridge::BridgedTime;
+pub(crate) use self::bridge::TimeView;
 use self::election::Election;
 pub use self::election::system_identity;
 use self::receive::Receiver;
-use self::send::{Draft, Origin, OwnTimeBase, Sender};
+use self::send::{OwnTimeBase, PendingFollowUp, PortSyncSync, Sender};
 use self::signaling::PortSignaling;
-use crate::clock::Timekeeper;
+use crate::clock::DomainClock;
 use crate::link::Link;
-use crate::outbox::Outbox;
+use crate::output::Output;
 use crate::wire::{Announce, Header, IntervalRequest};
 use crate::{
     ClockIdentity, Discard, Event, EventKind, EventValue, PortRole, Roles, Settings, Span, SystemConfig, Uptime,
     interval,
 };
+
+/// The `priority1` of a system that cannot be grandmaster.
+const NOT_GRANDMASTER_CAPABLE: u8 = 255;
 
 #[derive(Debug)]
 struct Port {
@@ -36,7 +42,7 @@ struct Port {
 #[derive(Debug)]
 pub(crate) struct Domain {
     pub(crate) number: u8,
-    /// Its place among the system's domains.
+    /// Its index in the system's list of domains.
     index: u8,
     /// The domains whose time this system bridges into it.
     pub(crate) bridge_from: Vec<u8>,
@@ -46,20 +52,22 @@ pub(crate) struct Domain {
     noise_bound: Span,
     wanted_intervals: Option<IntervalRequest>,
     ports: Vec<Port>,
-    /// With fixed roles there is none.
+    /// `None` with fixed roles.
     election: Option<Election>,
     /// The grandmaster and the hops to it, if there is one.
     grandmaster: Option<(ClockIdentity, u16)>,
+    /// The time receiver port.
     upstream: Option<usize>,
     is_grandmaster: bool,
     own_time_base: OwnTimeBase,
-    /// On a grandmaster that takes its time from another domain, that domain's count of jumps.
-    source_jumps: Option<u16>,
+    /// On a grandmaster that takes its time from another domain: how often that domain's time has stepped.
+    source_step_count: Option<u16>,
     receiver: Receiver,
     /// The last Sync from upstream, until it times out.
-    latest: Option<Origin>,
-    pub(crate) keeper: Timekeeper,
-    carried: Vec<Carried>,
+    latest: Option<PortSyncSync>,
+    pub(crate) clock: DomainClock,
+    /// The times of other domains that arrive in this domain's Follow_Ups.
+    bridged_times: Vec<BridgedTime>,
 }
 
 impl Domain {
@@ -88,14 +96,14 @@ impl Domain {
             upstream: None,
             is_grandmaster: false,
             own_time_base: OwnTimeBase::default(),
-            source_jumps: None,
+            source_step_count: None,
             receiver: Receiver::new(system),
             latest: None,
-            keeper: Timekeeper::new(config.number, system),
-            carried: config
+            clock: DomainClock::new(config.number, system),
+            bridged_times: config
                 .carries
                 .iter()
-                .map(|&domain| Carried::new(domain, Timekeeper::new(domain, system)))
+                .map(|&domain| BridgedTime::new(domain, DomainClock::new(domain, system)))
                 .collect(),
         }
     }
@@ -108,26 +116,27 @@ impl Domain {
         self.ports[port].role
     }
 
-    /// Whether a port is asCapable in this domain. Only domain 0 can do without the neighbor's word.
-    fn is_usable(&self, port: usize, links: &[Link]) -> bool {
+    /// Whether a port is asCapable in this domain. Outside domain 0 that needs the neighbor's gPTP-capable TLV.
+    fn is_as_capable(&self, port: usize, links: &[Link]) -> bool {
         self.has_port(port)
             && links[port].as_capable()
             && (self.number == 0 || self.ports[port].signaling.neighbor_is_capable())
     }
 
-    /// Settles the roles again, after anything that they rest on has changed.
-    pub(crate) fn select_roles(&mut self, now: Uptime, links: &[Link], out: &mut Outbox) {
-        self.follow_links(now, links);
-        let usable: Vec<bool> = (0..self.ports.len()).map(|port| self.is_usable(port, links)).collect();
+    /// Recomputes the port roles. Call it after asCapable or the received Announce information has changed.
+    pub(crate) fn select_roles(&mut self, now: Uptime, links: &[Link], out: &mut Output) {
+        self.track_as_capable(now, links);
+        let as_capable: Vec<bool> = (0..self.ports.len()).map(|port| self.is_as_capable(port, links)).collect();
         let (grandmaster, roles) = match &mut self.election {
             Some(election) => {
-                let (choice, roles) = election.elect(now, &usable, out);
-                let is_present = choice.grandmaster.priority1 != u8::MAX;
-                (is_present.then_some((choice.grandmaster.clock, choice.steps_removed)), roles)
+                let (selection, roles) = election.elect(now, &as_capable, out);
+                let gm_present = selection.grandmaster.priority1 != NOT_GRANDMASTER_CAPABLE;
+                (gm_present.then_some((selection.grandmaster.clock, selection.steps_removed)), roles)
             }
             None => {
-                let role = |(port, usable): (&Port, &bool)| if *usable { port.configured } else { PortRole::Disabled };
-                (self.grandmaster, self.ports.iter().zip(&usable).map(role).collect::<Vec<_>>())
+                let role =
+                    |(port, as_capable): (&Port, &bool)| if *as_capable { port.configured } else { PortRole::Disabled };
+                (self.grandmaster, self.ports.iter().zip(&as_capable).map(role).collect::<Vec<_>>())
             }
         };
         let upstream = roles.iter().position(|&role| role == PortRole::TimeReceiver);
@@ -145,8 +154,8 @@ impl Domain {
         }
     }
 
-    /// Starts signaling on links that became asCapable, and forgets the neighbors of those that stopped.
-    fn follow_links(&mut self, now: Uptime, links: &[Link]) {
+    /// Starts Signaling on ports that became asCapable, and drops what the neighbor signaled on those that lost it.
+    fn track_as_capable(&mut self, now: Uptime, links: &[Link]) {
         let signals = self.has_anything_to_signal();
         for (port, link) in self.ports.iter_mut().zip(links).filter(|(port, _)| port.configured != PortRole::Disabled) {
             match (std::mem::replace(&mut port.link_was_capable, link.as_capable()), link.as_capable()) {
@@ -160,15 +169,16 @@ impl Domain {
         }
     }
 
+    /// Records the grandmaster and the time receiver port, and restarts synchronization if either changed.
     fn change_source(
         &mut self,
         now: Uptime,
         grandmaster: Option<(ClockIdentity, u16)>,
         upstream: Option<usize>,
-        out: &mut Outbox,
+        out: &mut Output,
     ) {
         let is_new = grandmaster.map(|(clock, _)| clock) != self.grandmaster.map(|(clock, _)| clock);
-        let leads = grandmaster.is_some_and(|(_, steps_removed)| steps_removed == 0);
+        let is_grandmaster = grandmaster.is_some_and(|(_, steps_removed)| steps_removed == 0);
         self.grandmaster = grandmaster;
         if is_new {
             let detail = grandmaster.map_or("none".into(), |(clock, steps)| format!("{clock}, {steps} steps removed"));
@@ -184,26 +194,27 @@ impl Domain {
             };
             self.lose_source(reason, out);
             if upstream.is_some() && grandmaster.is_some() && self.election.is_some() {
-                // The first Sync has further to come than the Announce had.
+                // Allow extra time for the first Sync: it has to come all the way from the new grandmaster, while the
+                // Announce came from the neighbor.
                 let announce_timeout = self.settings.announce_interval * self.settings.announce_receipt_timeout;
                 self.receiver.deadline =
                     now + announce_timeout + self.settings.sync_interval * self.settings.sync_receipt_timeout;
             }
             self.upstream = upstream;
         }
-        if leads && !self.is_grandmaster {
-            self.own_time_base.change(self.keeper.clock().copied(), Span::ZERO);
-            self.keeper.take_over(out);
+        if is_grandmaster && !self.is_grandmaster {
+            self.own_time_base.change(self.clock.current().copied(), Span::ZERO);
+            self.clock.become_grandmaster(out);
         }
-        self.is_grandmaster = leads;
+        self.is_grandmaster = is_grandmaster;
     }
 
-    fn lose_source(&mut self, reason: &str, out: &mut Outbox) {
+    fn lose_source(&mut self, reason: &str, out: &mut Output) {
         self.receiver.reset(self.upstream, out);
         self.latest = None;
         self.ports.iter_mut().for_each(|port| port.sender.stop());
-        self.keeper.lose(reason, out);
-        self.carried.iter_mut().for_each(|carried| carried.keeper.lose(reason, out));
+        self.clock.enter_holdover(reason, out);
+        self.bridged_times.iter_mut().for_each(|bridged| bridged.clock.enter_holdover(reason, out));
     }
 
     pub(crate) fn handle_announce(
@@ -213,9 +224,9 @@ impl Domain {
         header: &Header,
         announce: Announce,
         links: &[Link],
-        out: &mut Outbox,
+        out: &mut Output,
     ) -> Result<(), Discard> {
-        if !self.is_usable(port, links) {
+        if !self.is_as_capable(port, links) {
             return Err(Discard::NotAsCapable);
         }
         let outcome = self.election.as_mut().ok_or(Discard::WrongRole)?.receive(now, port, header, announce, out);
@@ -223,40 +234,40 @@ impl Domain {
         outcome
     }
 
-    /// The local clock, which is a grandmaster's time, was stepped.
+    /// Handles a step of the local clock. On a grandmaster that changes the time base.
     pub(crate) fn handle_source_step(&mut self, by: Span) {
         if self.is_grandmaster {
             self.own_time_base.change(None, by);
-            self.keeper.note_jump();
+            self.clock.count_step();
         }
     }
 
-    /// On a grandmaster, gives out `source`'s time from now on, if that is synchronized.
-    pub(crate) fn take_time_from(&mut self, source: &Timekeeper, out: &mut Outbox) {
-        let Some(clock) = source.healthy_clock().filter(|_| self.is_grandmaster) else {
+    /// On a grandmaster, distributes `source`'s time from now on, if that is synchronized. Hot standby uses this.
+    pub(crate) fn take_time_from(&mut self, source: &DomainClock, out: &mut Output) {
+        let Some(clock) = source.synced_time().filter(|_| self.is_grandmaster) else {
             return;
         };
-        if self.source_jumps.replace(source.jumps()) != Some(source.jumps()) {
-            self.own_time_base.change(self.keeper.clock().copied(), Span::ZERO);
-            self.keeper.jump_to_lead(Some(*clock), out);
+        if self.source_step_count.replace(source.step_count()) != Some(source.step_count()) {
+            self.own_time_base.change(self.clock.current().copied(), Span::ZERO);
+            self.clock.step_as_grandmaster(Some(*clock), out);
         } else {
-            self.keeper.lead(Some(*clock), out);
+            self.clock.act_as_grandmaster(Some(*clock), out);
         }
     }
 
-    pub(crate) fn handle_timeout(&mut self, now: Uptime, links: &[Link], out: &mut Outbox) {
-        let mut changed = self.signaling_timeout(now, out);
+    pub(crate) fn handle_timeout(&mut self, now: Uptime, links: &[Link], out: &mut Output) {
+        let mut reselect = self.signaling_timeout(now, out);
         if self.receiver.deadline <= now {
             let event = Event::new(EventKind::SyncTimeout, "no Sync within the receipt timeout");
             out.event(event.on_port(self.upstream).in_domain(self.number));
             self.lose_source("Sync stopped arriving", out);
             if let (Some(election), Some(port)) = (&mut self.election, self.upstream) {
-                election.forget(port);
-                changed = true;
+                election.drop_announce(port);
+                reselect = true;
             }
         }
-        changed |= self.election.as_mut().is_some_and(|election| election.expire(now, out));
-        if changed {
+        reselect |= self.election.as_mut().is_some_and(|election| election.expire(now, out));
+        if reselect {
             self.select_roles(now, links, out);
         }
         if let Some(election) = &mut self.election {

@@ -1,12 +1,13 @@
-//! The time receiver port: turns a Sync and its Follow_Up into grandmaster time and a rate ratio.
+//! The time receiver port (MDSyncReceiveSM and PortSyncSyncReceive): computes grandmaster time and the rate ratio from
+//! a Sync and its Follow_Up.
 
-use super::pairing::{Arrival, Pair, Pairing};
-use super::{Domain, send::Origin};
-use crate::clock::Fix;
+use super::pairing::{Pair, Pairing, ReceivedSync};
+use super::{Domain, send::PortSyncSync};
+use crate::clock::SyncMeasurement;
 use crate::interval;
 use crate::link::Link;
-use crate::outbox::Outbox;
-use crate::rate::{Offset, Point, Rate, RateEstimator, SlopeWindow};
+use crate::output::Output;
+use crate::rate::{OffsetReading, Point, Rate, RateEstimator, SlopeWindow};
 use crate::wire::{FollowUp, Header};
 use crate::{Discard, Event, EventKind, EventValue, LocalTime, PortRole, RateRatioMethod, Span, SystemConfig, Uptime};
 
@@ -21,6 +22,7 @@ pub(super) struct Receiver {
     upstream_drift: SlopeWindow,
     /// The upstream's Sync interval.
     interval: Span,
+    /// When the Sync receipt timeout expires.
     pub(super) deadline: Uptime,
     reported_out_of_range: bool,
 }
@@ -38,16 +40,16 @@ impl Receiver {
         }
     }
 
-    /// Forgets the source behind `port`.
-    pub(super) fn reset(&mut self, port: Option<usize>, out: &mut Outbox) {
+    /// Drops all state of the source on `port`.
+    pub(super) fn reset(&mut self, port: Option<usize>, out: &mut Output) {
         if let Some(port) = port {
             self.pairing.clear(port, out);
         }
-        self.forget_rates();
+        self.reset_rates();
         self.deadline = Uptime::NEVER;
     }
 
-    fn forget_rates(&mut self) {
+    fn reset_rates(&mut self) {
         self.sync_rate.reset();
         self.upstream_drift.clear();
     }
@@ -65,15 +67,15 @@ impl Domain {
         }
     }
 
-    /// Takes a Sync, which completes a pair if its Follow_Up overtook it.
+    /// Handles a Sync. Returns a pair if its Follow_Up has already arrived.
     #[inline]
-    pub(crate) fn take_sync(
+    pub(crate) fn receive_sync(
         &mut self,
         now: Uptime,
         port: usize,
         header: &Header,
         ingress: LocalTime,
-        out: &mut Outbox,
+        out: &mut Output,
     ) -> Result<Option<Pair>, Discard> {
         self.check_source(port, header)?;
         if !header.is_two_step() {
@@ -82,39 +84,39 @@ impl Domain {
         // The configured interval is the more exact where it is not a power of two.
         let stated = interval::from_log(header.log_interval).filter(|_| header.log_interval != self.sync_log_interval);
         self.receiver.interval = stated.unwrap_or(self.settings.sync_interval);
-        let sync = Arrival { header: *header, ingress, uptime: now };
-        self.receiver.pairing.take_sync(port, sync, self.receiver.interval, out)
+        let sync = ReceivedSync { header: *header, ingress, uptime: now };
+        self.receiver.pairing.receive_sync(port, sync, self.receiver.interval, out)
     }
 
     #[inline]
-    pub(crate) fn take_follow_up(
+    pub(crate) fn receive_follow_up(
         &mut self,
         now: Uptime,
         port: usize,
         header: &Header,
         follow_up: FollowUp,
-        out: &mut Outbox,
+        out: &mut Output,
     ) -> Result<Option<Pair>, Discard> {
         self.check_source(port, header)?;
-        self.receiver.pairing.take_follow_up(now, port, header, follow_up, out)
+        self.receiver.pairing.receive_follow_up(now, port, header, follow_up, out)
     }
 
-    /// Takes the time from a pair and passes it on. If it `aligns`, the link's requests may be timed by it.
+    /// Updates the time from a pair, and relays the Sync. With `may_align`, `pdelay_align` follows this domain's Syncs.
     pub(crate) fn synchronize(
         &mut self,
         now: Uptime,
         pair: Pair,
         link: &mut Link,
-        aligns: bool,
-        out: &mut Outbox,
+        may_align: bool,
+        out: &mut Output,
     ) -> Result<(), Discard> {
         let Pair { sync, correction, follow_up } = pair;
         let information = follow_up.information.ok_or(Discard::Malformed)?;
         let measured = link.estimate(sync.uptime).ok_or(Discard::NotAsCapable)?;
-        // With fixed roles and no configured grandmaster, the neighbor is all that is known of it.
+        // With fixed roles and no configured grandmaster, treat the neighbor as the grandmaster.
         let (grandmaster, steps_removed) = self.grandmaster.unwrap_or((sync.header.source.clock, 1));
-        if self.keeper.is_new_time_base(grandmaster, information.time_base.indicator) {
-            self.receiver.forget_rates();
+        if self.clock.is_new_time_base(grandmaster, information.time_base.indicator) {
+            self.receiver.reset_rates();
         }
         let upstream = self.upstream_rate(sync.uptime, information.scaled_rate_offset, &follow_up);
         let correction = correction
@@ -123,16 +125,19 @@ impl Domain {
         let time = follow_up.origin + correction;
 
         let mut rate = upstream.times(measured.rate);
-        let borrowed = link.borrowed_rate();
-        if self.settings.rate_ratio == RateRatioMethod::Sync || borrowed.is_some() {
+        let neighbor_rate = link.rate_from_syncs();
+        if self.settings.rate_ratio == RateRatioMethod::Sync || neighbor_rate.is_some() {
             let from_syncs = &mut self.receiver.sync_rate;
-            from_syncs
-                .take(sync.uptime, Offset { at: sync.ingress, ahead: time.since_epoch() - sync.ingress.since_epoch() });
-            // A half-filled window is noisy, and a chain amplifies that; until it is full the neighbors' ratios serve.
-            rate = from_syncs.rate().filter(|_| from_syncs.is_settled()).unwrap_or(rate);
+            from_syncs.take(
+                sync.uptime,
+                OffsetReading { at: sync.ingress, offset: time.since_epoch() - sync.ingress.since_epoch() },
+            );
+            // A partly filled window is noisy, and a chain amplifies that. Use the neighbor rate ratios until it is
+            // full.
+            rate = from_syncs.rate().filter(|_| from_syncs.is_full()).unwrap_or(rate);
         }
-        if let Some(borrowed) = borrowed {
-            *borrowed = Rate::steady(rate.over(upstream).offset);
+        if let Some(neighbor_rate) = neighbor_rate {
+            *neighbor_rate = Rate::steady(rate.over(upstream).offset);
         }
         if !rate.fits_wire() && !std::mem::replace(&mut self.receiver.reported_out_of_range, true) {
             let detail = format!(
@@ -144,7 +149,7 @@ impl Domain {
         }
 
         let timeout = self.receiver.interval * self.settings.sync_receipt_timeout;
-        let fix = Fix {
+        let measurement = SyncMeasurement {
             ingress: sync.ingress,
             time,
             rate,
@@ -152,13 +157,13 @@ impl Domain {
             time_base_indicator: information.time_base.indicator,
             timeout,
         };
-        self.keeper.take(&fix, out);
-        self.take_alternates(&fix, correction, &follow_up.alternates, out);
+        self.clock.update(&measurement, out);
+        self.receive_alternates(&measurement, correction, &follow_up.alternates, out);
         self.receiver.deadline = now + timeout;
-        if aligns && self.settings.pdelay_align {
+        if may_align && self.settings.pdelay_align {
             link.align(now, sync.uptime, self.receiver.interval);
         }
-        let origin = Origin {
+        let relayed = PortSyncSync {
             timestamp: follow_up.origin,
             correction,
             ingress: sync.ingress,
@@ -169,11 +174,12 @@ impl Domain {
             alternates: follow_up.alternates,
         };
         let has_interval = interval::from_log(sync.header.log_interval).is_some();
-        self.relay(now, origin, if has_interval { sync.header.log_interval } else { self.sync_log_interval }, out);
+        self.relay(now, relayed, if has_interval { sync.header.log_interval } else { self.sync_log_interval }, out);
         Ok(())
     }
 
-    /// The grandmaster's rate over the neighbor's. Its drift counts only when tracking.
+    /// The rate ratio that the neighbor sent: the grandmaster's frequency over the neighbor's. Only the tracked method
+    /// uses its drift.
     fn upstream_rate(&mut self, ingress: Uptime, scaled_offset: i32, follow_up: &FollowUp) -> Rate {
         let steady = Rate::from_scaled(scaled_offset, 0);
         match (self.settings.rate_ratio, follow_up.drift_tracking) {

@@ -1,25 +1,31 @@
-//! The time transmitter ports: Sync, and the Follow_Up that its transmit timestamp completes.
+//! Sends Sync, and its Follow_Up once the transmit timestamp is known (ClockMasterSyncSend, SiteSyncSync,
+//! PortSyncSyncSend and MDSyncSendSM).
 
 use std::collections::VecDeque;
 
 use super::Domain;
 use crate::clock::SynchronizedClock;
 use crate::interval::{self, Periodic};
-use crate::outbox::{Outbox, Purpose};
+use crate::output::{Output, Purpose};
 use crate::rate::{self, Rate};
 use crate::wire::{AlternateTime, Body, DriftTracking, FollowUp, FollowUpInformation, Header, Message, TimeBase};
 use crate::{
     Cause, ClockIdentity, Discard, GrandmasterTime, LocalTime, PortRole, RateRatioMethod, Settings, Span, Token, Uptime,
 };
 
-/// Syncs that may wait for their transmit timestamp at once: twice the longest residence time at the highest rate.
-const IN_FLIGHT: usize = 256;
+/// The most Syncs that may wait for their transmit timestamp. It covers twice the longest residence time at the highest
+/// Sync rate.
+const MAX_IN_FLIGHT: usize = 256;
 
-/// A Sync from upstream, ready to be passed on.
+/// The share by which the local clock and the timers' counter may disagree on a duration without a step.
+const MAX_COUNTER_MISMATCH: f64 = 1e-3;
+
+/// What a time transmitter port needs in order to relay a Sync, like the standard's structure of this name.
 #[derive(Clone, Debug)]
-pub(super) struct Origin {
+pub(super) struct PortSyncSync {
+    /// preciseOriginTimestamp.
     pub(super) timestamp: GrandmasterTime,
-    /// Up to its ingress here.
+    /// The correction up to `ingress`, including the link delay.
     pub(super) correction: Span,
     pub(super) ingress: LocalTime,
     pub(super) uptime: Uptime,
@@ -29,14 +35,14 @@ pub(super) struct Origin {
     pub(super) alternates: Vec<AlternateTime>,
 }
 
-/// One port's part.
+/// The Sync transmitter of one port.
 #[derive(Debug)]
 pub(super) struct Sender {
     /// Runs on a grandmaster, and on a relay port whose interval differs from the upstream's.
     pub(super) timer: Periodic,
     sequence: u16,
-    /// A grandmaster's have no origin.
-    in_flight: VecDeque<(u16, Option<Origin>)>,
+    /// The Syncs that wait for their transmit timestamp, by sequenceId. A grandmaster's own have `None`.
+    in_flight: VecDeque<(u16, Option<PortSyncSync>)>,
 }
 
 impl Sender {
@@ -44,7 +50,8 @@ impl Sender {
         Self { timer: Periodic::new(settings.sync_interval), sequence: 0, in_flight: VecDeque::new() }
     }
 
-    /// Sends no more, not even the Follow_Ups still owed: they would be taken for the next grandmaster's.
+    /// Stops sending. Pending Follow_Ups are dropped too, since the neighbor would attribute them to the next
+    /// grandmaster.
     pub(super) fn stop(&mut self) {
         self.timer.stop();
         self.in_flight.clear();
@@ -55,7 +62,7 @@ impl Sender {
 #[derive(Debug, Default)]
 pub(super) struct OwnTimeBase {
     current: TimeBase,
-    /// The time kept before it, until a transmit timestamp gives an instant at which to compare the two.
+    /// The time before the discontinuity. The next transmit timestamp gives an instant at which to compare the two.
     previous: Option<SynchronizedClock>,
 }
 
@@ -76,28 +83,28 @@ impl OwnTimeBase {
     }
 }
 
-/// A Follow_Up to which time bridges may still add.
-pub(crate) struct Draft {
+/// A Follow_Up to which a time bridge may still add TLVs.
+pub(crate) struct PendingFollowUp {
     port: usize,
     header: Header,
     pub(super) follow_up: FollowUp,
     pub(super) rate: Rate,
 }
 
-impl Draft {
+impl PendingFollowUp {
     pub(super) fn correction(&self) -> Span {
         self.header.correction
     }
 
-    pub(crate) fn send(self, out: &mut Outbox) {
+    pub(crate) fn send(self, out: &mut Output) {
         out.send(self.port, &Message { header: self.header, body: Body::FollowUp(self.follow_up) }, Cause::Own, None);
     }
 }
 
 impl Domain {
-    /// Passes a Sync on at once where the port's interval is the upstream's, and by the port's own timer elsewhere.
-    pub(super) fn relay(&mut self, now: Uptime, origin: Origin, log_interval: i8, out: &mut Outbox) {
-        self.latest = Some(origin);
+    /// Relays a Sync: at once on ports with the upstream's interval (syncLocked), and by their own timer on the others.
+    pub(super) fn relay(&mut self, now: Uptime, sync: PortSyncSync, log_interval: i8, out: &mut Output) {
+        self.latest = Some(sync);
         for index in 0..self.ports.len() {
             let port = &mut self.ports[index];
             if port.role != PortRole::TimeTransmitter {
@@ -108,7 +115,8 @@ impl Domain {
                 timer.stop();
                 self.send_sync(index, Cause::Relay, out);
             } else if !timer.is_running() {
-                // In step with the arrivals, a nanosecond would decide whether a Sync is fresh or a whole interval old.
+                // Start halfway between two arrivals. A timer in phase with them would send either a fresh Sync or one
+                // that is a whole interval old, depending on a nanosecond.
                 let shorter =
                     interval::from_log(log_interval).map_or(timer.interval(), |theirs| theirs.min(timer.interval()));
                 timer.start(now + Span::from_ticks(shorter.ticks() / 2));
@@ -118,10 +126,10 @@ impl Domain {
 
     /// The interval at which a port sends Syncs, if it does.
     pub(crate) fn sync_interval(&self, port: usize) -> Option<Span> {
-        self.ports[port].sender.timer.in_force().filter(|_| self.role(port) == PortRole::TimeTransmitter)
+        self.ports[port].sender.timer.active_interval().filter(|_| self.role(port) == PortRole::TimeTransmitter)
     }
 
-    pub(super) fn send_periodic_syncs(&mut self, now: Uptime, out: &mut Outbox) {
+    pub(super) fn send_periodic_syncs(&mut self, now: Uptime, out: &mut Output) {
         for port in 0..self.ports.len() {
             if self.ports[port].sender.timer.fire(now) {
                 self.send_sync(port, Cause::Own, out);
@@ -129,13 +137,13 @@ impl Domain {
         }
     }
 
-    fn send_sync(&mut self, port: usize, cause: Cause, out: &mut Outbox) {
+    fn send_sync(&mut self, port: usize, cause: Cause, out: &mut Output) {
         if let Some(election) = &mut self.election {
-            election.send_news(port, out);
+            election.send_if_new_info(port, out);
         }
         let sender = &mut self.ports[port].sender;
         sender.sequence = sender.sequence.wrapping_add(1);
-        if sender.in_flight.len() == IN_FLIGHT {
+        if sender.in_flight.len() == MAX_IN_FLIGHT {
             sender.in_flight.pop_front();
         }
         sender.in_flight.push_back((sender.sequence, self.latest.clone()));
@@ -148,13 +156,13 @@ impl Domain {
     }
 
     /// The Follow_Up of the Sync that left at `egress`.
-    pub(crate) fn draft_follow_up(
+    pub(crate) fn prepare_follow_up(
         &mut self,
         now: Uptime,
         token: Token,
         egress: LocalTime,
-        out: &Outbox,
-    ) -> Result<Draft, Discard> {
+        out: &Output,
+    ) -> Result<PendingFollowUp, Discard> {
         let port = usize::from(token.port);
         let sender = &mut self.ports[port].sender;
         let index = sender
@@ -162,44 +170,46 @@ impl Domain {
             .iter()
             .position(|(sequence, _)| *sequence == token.sequence)
             .ok_or(Discard::MissingTimestamp)?;
-        // Older Syncs are overtaken: their Follow_Ups would only set time back.
-        let origin = sender.in_flight.drain(..=index).next_back().and_then(|(_, origin)| origin);
+        // Drop older Syncs that still lack a timestamp: their Follow_Ups would now set time back.
+        let sync = sender.in_flight.drain(..=index).next_back().and_then(|(_, sync)| sync);
         let header = Header { log_interval: sender.timer.log(), ..out.header(port, self.number, token.sequence) };
-        let origin = match origin {
-            Some(origin) => origin,
+        let sync = match sync {
+            Some(sync) => sync,
             None => self.originate(now, egress, out)?,
         };
-        let residence = egress - origin.ingress;
-        // The timers' counter is never stepped, so a residence time that it does not confirm spans a step.
-        let counted = now - origin.uptime;
-        if (residence - counted).abs().nanos() > self.noise_bound.nanos() + counted.abs().nanos() * 1e-3 {
+        let residence = egress - sync.ingress;
+        // The timers' counter never steps. If it disagrees with the residence time, the local clock stepped meanwhile.
+        let by_counter = now - sync.uptime;
+        if (residence - by_counter).abs().nanos()
+            > self.noise_bound.nanos() + by_counter.abs().nanos() * MAX_COUNTER_MISMATCH
+        {
             return Err(Discard::Implausible);
         }
-        let rate = origin.rate.after(residence.secs());
+        let rate = sync.rate.after(residence.secs());
         let drift_tracking = (self.settings.rate_ratio == RateRatioMethod::Tracked).then(|| DriftTracking {
             sync_egress: egress.since_epoch(),
-            grandmaster: origin.grandmaster.0,
-            steps_removed: origin.grandmaster.1,
+            grandmaster: sync.grandmaster.0,
+            steps_removed: sync.grandmaster.1,
             scaled_drift: rate::scaled(rate.drift),
         });
-        let mut alternates = origin.alternates;
+        let mut alternates = sync.alternates;
         alternates.iter_mut().for_each(|alternate| alternate.steps_removed = alternate.steps_removed.saturating_add(1));
         let information =
-            Some(FollowUpInformation { scaled_rate_offset: rate::scaled(rate.offset), time_base: origin.time_base });
-        Ok(Draft {
+            Some(FollowUpInformation { scaled_rate_offset: rate::scaled(rate.offset), time_base: sync.time_base });
+        Ok(PendingFollowUp {
             port,
-            header: Header { correction: origin.correction + origin.rate.scale(residence), ..header },
-            follow_up: FollowUp { origin: origin.timestamp, information, drift_tracking, alternates },
+            header: Header { correction: sync.correction + sync.rate.scale(residence), ..header },
+            follow_up: FollowUp { origin: sync.timestamp, information, drift_tracking, alternates },
             rate,
         })
     }
 
-    /// A grandmaster's Sync, as if it had arrived at the instant it left.
-    fn originate(&mut self, now: Uptime, egress: LocalTime, out: &Outbox) -> Result<Origin, Discard> {
-        let clock = self.keeper.clock().ok_or(Discard::WrongRole)?;
+    /// A grandmaster's own Sync, expressed as one relayed with zero residence time.
+    fn originate(&mut self, now: Uptime, egress: LocalTime, out: &Output) -> Result<PortSyncSync, Discard> {
+        let clock = self.clock.current().ok_or(Discard::WrongRole)?;
         let (time, rate) = (clock.read(egress).filtered(), clock.rate_at(egress));
         let correction = time.since_epoch().fraction();
-        Ok(Origin {
+        Ok(PortSyncSync {
             timestamp: time - correction,
             correction,
             ingress: egress,

@@ -1,22 +1,23 @@
-//! Signaling in one domain: saying and hearing "gPTP-capable", and asking for and granting message intervals.
+//! Signaling in one domain: the gPTP-capable TLV (GptpCapableTransmit and GptpCapableReceive), and requests for message
+//! intervals (SyncIntervalSetting, AnnounceIntervalSetting and LinkDelayIntervalSetting).
 
 use super::Domain;
 use crate::interval::{self, Periodic};
 use crate::link::Link;
-use crate::outbox::Outbox;
+use crate::output::Output;
 use crate::wire::{Body, IntervalRequest, Message, Signaling};
 use crate::{Cause, Discard, Event, EventKind, EventValue, MessageType, PortRole, Settings, Span, Uptime};
 
-/// Intervals without a gPTP-capable TLV before the neighbor no longer counts as capable.
+/// gPtpCapableReceiptTimeout, in intervals.
 const CAPABLE_RECEIPT_TIMEOUT: u32 = 9;
 
-/// One port's part.
+/// The Signaling state of one port.
 #[derive(Debug)]
 pub(super) struct PortSignaling {
-    /// Runs while the link is asCapable and there is something to say.
+    /// Runs while the link is asCapable and there is a TLV to send.
     pub(super) timer: Periodic,
     sequence: u16,
-    /// `NEVER` while the neighbor is not known to be gPTP-capable.
+    /// When the neighbor's last gPTP-capable TLV expires; `NEVER` while there is none.
     pub(super) capable_until: Uptime,
 }
 
@@ -30,8 +31,8 @@ impl PortSignaling {
     }
 }
 
-/// What the settings ask of the upstream neighbor, if anything. For the other intervals it asks for the initial ones
-/// rather than for no change, so that the next request undoes a damaged one.
+/// The interval request to send upstream, if any. Unset intervals are requested as "initial" rather than "no change",
+/// so that the next request undoes the effect of a corrupted one.
 pub(super) fn wanted_intervals(settings: &Settings) -> Option<IntervalRequest> {
     let wanted = [settings.request_pdelay_interval, settings.request_sync_interval, settings.request_announce_interval];
     let [pdelay, sync, announce] =
@@ -46,17 +47,17 @@ pub(super) fn wanted_intervals(settings: &Settings) -> Option<IntervalRequest> {
 
 impl Domain {
     /// Domain 0 with fixed roles is the automotive profile, whose stacks do not know the TLV.
-    fn says_capable(&self) -> bool {
+    fn sends_gptp_capable(&self) -> bool {
         self.number != 0 || self.election.is_some()
     }
 
     pub(super) fn has_anything_to_signal(&self) -> bool {
-        self.says_capable() || self.wanted_intervals.is_some()
+        self.sends_gptp_capable() || self.wanted_intervals.is_some()
     }
 
-    /// Sends what is due, and tells whether a neighbor stopped counting as capable.
-    pub(super) fn signaling_timeout(&mut self, now: Uptime, out: &mut Outbox) -> bool {
-        let (says_capable, mut expired) = (self.says_capable(), false);
+    /// Sends the messages that are due. Returns whether a neighbor's gPTP-capable TLV expired.
+    pub(super) fn signaling_timeout(&mut self, now: Uptime, out: &mut Output) -> bool {
+        let (sends_gptp_capable, mut expired) = (self.sends_gptp_capable(), false);
         for (index, port) in self.ports.iter_mut().enumerate() {
             let own = &mut port.signaling;
             if own.capable_until <= now {
@@ -66,9 +67,10 @@ impl Domain {
             if !own.timer.fire(now) {
                 continue;
             }
-            // Each TLV has a message of its own, since some stacks read only the first. Nothing confirms a request,
-            // so it is repeated.
-            let capable = Signaling { gptp_capable: says_capable.then_some(own.timer.log()), ..Signaling::default() };
+            // Send each TLV in its own message, since some stacks read only the first. Requests are repeated because
+            // they are never acknowledged.
+            let capable =
+                Signaling { gptp_capable: sends_gptp_capable.then_some(own.timer.log()), ..Signaling::default() };
             let interval_request = self.wanted_intervals.filter(|_| port.role == PortRole::TimeReceiver);
             for signaling in [capable, Signaling { interval_request, ..Signaling::default() }] {
                 if signaling != Signaling::default() {
@@ -87,7 +89,7 @@ impl Domain {
         port: usize,
         signaling: &Signaling,
         links: &mut [Link],
-        out: &mut Outbox,
+        out: &mut Output,
     ) -> Result<(), Discard> {
         let own = &mut self.ports[port];
         if let Some(log) = signaling.gptp_capable {
@@ -111,7 +113,9 @@ impl Domain {
         for (message, log, timer) in timers.into_iter().filter_map(|(message, log, timer)| Some((message, log, timer?)))
         {
             match timer.request(now, log) {
-                Ok(true) => out.event(interval_event(message, timer.in_force()).on_port(port).in_domain(self.number)),
+                Ok(true) => {
+                    out.event(interval_event(message, timer.active_interval()).on_port(port).in_domain(self.number))
+                }
                 Ok(false) => {}
                 Err(reason) => outcome = Err(reason),
             }
@@ -121,7 +125,11 @@ impl Domain {
 }
 
 fn capable_event(is_capable: bool) -> Event {
-    let detail = if is_capable { "the neighbor says so" } else { "the neighbor stopped saying so" };
+    let detail = if is_capable {
+        "the neighbor sends the gPTP-capable TLV"
+    } else {
+        "the neighbor's gPTP-capable TLV timed out"
+    };
     Event::new(EventKind::GptpCapable, detail).with(EventValue::GptpCapable(is_capable))
 }
 

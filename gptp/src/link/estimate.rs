@@ -1,38 +1,46 @@
-//! The neighbor rate ratio and the mean link delay, from whole Pdelay exchanges.
+//! Computes neighborRateRatio and meanLinkDelay from complete Pdelay exchanges (computePdelayRateRatio and
+//! computePropTime of MDPdelayReq).
 
 use std::collections::VecDeque;
 
 use super::exchange::Measurement;
-use crate::rate::{Offset, Rate, RateEstimator, Taken};
+use crate::rate::{OffsetReading, Rate, RateEstimator, ReadingOutcome};
 use crate::{RateRatioMethod, Span, SystemConfig, Uptime};
 
-/// Estimates kept for a Sync that is handled late.
+/// How many past estimates are kept, for a Sync that is handled late.
 const HISTORY: usize = 32;
 
 /// A smaller jump of the neighbor's clock is treated as noise.
 const SMALLEST_STEP: Span = Span::from_nanos(200);
 
-/// A drift is not carried further than this from its measurement.
-const DRIFT_REACH_S: f64 = 4.0;
+/// A measured drift is extrapolated for at most this long.
+const MAX_DRIFT_AGE_S: f64 = 4.0;
 
-/// What is known of a link.
+/// The tracker averages over at least one exchange for each of its three states. With fewer it would oscillate.
+const MIN_TRACKED_EXCHANGES: u32 = 3;
+
+/// A single exchange's delay is plausible up to this, or up to the port's threshold if that is higher.
+const PLAUSIBLE_DELAY_NS: f64 = 1e8;
+
+/// The measured properties of a link.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct LinkEstimate {
     /// The neighbor's rate over ours.
     pub(crate) rate: Rate,
-    /// On the neighbor's clock.
+    /// meanLinkDelay, in the neighbor's time base.
     pub(crate) delay_ns: f64,
 }
 
 #[derive(Clone, Copy, Debug)]
 struct Entry {
-    made: Uptime,
+    /// When the exchange ended.
+    measured_at: Uptime,
     /// The instant that the rate holds for.
     rate_at: Uptime,
     estimate: LinkEstimate,
 }
 
-/// What an exchange gave.
+/// The result of one exchange.
 pub(super) enum Outcome {
     /// There is no ratio yet, so no delay either.
     Pending,
@@ -47,10 +55,11 @@ pub(super) enum Outcome {
 #[derive(Clone, Debug)]
 pub(super) struct LinkEstimator {
     rate: RateEstimator,
+    /// Measure the rate from all four timestamps, rather than from t3 and t4 alone.
     two_way: bool,
-    /// For a responder that hides its clock, the ratio that Syncs imply.
-    borrowed_rate: Option<Rate>,
-    /// A single delay further from zero than this is not a delay.
+    /// The neighbor rate ratio derived from Syncs. It is set only if the responder sends no timestamps.
+    rate_from_syncs: Option<Rate>,
+    /// An exchange whose delay is larger than this, of either sign, is discarded.
     plausible_ns: f64,
     window: usize,
     delays: VecDeque<f64>,
@@ -63,9 +72,8 @@ impl LinkEstimator {
         let settings = &config.settings;
         let two_way = settings.rate_ratio == RateRatioMethod::Tracked;
         let rate = if two_way {
-            // With fewer exchanges than it has states to remember, the tracker would ring.
             RateEstimator::tracked(
-                settings.tracking_window.max(settings.pdelay_interval * 3),
+                settings.tracking_window.max(settings.pdelay_interval * MIN_TRACKED_EXCHANGES),
                 SMALLEST_STEP,
                 config.noise_bound,
             )
@@ -75,8 +83,8 @@ impl LinkEstimator {
         Self {
             rate,
             two_way,
-            borrowed_rate: None,
-            plausible_ns: (threshold + config.noise_bound).nanos().max(1e8),
+            rate_from_syncs: None,
+            plausible_ns: (threshold + config.noise_bound).nanos().max(PLAUSIBLE_DELAY_NS),
             window: settings.link_delay_window.max(1) as usize,
             delays: VecDeque::new(),
             delay_sum: 0.0,
@@ -91,28 +99,33 @@ impl LinkEstimator {
         if both_ways_ns.abs() > 2.0 * self.plausible_ns {
             return Outcome::Implausible;
         }
-        // Tracking reads the offset in the middle of the exchange, where all four timestamps share the noise.
+        // The two-way offset applies to the middle of the exchange. It averages the noise of all four timestamps.
         let half = |span: Span| if self.two_way { Span::from_ticks(span.ticks() >> 1) } else { Span::ZERO };
         let rate_at = exchange.uptime + -half(exchange.round_trip);
         let (rate, after_step) = match exchange.t3 {
             Some(t3) => {
                 let at = exchange.t4 - half(exchange.round_trip);
-                let taken =
-                    self.rate.take(rate_at, Offset { at, ahead: t3 - exchange.t4.since_epoch() + half(both_ways) });
-                self.borrowed_rate = None;
-                match (taken, self.rate.rate()) {
-                    (Taken::Suspect, _) => return Outcome::Implausible,
+                let outcome = self
+                    .rate
+                    .take(rate_at, OffsetReading { at, offset: t3 - exchange.t4.since_epoch() + half(both_ways) });
+                self.rate_from_syncs = None;
+                match (outcome, self.rate.rate()) {
+                    (ReadingOutcome::Outlier, _) => return Outcome::Implausible,
                     (_, None) => return Outcome::Pending,
-                    (_, Some(rate)) => (rate, taken == Taken::AfterStep),
+                    (_, Some(rate)) => (rate, outcome == ReadingOutcome::AfterStep),
                 }
             }
-            None => (*self.borrowed_rate.get_or_insert_default(), false),
+            None => (*self.rate_from_syncs.get_or_insert_default(), false),
         };
         let delay_ns = self.average((both_ways_ns + rate.offset * exchange.round_trip.nanos()) / 2.0);
         if self.history.len() == HISTORY {
             self.history.pop_front();
         }
-        self.history.push_back(Entry { made: exchange.uptime, rate_at, estimate: LinkEstimate { rate, delay_ns } });
+        self.history.push_back(Entry {
+            measured_at: exchange.uptime,
+            rate_at,
+            estimate: LinkEstimate { rate, delay_ns },
+        });
         Outcome::Measured { delay_ns, after_step }
     }
 
@@ -126,10 +139,10 @@ impl LinkEstimator {
         self.delay_sum / self.delays.len() as f64
     }
 
-    /// The estimate as it stood at `instant`, so that it does not matter how late a Sync is handled.
+    /// The estimate that was current at `instant`, so that the result does not depend on how late a Sync is handled.
     pub(super) fn at(&self, instant: Uptime) -> Option<LinkEstimate> {
-        let entry = self.history.iter().rfind(|entry| entry.made <= instant).or(self.history.front())?;
-        let age = (instant - entry.rate_at).secs().clamp(-DRIFT_REACH_S, DRIFT_REACH_S);
+        let entry = self.history.iter().rfind(|entry| entry.measured_at <= instant).or(self.history.front())?;
+        let age = (instant - entry.rate_at).secs().clamp(-MAX_DRIFT_AGE_S, MAX_DRIFT_AGE_S);
         Some(LinkEstimate { rate: entry.estimate.rate.after(age), ..entry.estimate })
     }
 
@@ -142,15 +155,15 @@ impl LinkEstimator {
         self.history.back().map(|entry| entry.estimate)
     }
 
-    /// The ratio to fill in, if the responder's timestamps give none.
-    pub(super) fn borrowed_rate(&mut self) -> Option<&mut Rate> {
-        self.borrowed_rate.as_mut()
+    /// The ratio that the caller must derive from Syncs, if the responder sends no timestamps.
+    pub(super) fn rate_from_syncs(&mut self) -> Option<&mut Rate> {
+        self.rate_from_syncs.as_mut()
     }
 
     pub(super) fn reset(&mut self) {
         self.rate.reset();
         self.delays.clear();
         self.history.clear();
-        (self.delay_sum, self.borrowed_rate) = (0.0, None);
+        (self.delay_sum, self.rate_from_syncs) = (0.0, None);
     }
 }

@@ -1,11 +1,11 @@
-//! One Pdelay exchange as the requester sees it. Its three parts may come in any order.
+//! Collects the three parts of a Pdelay exchange for MDPdelayReq: t1, the response and its follow-up, in any order.
 
 use crate::wire::{Header, PdelayResponse};
 use crate::{Discard, LocalTime, PortIdentity, Span, Uptime};
 
 /// A timestamp of the responder's, with the correction field that came with it.
 #[derive(Clone, Copy, Debug)]
-struct Half {
+struct ResponderTimestamp {
     timestamp: Span,
     correction: Span,
 }
@@ -15,12 +15,12 @@ pub(super) struct Exchange {
     pub(super) sequence: u16,
     pub(super) responder: Option<PortIdentity>,
     pub(super) t1: Option<LocalTime>,
-    response: Option<(Half, LocalTime, Uptime)>,
-    follow_up: Option<Half>,
+    response: Option<(ResponderTimestamp, LocalTime, Uptime)>,
+    follow_up: Option<ResponderTimestamp>,
     one_step: bool,
 }
 
-/// A whole exchange.
+/// A complete exchange.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Measurement {
     pub(super) t4: LocalTime,
@@ -39,7 +39,7 @@ impl Exchange {
         (self.sequence, self.responder, self.t1, self.response, self.follow_up) = (sequence, None, None, None, None);
     }
 
-    /// Takes a response, which has a receipt time, or its follow-up.
+    /// Stores a Pdelay_Resp, which has a `receipt`, or a Pdelay_Resp_Follow_Up, which has none.
     #[inline(always)]
     pub(super) fn take(
         &mut self,
@@ -50,20 +50,20 @@ impl Exchange {
         if *self.responder.get_or_insert(header.source) != header.source {
             return Err(Discard::MultipleResponders);
         }
-        let half = Half { timestamp: body.timestamp, correction: header.correction };
+        let timestamp = ResponderTimestamp { timestamp: body.timestamp, correction: header.correction };
         match receipt {
             Some((t4, uptime)) if self.response.is_none() => {
-                self.response = Some((half, t4, uptime));
+                self.response = Some((timestamp, t4, uptime));
                 self.one_step = !header.is_two_step() && body.timestamp == Span::ZERO;
             }
-            None if self.follow_up.is_none() => self.follow_up = Some(half),
+            None if self.follow_up.is_none() => self.follow_up = Some(timestamp),
             _ => return Err(Discard::Duplicate),
         }
         Ok(())
     }
 
-    /// The result, once every part is there. `as_1588` reads the response's correction field as part of the turnaround,
-    /// which is 1588's way; in 802.1AS it is the fraction of t2.
+    /// The result, once every part has arrived. With `as_1588` the response's correction field is part of the
+    /// turnaround, as in IEEE 1588. In 802.1AS it is the fraction of t2.
     #[inline(always)]
     pub(super) fn measurement(&self, as_1588: bool) -> Option<Measurement> {
         let (t1, (response, t4, uptime)) = (self.t1?, self.response?);

@@ -1,4 +1,5 @@
-//! The peer delay mechanism of one port, and asCapable. It knows nothing of domains or roles, and serves them all.
+//! The Pdelay requester of one port, and asCapableAcrossDomains (MDPdelayReq). One measurement serves all domains and
+//! roles.
 
 mod estimate;
 mod exchange;
@@ -10,13 +11,16 @@ pub(crate) use self::estimate::LinkEstimate;
 use self::estimate::{LinkEstimator, Outcome};
 use self::exchange::{Exchange, Measurement};
 use crate::interval::Periodic;
-use crate::outbox::{Outbox, Purpose};
+use crate::output::{Output, Purpose};
 use crate::rate::Rate;
 use crate::wire::{Body, Header, Message, PdelayResponse};
 use crate::{
     Cause, Discard, Event, EventKind, EventValue, LocalTime, PdelayConvention, PortIdentity, PortStatus, Span,
     SystemConfig, Uptime,
 };
+
+/// An aligned exchange ends this fraction of the Sync interval before the Sync.
+const ALIGNMENT_MARGIN_DIVISOR: i64 = 64;
 
 /// Why a port is not asCapable.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,14 +62,14 @@ impl fmt::Display for Incapable {
     }
 }
 
-/// How far the current exchange has come.
+/// The state of the current exchange.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Progress {
+enum ExchangeState {
     NotStarted,
     Waiting,
     Done,
     /// Two ports answered.
-    Contested,
+    MultipleResponses,
 }
 
 #[derive(Debug)]
@@ -73,22 +77,24 @@ pub(crate) struct Link {
     port: usize,
     major_sdo_id: u8,
     read_as_1588: bool,
-    /// The request's correction field, which 1588 uses to take the asymmetry out.
+    /// The request's correction field. IEEE 1588 subtracts the delay asymmetry from it.
     request_correction: Span,
     threshold_ns: f64,
     allowed_lost: u32,
     allowed_faults: u32,
     pub(crate) timer: Periodic,
-    /// How far alignment has moved the next request from its own time.
-    moved: Span,
+    /// How far `align` has shifted the next request.
+    alignment_shift: Span,
     exchange: Exchange,
-    progress: Progress,
-    /// The last exchange had two responders, so this one may yet get a second.
-    was_contested: bool,
+    state: ExchangeState,
+    /// The last exchange had two responders. This one is not used, since a second response may still arrive.
+    had_multiple_responses: bool,
     round_trip: Span,
     neighbor: Option<PortIdentity>,
     estimator: LinkEstimator,
+    /// lostResponses.
     lost: u32,
+    /// detectedFaults.
     faults: u32,
     capability: Result<(), Incapable>,
 }
@@ -108,10 +114,10 @@ impl Link {
             allowed_lost: settings.allowed_lost_responses,
             allowed_faults: settings.allowed_faults,
             timer,
-            moved: Span::ZERO,
+            alignment_shift: Span::ZERO,
             exchange: Exchange::default(),
-            progress: Progress::NotStarted,
-            was_contested: false,
+            state: ExchangeState::NotStarted,
+            had_multiple_responses: false,
             round_trip: Span::ZERO,
             neighbor: None,
             estimator: LinkEstimator::new(config, own.link_delay_threshold),
@@ -126,20 +132,20 @@ impl Link {
         self.capability.is_ok()
     }
 
-    /// The estimate as it stood at `instant`.
+    /// The estimate that was current at `instant`.
     pub(crate) fn estimate(&self, instant: Uptime) -> Option<LinkEstimate> {
         self.estimator.at(instant)
     }
 
-    /// The neighbor rate ratio to fill in from Syncs, if the responder's timestamps give none.
-    pub(crate) fn borrowed_rate(&mut self) -> Option<&mut Rate> {
-        self.estimator.borrowed_rate()
+    /// The neighbor rate ratio that the caller must derive from Syncs, if the responder sends no timestamps.
+    pub(crate) fn rate_from_syncs(&mut self) -> Option<&mut Rate> {
+        self.estimator.rate_from_syncs()
     }
 
-    pub(crate) fn set_carrier(&mut self, now: Uptime, up: bool, out: &mut Outbox) {
+    pub(crate) fn set_carrier(&mut self, now: Uptime, up: bool, out: &mut Output) {
         if !up {
             self.timer.stop();
-            self.progress = Progress::NotStarted;
+            self.state = ExchangeState::NotStarted;
             self.forget_neighbor(now, Incapable::LinkDown, out);
         } else if !self.timer.is_running() {
             self.timer.start(now);
@@ -147,18 +153,18 @@ impl Link {
         }
     }
 
-    /// Starts an exchange, since the timer has fired.
+    /// Starts an exchange. Call it when the timer fires.
     #[inline(always)]
-    pub(crate) fn send_request(&mut self, now: Uptime, out: &mut Outbox) {
-        self.moved = Span::ZERO;
-        if self.progress == Progress::Waiting {
+    pub(crate) fn send_request(&mut self, now: Uptime, out: &mut Output) {
+        self.alignment_shift = Span::ZERO;
+        if self.state == ExchangeState::Waiting {
             self.lost = self.lost.saturating_add(1);
             if self.lost == self.allowed_lost.saturating_add(1) {
                 self.forget_neighbor(now, Incapable::LostResponses(self.lost), out);
             }
         }
-        self.was_contested = self.progress == Progress::Contested;
-        self.progress = Progress::Waiting;
+        self.had_multiple_responses = self.state == ExchangeState::MultipleResponses;
+        self.state = ExchangeState::Waiting;
         self.exchange.begin(self.exchange.sequence.wrapping_add(1));
         let header = Header {
             major_sdo_id: self.major_sdo_id,
@@ -174,16 +180,16 @@ impl Link {
         &mut self,
         sequence: u16,
         t1: LocalTime,
-        out: &mut Outbox,
+        out: &mut Output,
     ) -> Result<(), Discard> {
         if sequence != self.exchange.sequence {
             return Err(Discard::MissingTimestamp);
         }
         self.exchange.t1 = Some(t1);
-        self.complete_if_whole(out)
+        self.try_complete(out)
     }
 
-    /// Takes a response, which has a receipt time, or its follow-up.
+    /// Handles a Pdelay_Resp, which has a `receipt`, or a Pdelay_Resp_Follow_Up, which has none.
     #[inline(always)]
     pub(crate) fn handle_response(
         &mut self,
@@ -191,23 +197,23 @@ impl Link {
         header: &Header,
         body: &PdelayResponse,
         receipt: Option<LocalTime>,
-        out: &mut Outbox,
+        out: &mut Output,
     ) -> Result<(), Discard> {
         let ours = header.sequence == self.exchange.sequence && body.requester == out.port_identity(self.port);
-        if !ours || header.major_sdo_id != self.major_sdo_id || self.progress == Progress::NotStarted {
+        if !ours || header.major_sdo_id != self.major_sdo_id || self.state == ExchangeState::NotStarted {
             return Err(Discard::Stale);
         }
         if header.source.clock == out.identity() {
             self.forget_neighbor(now, Incapable::OwnResponse, out);
             return Err(Discard::OwnMessage);
         }
-        // 1588 gives back, in the response's correction field, the asymmetry that it took out of the request's.
+        // IEEE 1588 adds the asymmetry, which it subtracted from the request, to the response's correction field.
         let asymmetry = if receipt.is_some() { -self.request_correction } else { Span::ZERO };
         let header = Header { correction: header.correction + asymmetry, ..*header };
         match self.exchange.take(&header, body, receipt.map(|t4| (t4, now))) {
-            Ok(()) => self.complete_if_whole(out),
+            Ok(()) => self.try_complete(out),
             Err(Discard::MultipleResponders) => {
-                self.progress = Progress::Contested;
+                self.state = ExchangeState::MultipleResponses;
                 self.forget_neighbor(now, Incapable::MultipleResponders, out);
                 Err(Discard::MultipleResponders)
             }
@@ -216,17 +222,17 @@ impl Link {
     }
 
     #[inline(always)]
-    fn complete_if_whole(&mut self, out: &mut Outbox) -> Result<(), Discard> {
+    fn try_complete(&mut self, out: &mut Output) -> Result<(), Discard> {
         match self.exchange.measurement(self.read_as_1588) {
-            Some(measurement) if self.progress == Progress::Waiting => self.complete(&measurement, out),
+            Some(measurement) if self.state == ExchangeState::Waiting => self.complete(&measurement, out),
             _ => Ok(()),
         }
     }
 
     #[inline(never)]
-    fn complete(&mut self, measurement: &Measurement, out: &mut Outbox) -> Result<(), Discard> {
-        (self.progress, self.lost) = (Progress::Done, 0);
-        if self.was_contested {
+    fn complete(&mut self, measurement: &Measurement, out: &mut Output) -> Result<(), Discard> {
+        (self.state, self.lost) = (ExchangeState::Done, 0);
+        if self.had_multiple_responses {
             return Ok(());
         }
         if self.neighbor != self.exchange.responder {
@@ -238,7 +244,7 @@ impl Link {
         match self.estimator.take(measurement) {
             Outcome::Pending => {}
             Outcome::Implausible => {
-                self.fault(Incapable::Implausible, out);
+                self.count_fault(Incapable::Implausible, out);
                 return Err(Discard::Implausible);
             }
             Outcome::Measured { delay_ns, after_step } => {
@@ -247,11 +253,11 @@ impl Link {
                     self.report_step(out);
                 }
                 if delay_ns > self.threshold_ns {
-                    self.fault(Incapable::OverThreshold { delay_ns, threshold_ns: self.threshold_ns }, out);
+                    self.count_fault(Incapable::OverThreshold { delay_ns, threshold_ns: self.threshold_ns }, out);
                 } else {
                     self.faults = 0;
                     if self.capability.is_err() {
-                        self.become_capable(delay_ns, out);
+                        self.set_as_capable(delay_ns, out);
                     }
                 }
             }
@@ -260,55 +266,57 @@ impl Link {
     }
 
     #[cold]
-    fn report_step(&self, out: &mut Outbox) {
+    fn report_step(&self, out: &mut Output) {
         let event = Event::new(EventKind::TimeStep, "the offset to the neighbor's clock jumped");
         out.event(event.on_port(self.port).with(EventValue::NeighborStepNs(self.estimator.last_step_ns())));
     }
 
     #[cold]
-    fn become_capable(&mut self, delay_ns: f64, out: &mut Outbox) {
+    fn set_as_capable(&mut self, delay_ns: f64, out: &mut Output) {
         self.capability = Ok(());
         let event = Event::new(EventKind::AsCapable, format!("mean link delay {delay_ns:.1} ns"));
         out.event(event.on_port(self.port).with(EventValue::MeanLinkDelayNs(delay_ns)));
     }
 
     #[cold]
-    fn fault(&mut self, reason: Incapable, out: &mut Outbox) {
+    fn count_fault(&mut self, reason: Incapable, out: &mut Output) {
         self.faults = self.faults.saturating_add(1);
         if self.faults > self.allowed_faults || !self.as_capable() {
-            self.disqualify(reason, out);
+            self.clear_as_capable(reason, out);
         }
     }
 
     #[cold]
-    fn forget_neighbor(&mut self, now: Uptime, reason: Incapable, out: &mut Outbox) {
+    fn forget_neighbor(&mut self, now: Uptime, reason: Incapable, out: &mut Output) {
         self.estimator.reset();
         self.timer.reset(now);
         (self.neighbor, self.faults) = (None, 0);
-        self.disqualify(reason, out);
+        self.clear_as_capable(reason, out);
     }
 
-    fn disqualify(&mut self, reason: Incapable, out: &mut Outbox) {
+    fn clear_as_capable(&mut self, reason: Incapable, out: &mut Output) {
         if self.as_capable() {
             out.event(Event::new(EventKind::AsCapableLost, reason.to_string()).on_port(self.port).with(reason.value()));
         }
         self.capability = Err(reason);
     }
 
-    /// Moves the requests so that an exchange ends shortly before the Sync that follows the one which came at `ingress`.
+    /// Shifts the next request so that its exchange ends shortly before the next Sync. The last Sync arrived at
+    /// `ingress`.
     pub(crate) fn align(&mut self, now: Uptime, ingress: Uptime, sync_interval: Span) {
         if self.timer.deadline() == Uptime::NEVER {
             return;
         }
-        // Moves must not add up: Syncs at another interval than stated would push the request ahead of them for ever.
-        let next = self.timer.deadline() + -self.moved;
+        // Start from the unshifted time. If shifts added up, Syncs that come faster than they state could postpone the
+        // request for ever.
+        let next = self.timer.deadline() + -self.alignment_shift;
         let period = self.timer.interval().min(sync_interval).whole_nanos().max(1);
-        let margin = Span::from_nanos(sync_interval.whole_nanos() / 64);
+        let margin = Span::from_nanos(sync_interval.whole_nanos() / ALIGNMENT_MARGIN_DIVISOR);
         let wanted = ingress + (sync_interval - self.round_trip - margin);
         let shift = ((wanted - next).whole_nanos() + period / 2).rem_euclid(period) - period / 2;
         let aligned = next + Span::from_nanos(shift);
         let aligned = if aligned > now { aligned } else { aligned + Span::from_nanos(period) };
-        self.moved = aligned - next;
+        self.alignment_shift = aligned - next;
         self.timer.start(aligned);
     }
 
@@ -319,7 +327,7 @@ impl Link {
             reason: self.capability.err().map(|reason| reason.to_string()),
             mean_link_delay_ns: estimate.map(|estimate| estimate.delay_ns),
             neighbor_rate_ratio: estimate.map(|estimate| 1.0 + estimate.rate.offset),
-            pdelay_interval: self.timer.in_force(),
+            pdelay_interval: self.timer.active_interval(),
             ..PortStatus::default()
         }
     }

@@ -1,11 +1,13 @@
-//! Answers Pdelay requests, each in the convention that it was asked in. The token holds all the state there is.
+//! Answers Pdelay requests (MDPdelayResp), each in the convention of the request.
+//!
+//! The responder has no state: the token of the response holds all that the follow-up needs.
 
-use crate::outbox::{Outbox, Purpose};
+use crate::output::{Output, Purpose};
 use crate::wire::{Body, Header, Message, PdelayResponse};
 use crate::{Cause, LocalTime, Span, Token};
 
 #[inline(always)]
-pub(crate) fn respond(port: usize, request: &Header, receipt: LocalTime, out: &mut Outbox) {
+pub(crate) fn respond(port: usize, request: &Header, receipt: LocalTime, out: &mut Output) {
     let (t2, cmlds) = (receipt.since_epoch(), request.major_sdo_id == Header::CMLDS);
     let header = Header {
         major_sdo_id: request.major_sdo_id,
@@ -24,7 +26,7 @@ pub(crate) fn respond(port: usize, request: &Header, receipt: LocalTime, out: &m
 }
 
 #[inline(always)]
-pub(crate) fn follow_up(token: Token, origin: LocalTime, out: &mut Outbox) {
+pub(crate) fn follow_up(token: Token, origin: LocalTime, out: &mut Output) {
     let Purpose::PdelayResp { requester, major_sdo_id, domain, correction_ticks } = token.purpose else {
         return;
     };

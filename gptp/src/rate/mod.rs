@@ -1,23 +1,24 @@
-//! Estimates another clock's rate from readings of its offset to ours.
+//! Estimates another clock's rate from readings of its offset to ours. IEEE 802.1AS leaves the method open.
 
-mod continuity;
+mod step_detector;
 mod tracker;
 mod window;
 
-pub(crate) use self::continuity::Offset;
-use self::continuity::{Continuity, Verdict};
+pub(crate) use self::step_detector::OffsetReading;
+use self::step_detector::{StepDetector, Verdict};
 use self::tracker::Tracker;
 pub(crate) use self::window::SlopeWindow;
 use crate::wire::RATE_SCALE;
 use crate::{Span, Uptime};
 
-/// Twice what the wire can carry. No oscillator is this far off, so a ratio beyond it is timestamp noise.
+/// Twice the largest rate offset that a Follow_Up can carry. No oscillator is this far off, so a larger one is
+/// discarded.
 const MAX_OFFSET: f64 = 2e-3;
 
 /// A rate ratio that may drift.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Rate {
-    /// The ratio less one, which keeps its precision.
+    /// The ratio minus one, which is more precise in floating point.
     pub(crate) offset: f64,
     /// Its change per second.
     pub(crate) drift: f64,
@@ -53,13 +54,13 @@ impl Rate {
         span + Span::from_nanos_f64(span.nanos() * self.after(span.secs() / 2.0).offset)
     }
 
-    /// Whether the wire's 32 bits hold the ratio.
+    /// Whether the ratio fits in cumulativeScaledRateOffset.
     pub(crate) fn fits_wire(self) -> bool {
         (self.offset * RATE_SCALE).abs() <= f64::from(i32::MAX)
     }
 }
 
-/// A ratio or a drift as the wire has it, or the nearest that fits.
+/// A rate offset or a drift in units of 2^-41, saturated to 32 bits.
 pub(crate) fn scaled(value: f64) -> i32 {
     (value * RATE_SCALE).round() as i32
 }
@@ -70,47 +71,48 @@ enum Method {
     Tracked(Box<Tracker>),
 }
 
-/// What became of a reading.
+/// What the estimator did with a reading.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Taken {
+pub(crate) enum ReadingOutcome {
     Used,
-    /// It is off the line of the earlier ones. The next tells a spike from a step.
-    Suspect,
-    /// It confirmed a step, which has been taken out.
+    /// It does not fit the earlier ones, and was not used. The next reading will show whether a clock stepped.
+    Outlier,
+    /// It confirmed a step, and was used with the step removed.
     AfterStep,
 }
 
 /// A rate estimator that steps of either clock do not disturb.
 #[derive(Clone, Debug)]
 pub(crate) struct RateEstimator {
-    continuity: Continuity,
+    step_detector: StepDetector,
     method: Method,
     rate: Option<Rate>,
 }
 
 impl RateEstimator {
-    /// The median of the last `median` ratios, each over `window` readings.
-    /// A jump below `floor` is never a step, nor one below `noise_bound` until the real noise is known.
+    /// The median of the last `median` ratios, each measured across `window` readings.
+    ///
+    /// A jump below `floor` never counts as a step. Until the noise has been measured, `noise_bound` is the limit.
     pub(crate) fn windowed(window: u32, median: u32, floor: Span, noise_bound: Span) -> Self {
         let method = Method::Window(SlopeWindow::new(window, median));
-        Self { continuity: Continuity::new(floor, noise_bound), method, rate: None }
+        Self { step_detector: StepDetector::new(floor, noise_bound), method, rate: None }
     }
 
     /// The ratio and its drift, from about the last `memory` of readings.
     pub(crate) fn tracked(memory: Span, floor: Span, noise_bound: Span) -> Self {
         let method = Method::Tracked(Box::new(Tracker::new(memory)));
-        Self { continuity: Continuity::new(floor, noise_bound), method, rate: None }
+        Self { step_detector: StepDetector::new(floor, noise_bound), method, rate: None }
     }
 
     #[inline(always)]
-    pub(crate) fn take(&mut self, now: Uptime, reading: Offset) -> Taken {
-        let (point, taken) = match self.continuity.take(now, reading) {
-            Verdict::Suspect => return Taken::Suspect,
-            Verdict::Continues(point) => (point, Taken::Used),
-            Verdict::Bridged(point) => (point, Taken::AfterStep),
+    pub(crate) fn take(&mut self, now: Uptime, reading: OffsetReading) -> ReadingOutcome {
+        let (point, outcome) = match self.step_detector.take(now, reading) {
+            Verdict::Outlier => return ReadingOutcome::Outlier,
+            Verdict::Continues(point) => (point, ReadingOutcome::Used),
+            Verdict::AfterStep(point) => (point, ReadingOutcome::AfterStep),
             Verdict::Restarts(point) => {
                 self.clear_history();
-                (point, Taken::Used)
+                (point, ReadingOutcome::Used)
             }
         };
         let rate = match &mut self.method {
@@ -120,7 +122,7 @@ impl RateEstimator {
         if let Some(rate) = rate.filter(|rate| rate.offset.abs() <= MAX_OFFSET) {
             self.rate = Some(rate);
         }
-        taken
+        outcome
     }
 
     /// The rate at the last reading that was used.
@@ -131,20 +133,20 @@ impl RateEstimator {
 
     /// The size of the last step that was removed from the readings.
     pub(crate) fn last_step_ns(&self) -> f64 {
-        self.continuity.last_step_ns
+        self.step_detector.last_step_ns
     }
 
-    /// Whether the estimate rests on as many readings as it was set up for.
-    pub(crate) fn is_settled(&self) -> bool {
+    /// Whether the configured window and median are full.
+    pub(crate) fn is_full(&self) -> bool {
         match &self.method {
             Method::Window(window) => window.is_full(),
             Method::Tracked(_) => self.rate.is_some(),
         }
     }
 
-    /// Forgets everything, as for another clock.
+    /// Drops all readings and the estimate.
     pub(crate) fn reset(&mut self) {
-        self.continuity.reset();
+        self.step_detector.reset();
         self.clear_history();
         self.rate = None;
     }
@@ -157,7 +159,7 @@ impl RateEstimator {
     }
 }
 
-/// A reading on axes without steps.
+/// A reading from which clock steps have been removed.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Point {
     /// Local time in nanoseconds.

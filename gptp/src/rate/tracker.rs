@@ -6,19 +6,19 @@ use crate::Span;
 /// Phase in ns, rate in ns/s and drift in ns/s^2.
 const STATES: usize = 3;
 
-/// What is known before any reading, as variances in units of a reading's own: no phase or rate, and a drift within
-/// a few ppm/s if readings are good to a few nanoseconds.
+/// The initial variances, relative to that of one reading. Phase and rate are unknown. The drift is within a few ppm/s
+/// if readings are accurate to a few nanoseconds.
 const PRIOR: [f64; STATES] = [1e9, 1e9, 1e5];
 
 /// The filter's natural frequency times its memory.
 const BANDWIDTH_TIMES_MEMORY: f64 = 3.0;
 
-/// The drift is taken to wander at random. Only its ratio to the readings' noise matters, and the memory sets that,
-/// so the filter need not know how good the timestamps are.
+/// Models the drift as a random walk. Only the ratio of process noise to measurement noise matters, and the memory sets
+/// that ratio, so the filter need not know the timestamps' accuracy.
 #[derive(Clone, Debug)]
 pub(super) struct Tracker {
     /// The natural frequency in rad/s, to the power of twice the number of states.
-    wander: f64,
+    process_noise: f64,
     last_x: Option<f64>,
     state: [f64; STATES],
     covariance: [[f64; STATES]; STATES],
@@ -26,8 +26,8 @@ pub(super) struct Tracker {
 
 impl Tracker {
     pub(super) fn new(memory: Span) -> Self {
-        let wander = (0..2 * STATES).fold(1.0, |power, _| power * BANDWIDTH_TIMES_MEMORY / memory.secs());
-        Self { wander, last_x: None, state: [0.0; STATES], covariance: [[0.0; STATES]; STATES] }
+        let process_noise = (0..2 * STATES).fold(1.0, |power, _| power * BANDWIDTH_TIMES_MEMORY / memory.secs());
+        Self { process_noise, last_x: None, state: [0.0; STATES], covariance: [[0.0; STATES]; STATES] }
     }
 
     pub(super) fn clear(&mut self) {
@@ -54,17 +54,17 @@ impl Tracker {
         self.state = step(self.state);
         let rows = self.covariance.map(step);
         let both: [_; STATES] = std::array::from_fn(|column| step(rows.map(|row| row[column])));
-        // Rounding would otherwise let the two halves part, and nothing would bring them back.
+        // Keep the matrix symmetric. Rounding errors would otherwise accumulate between its two halves.
         self.covariance = std::array::from_fn(|i| std::array::from_fn(|j| both[i.min(j)][i.max(j)]));
-        self.covariance[STATES - 1][STATES - 1] += self.wander * seconds * seconds;
+        self.covariance[STATES - 1][STATES - 1] += self.process_noise * seconds * seconds;
     }
 
     fn correct(&mut self, phase: f64) {
         let with_phase = self.covariance[0];
         let weight = 1.0 / (with_phase[0] + 1.0);
-        let surprise = phase - self.state[0];
+        let innovation = phase - self.state[0];
         for (i, row) in self.covariance.iter_mut().enumerate() {
-            self.state[i] += with_phase[i] * weight * surprise;
+            self.state[i] += with_phase[i] * weight * innovation;
             for (j, cell) in row.iter_mut().enumerate() {
                 *cell -= with_phase[i] * with_phase[j] * weight;
             }

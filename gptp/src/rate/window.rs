@@ -5,7 +5,7 @@ use std::hint::select_unpredictable;
 
 use super::Point;
 
-/// While there are fewer points or slopes than asked for, it uses all there are.
+/// Until the window and the median are full, it uses the points and slopes that it has.
 #[derive(Clone, Debug)]
 pub(crate) struct SlopeWindow {
     window: usize,
@@ -49,7 +49,8 @@ impl SlopeWindow {
     }
 }
 
-/// Swaps one value of a sorted list for another. It has no branch on the values, which noise would make unpredictable.
+/// Replaces `old` with `new` in a sorted list. It does not branch on the values, since noise makes such branches
+/// unpredictable.
 #[inline(always)]
 fn replace_sorted(sorted: &mut [f64], old: f64, new: f64) {
     let Some((first, rest)) = sorted.split_first_mut() else { return };

@@ -1,13 +1,13 @@
 //! Announce and its TLVs.
 
-use super::bytes::{Reader, Writer};
+use super::bytes::{CLOCK_IDENTITY_LENGTH, Reader, TIMESTAMP_LENGTH, Writer};
 use super::tlv::{self, ORGANIZATION, Subtype, Tlv};
 use super::{Header, MAX_MESSAGE, ParseError};
 use crate::ClockIdentity;
 
 const ALTERNATE_GRANDMASTER: Subtype = tlv::ours(2);
 
-/// What an election compares, in the order in which it does. Lower is better.
+/// systemIdentity. The BTCA compares its fields in this order, and lower is better.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct SystemIdentity {
     /// `priority1`.
@@ -77,13 +77,16 @@ pub struct AlternateGrandmaster {
 impl Announce {
     /// How many entries of a path trace fit in a frame beside the other TLVs: 179 if there are none.
     pub(crate) fn path_trace_room(&self) -> usize {
-        const BODY: usize = 30;
-        const ALTERNATE: usize = 26;
-        (MAX_MESSAGE - Header::LENGTH - BODY - 4).saturating_sub(self.alternates.len() * ALTERNATE) / 8
+        const BODY_LENGTH: usize = 30;
+        const ALTERNATE_TLV_LENGTH: usize = 26;
+        (MAX_MESSAGE - Header::LENGTH - BODY_LENGTH - tlv::HEADER_LENGTH)
+            .saturating_sub(self.alternates.len() * ALTERNATE_TLV_LENGTH)
+            / CLOCK_IDENTITY_LENGTH
     }
 
     pub(super) fn parse(mut body: Reader<'_>) -> Result<Self, ParseError> {
-        body.take::<10>()?;
+        // originTimestamp is reserved in gPTP, as is the byte after currentUtcOffset.
+        body.take::<TIMESTAMP_LENGTH>()?;
         let utc_offset = i16::from_be_bytes(body.take()?);
         body.take::<1>()?;
         let mut announce = Self {
@@ -96,7 +99,7 @@ impl Announce {
         while let Some((tlv, mut value)) = tlv::next(&mut body)? {
             match tlv {
                 Tlv::PathTrace => {
-                    let entries = (0..value.remaining().div_ceil(8)).map(|_| value.clock());
+                    let entries = (0..value.remaining().div_ceil(CLOCK_IDENTITY_LENGTH)).map(|_| value.clock());
                     announce.path_trace = Some(entries.collect::<Result<_, _>>()?);
                 }
                 Tlv::Organization(ALTERNATE_GRANDMASTER) => announce.alternates.push(AlternateGrandmaster {
@@ -111,7 +114,7 @@ impl Announce {
     }
 
     pub(super) fn encode(&self, out: &mut Writer<'_>) {
-        out.put([0; 10]);
+        out.put([0; TIMESTAMP_LENGTH]);
         out.put(self.utc_offset.to_be_bytes());
         out.put([0]);
         self.grandmaster.encode(out);

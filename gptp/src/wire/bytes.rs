@@ -5,7 +5,11 @@ use crate::{ClockIdentity, PortIdentity, Span};
 
 const NANOS_PER_SECOND: u64 = 1_000_000_000;
 
-/// The part of a message that is still to be read. Running out is `Malformed`: the message's own length was too small.
+pub(super) const TIMESTAMP_LENGTH: usize = 10;
+pub(super) const CLOCK_IDENTITY_LENGTH: usize = 8;
+pub(super) const PORT_IDENTITY_LENGTH: usize = CLOCK_IDENTITY_LENGTH + 2;
+
+/// The unread part of a message. Reading past its end is `Malformed`, since `messageLength` was too small.
 pub(super) struct Reader<'a>(&'a [u8]);
 
 impl<'a> Reader<'a> {
@@ -112,8 +116,8 @@ pub(super) fn fill_timestamp(field: &mut [u8], time: Span) {
 
 #[inline(always)]
 pub(super) fn fill_port(field: &mut [u8], port: PortIdentity) {
-    field[..8].copy_from_slice(&port.clock.0.to_be_bytes());
-    field[8..].copy_from_slice(&port.number.to_be_bytes());
+    field[..CLOCK_IDENTITY_LENGTH].copy_from_slice(&port.clock.0.to_be_bytes());
+    field[CLOCK_IDENTITY_LENGTH..].copy_from_slice(&port.number.to_be_bytes());
 }
 
 /// A frame being written.
@@ -145,13 +149,13 @@ impl Writer<'_> {
 
     #[inline]
     pub(super) fn port(&mut self, port: PortIdentity) {
-        fill_port(self.blank::<10>(), port);
+        fill_port(self.blank::<PORT_IDENTITY_LENGTH>(), port);
     }
 
-    /// Seconds and nanoseconds; the fraction is the caller's to put in a correction field.
+    /// Writes seconds and nanoseconds. The caller puts the fraction in a correction field.
     #[inline]
     pub(super) fn timestamp(&mut self, time: Span) {
-        fill_timestamp(self.blank::<10>(), time);
+        fill_timestamp(self.blank::<TIMESTAMP_LENGTH>(), time);
     }
 
     pub(super) fn extended_timestamp(&mut self, time: Span) {

@@ -35,7 +35,7 @@ pub struct FollowUpInformation {
 /// The last discontinuity in a grandmaster's time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct TimeBase {
-    /// `gmTimeBaseIndicator`, which changes with each.
+    /// `gmTimeBaseIndicator`, which changes at each discontinuity.
     pub indicator: u16,
     /// `lastGmPhaseChange`.
     pub phase_change: Span,

@@ -1,7 +1,7 @@
 //! The header common to all messages.
 
 use super::bytes::{Reader, fill_port};
-use super::{ETHERNET_HEADER, FOLLOW_UP, ParseError, SYNC, envelope};
+use super::{ETHERNET_HEADER, FOLLOW_UP, ParseError, SYNC, raw};
 use crate::{MessageType, PortIdentity, Span};
 
 /// `versionPTP`.
@@ -43,7 +43,7 @@ pub struct Header {
     pub domain: u8,
     /// `flags`.
     pub flags: u16,
-    /// `correctionField`. One beyond 64 bits is sent as the nearest value that fits.
+    /// `correctionField`. It is saturated to 64 bits when sent.
     pub correction: Span,
     /// `sourcePortIdentity`.
     pub source: PortIdentity,
@@ -147,7 +147,7 @@ impl<'a> FrameHeader<'a> {
     /// `messageType`, if gPTP uses it.
     #[inline]
     pub fn message_type(self) -> Option<MessageType> {
-        envelope::message_type(self.sdo_and_type() & LOW_NIBBLE)
+        raw::message_type(self.sdo_and_type() & LOW_NIBBLE)
     }
 
     /// `domainNumber`.

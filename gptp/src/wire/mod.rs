@@ -1,14 +1,14 @@
-//! The wire format: checked parsing into plain values, and encoding back.
+//! The wire format: checked parsing into plain values, and encoding.
 //!
-//! Parsing takes any PTP version 2 message, so that a decoder can show what a port would refuse.
-//! Unknown TLVs and whatever follows `messageLength` are passed over.
+//! Parsing accepts any PTP version 2 message, so that a decoder can show what a port would discard. Unknown TLVs and
+//! bytes after `messageLength` are ignored.
 
 mod announce;
 mod bytes;
-mod envelope;
 mod follow_up;
 pub(crate) mod header;
 mod pdelay;
+mod raw;
 mod signaling;
 mod tlv;
 
@@ -18,9 +18,9 @@ pub use header::Header;
 pub use pdelay::PdelayResponse;
 pub use signaling::{IntervalRequest, Signaling};
 
-use self::bytes::Writer;
-pub(crate) use self::envelope::{Envelope, UnreadBody};
+use self::bytes::{TIMESTAMP_LENGTH, Writer};
 use self::header::{LOW_NIBBLE, offset};
+pub(crate) use self::raw::{RawBody, RawMessage};
 use crate::{Discard, MessageType};
 
 /// The EtherType of PTP.
@@ -31,6 +31,10 @@ pub const DESTINATION: [u8; 6] = [0x01, 0x80, 0xc2, 0x00, 0x00, 0x0e];
 
 /// The length of an untagged Ethernet header.
 pub const ETHERNET_HEADER: usize = 14;
+
+/// Where the source address and the EtherType start in a frame.
+const SOURCE_MAC_OFFSET: usize = 6;
+const ETHERTYPE_OFFSET: usize = 12;
 
 /// The longest message that fits in a frame.
 pub(crate) const MAX_MESSAGE: usize = 1500;
@@ -89,7 +93,7 @@ impl Body {
     /// Which gPTP message this is.
     #[inline]
     pub fn message_type(&self) -> Option<MessageType> {
-        envelope::message_type(self.code())
+        raw::message_type(self.code())
     }
 
     /// The `messageType` field.
@@ -108,6 +112,7 @@ impl Body {
     }
 }
 
+// The values of `messageType`.
 const SYNC: u8 = 0x0;
 const PDELAY_REQ: u8 = 0x2;
 const PDELAY_RESP: u8 = 0x3;
@@ -140,12 +145,12 @@ pub struct Message {
 impl Message {
     /// Parses the payload of a frame.
     pub fn parse(payload: &[u8]) -> Result<Self, ParseError> {
-        Envelope::of_payload(payload)?.open()
+        RawMessage::of_payload(payload)?.parse()
     }
 
     /// Parses an untagged Ethernet frame to the gPTP address.
     pub fn parse_frame(frame: &[u8]) -> Result<Self, ParseError> {
-        Envelope::of_frame(frame)?.open()
+        RawMessage::of_frame(frame)?.parse()
     }
 
     /// Replaces the content of `frame` with this message in an Ethernet frame from `source`, without padding.
@@ -154,13 +159,13 @@ impl Message {
         frame.clear();
         let mut out = Writer(frame);
         let head = out.blank::<{ ETHERNET_HEADER + Header::LENGTH }>();
-        head[..6].copy_from_slice(&DESTINATION);
-        head[6..12].copy_from_slice(&source);
-        head[12..ETHERNET_HEADER].copy_from_slice(&ETHERTYPE.to_be_bytes());
+        head[..SOURCE_MAC_OFFSET].copy_from_slice(&DESTINATION);
+        head[SOURCE_MAC_OFFSET..ETHERTYPE_OFFSET].copy_from_slice(&source);
+        head[ETHERTYPE_OFFSET..ETHERNET_HEADER].copy_from_slice(&ETHERTYPE.to_be_bytes());
         self.header.encode(self.body.code(), &mut head[ETHERNET_HEADER..]);
         match &self.body {
-            Body::Sync => out.put([0; 10]),
-            Body::PdelayReq => out.put([0; 20]),
+            Body::Sync => out.put([0; TIMESTAMP_LENGTH]),
+            Body::PdelayReq => out.put([0; PdelayResponse::LENGTH]),
             Body::PdelayResp(response) | Body::PdelayRespFollowUp(response) => response.encode(&mut out),
             Body::FollowUp(follow_up) => follow_up.encode(&mut out),
             Body::Announce(announce) => announce.encode(&mut out),
@@ -177,8 +182,8 @@ pub fn message_length(frame: &[u8]) -> Option<usize> {
     Some(u16::from_be_bytes(*frame.get(ETHERNET_HEADER + offset::MESSAGE_LENGTH..)?.first_chunk()?).into())
 }
 
-/// Which gPTP message an untagged frame says it holds, without checking that it does.
+/// The type in an untagged frame's header. The rest of the frame is not checked.
 #[inline]
 pub fn message_type(frame: &[u8]) -> Option<MessageType> {
-    envelope::message_type(frame.get(ETHERNET_HEADER + offset::SDO_AND_TYPE)? & LOW_NIBBLE)
+    raw::message_type(frame.get(ETHERNET_HEADER + offset::SDO_AND_TYPE)? & LOW_NIBBLE)
 }

@@ -1,10 +1,10 @@
 //! Pdelay_Resp and Pdelay_Resp_Follow_Up, which share a layout.
 
 use super::ParseError;
-use super::bytes::{self, Reader, Writer};
+use super::bytes::{self, PORT_IDENTITY_LENGTH, Reader, TIMESTAMP_LENGTH, Writer};
 use crate::{PortIdentity, Span};
 
-/// The body of either half of a Pdelay response.
+/// The body of a Pdelay_Resp or a Pdelay_Resp_Follow_Up.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct PdelayResponse {
     /// `requestReceiptTimestamp` or `responseOriginTimestamp`: whole nanoseconds since the epoch of the responder's clock.
@@ -14,6 +14,9 @@ pub struct PdelayResponse {
 }
 
 impl PdelayResponse {
+    /// The length of the body. That of a Pdelay_Req is the same, and is reserved.
+    pub(super) const LENGTH: usize = TIMESTAMP_LENGTH + PORT_IDENTITY_LENGTH;
+
     #[inline(always)]
     pub(super) fn parse(mut body: Reader<'_>) -> Result<Self, ParseError> {
         Ok(Self { timestamp: body.timestamp()?, requester: body.port()? })
@@ -21,7 +24,7 @@ impl PdelayResponse {
 
     #[inline(always)]
     pub(super) fn encode(&self, out: &mut Writer<'_>) {
-        let (timestamp, requester) = out.blank::<20>().split_at_mut(10);
+        let (timestamp, requester) = out.blank::<{ Self::LENGTH }>().split_at_mut(TIMESTAMP_LENGTH);
         bytes::fill_timestamp(timestamp, self.timestamp);
         bytes::fill_port(requester, self.requester);
     }

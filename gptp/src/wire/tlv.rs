@@ -7,6 +7,9 @@ pub(super) const ORGANIZATION: u16 = 0x0003;
 pub(super) const ORGANIZATION_DO_NOT_PROPAGATE: u16 = 0x8000;
 const PATH_TRACE: u16 = 0x0008;
 
+/// The length of `tlvType` and `lengthField`.
+pub(super) const HEADER_LENGTH: usize = 4;
+
 /// An organization ID followed by a subtype.
 pub(super) type Subtype = [u8; 6];
 
@@ -14,21 +17,21 @@ pub(super) const fn ieee_802_1(subtype: u8) -> Subtype {
     [0x00, 0x80, 0xc2, 0, 0, subtype]
 }
 
-/// Under a locally administered ID, for TLVs that no standard has given a number.
+/// A subtype under our locally administered organization ID, for TLVs that no standard defines.
 pub(super) const fn ours(subtype: u8) -> Subtype {
     [0x02, 0x47, 0x4c, 0, 0, subtype]
 }
 
-/// The kinds of TLV that are told apart.
+/// The kinds of TLV that the parser distinguishes.
 pub(super) enum Tlv {
     Organization(Subtype),
     PathTrace,
     Unknown,
 }
 
-/// The next TLV and its value. Fewer bytes than a TLV's head are padding.
+/// The next TLV and its value. A remainder shorter than a TLV header is padding.
 pub(super) fn next<'a>(message: &mut Reader<'a>) -> Result<Option<(Tlv, Reader<'a>)>, ParseError> {
-    if message.remaining() < 4 {
+    if message.remaining() < HEADER_LENGTH {
         return Ok(None);
     }
     let (kind, length) = (message.u16()?, message.u16()?);

@@ -106,10 +106,10 @@ impl Bench {
         self.sent.extract_if(.., |sent| sent.port == port && sent.message.body.message_type() == Some(kind)).collect()
     }
 
-    /// The system's unfiltered time less the grandmaster's, and how many Syncs it has taken.
+    /// The system's unfiltered time minus the grandmaster's, and how many Syncs it has taken.
     pub(crate) fn error_and_syncs(&self) -> (Span, u64) {
-        let kept = self.system.time(Timescale::Domain(0)).unwrap();
-        (kept.clock.unwrap().0.read(self.local()).unfiltered().since_epoch() - NEIGHBOR_EPOCH - self.now, kept.syncs)
+        let state = self.system.time(Timescale::Domain(0)).unwrap();
+        (state.clock.unwrap().0.read(self.local()).unfiltered().since_epoch() - NEIGHBOR_EPOCH - self.now, state.syncs)
     }
 
     pub(crate) fn deliver_frame(&mut self, port: usize, frame: &[u8]) {

@@ -8,11 +8,11 @@ use crate::bench::{Bench, NEIGHBOR, NEIGHBOR_EPOCH, announce};
 #[test]
 fn sequence_numbers_wrap_while_follow_ups_come_after_the_next_sync() {
     let mut bench = Bench::capable(|_| ());
-    let mut owed: Option<Message> = None;
+    let mut delayed: Option<Message> = None;
     for (count, sequence) in (0..12).map(|count| (count, 65_530u16.wrapping_add(count))) {
         let (sync, follow_up) = bench.sync(sequence);
         bench.deliver(&sync);
-        if let Some(late) = owed.replace(follow_up) {
+        if let Some(late) = delayed.replace(follow_up) {
             bench.deliver(&late);
             assert_eq!(bench.error_and_syncs(), (Span::ZERO, count.into()));
         }
@@ -77,13 +77,13 @@ fn a_sync_timestamp_that_is_lost_or_overtaken_costs_only_its_own_follow_up() {
         }
         bench.exchanges(1);
     }
-    let said = bench.take_sent(1, MessageType::FollowUp).into_iter().map(|sent| match sent.message {
+    let origins = bench.take_sent(1, MessageType::FollowUp).into_iter().map(|sent| match sent.message {
         Message { header, body: Body::FollowUp(body) } => {
             (header.sequence, (body.origin + header.correction).since_epoch())
         }
         _ => unreachable!(),
     });
-    assert!(said.eq(relayed[2..].iter().map(|(sync, _, at)| (sync.message.header.sequence, NEIGHBOR_EPOCH + *at))));
+    assert!(origins.eq(relayed[2..].iter().map(|(sync, _, at)| (sync.message.header.sequence, NEIGHBOR_EPOCH + *at))));
     assert_eq!(bench.discards(1), [(Discard::MissingTimestamp, 2)]);
 }
 

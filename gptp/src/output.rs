@@ -1,4 +1,4 @@
-//! What a system has to say: frames to send, events, and the counts of both directions.
+//! A system's output: the frames to send, the events, and each port's counters.
 
 use std::collections::VecDeque;
 
@@ -6,13 +6,13 @@ use crate::internal::Count;
 use crate::wire::{Header, Message};
 use crate::{ClockIdentity, Counters, Discard, Event, PortConfig, PortIdentity};
 
-/// More spare frame buffers than this are freed.
+/// The most frame buffers that are kept for reuse.
 const SPARE_BUFFERS: usize = 32;
 
 /// Enough for every message but an Announce with a long path trace.
 const BUFFER_CAPACITY: usize = 160;
 
-/// What made a system send a frame, which tells the hardware how long that takes.
+/// Why a system sends a frame. A driver that models hardware picks the transmit delay by this.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Cause {
@@ -34,11 +34,11 @@ pub struct Transmit {
     pub cause: Cause,
     /// The Ethernet frame.
     pub frame: Vec<u8>,
-    /// To be given back with the frame's transmit timestamp.
+    /// If set, pass it to [`System::handle_timestamp`](crate::System::handle_timestamp) with the transmit timestamp.
     pub token: Option<Token>,
 }
 
-/// Says which frame a transmit timestamp belongs to, so that a lost or late one is never taken for another's.
+/// Identifies the frame that a transmit timestamp belongs to, so that a lost or late timestamp is never mismatched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Token {
     pub(crate) port: u16,
@@ -67,7 +67,7 @@ struct Port {
 }
 
 #[derive(Debug)]
-pub(crate) struct Outbox {
+pub(crate) struct Output {
     identity: ClockIdentity,
     ports: Vec<Port>,
     /// Newest first. There is rarely more than one.
@@ -76,7 +76,7 @@ pub(crate) struct Outbox {
     spare: Vec<Vec<u8>>,
 }
 
-impl Outbox {
+impl Output {
     pub(crate) fn new(identity: ClockIdentity, ports: &[PortConfig]) -> Self {
         let ports = ports.iter().map(|port| Port { mac: port.mac, counters: Counters::default() }).collect();
         Self { identity, ports, transmits: Vec::new(), events: VecDeque::new(), spare: Vec::new() }
@@ -97,7 +97,7 @@ impl Outbox {
         Header::new(domain, self.port_identity(port), sequence)
     }
 
-    /// Sends a message. With a `purpose`, its transmit timestamp is asked for.
+    /// Queues a message. With a `purpose`, the driver is asked for its transmit timestamp.
     #[inline(always)]
     pub(crate) fn send(&mut self, port: usize, message: &Message, cause: Cause, purpose: Option<Purpose>) {
         let mut frame = self.spare.pop().unwrap_or_else(|| Vec::with_capacity(BUFFER_CAPACITY));

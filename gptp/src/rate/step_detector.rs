@@ -1,61 +1,68 @@
-//! Tells clock steps and lone spikes from noise, and takes them out before they reach a window or an average.
+//! Detects clock steps and single outliers, and removes them before they reach a rate estimator.
 
 use super::{MAX_OFFSET, Point};
 use crate::{LocalTime, Span, Uptime};
 
-/// Readings needed before the size of their noise is trusted.
-const LEARNING: u32 = 8;
+/// Readings needed before the noise estimate is used.
+const MIN_NOISE_READINGS: u32 = 8;
 
 /// The noise is the mean magnitude of about this many prediction errors.
 const NOISE_MEMORY: u32 = 16;
 
-/// Times the noise. For normal noise it is 9.6 sigma, which leaves room for the estimate's own scatter.
+/// The tolerance, as a multiple of the noise. For Gaussian noise that is 9.6 sigma, which leaves room for the noise
+/// estimate's own error.
 const NOISE_MARGIN: f64 = 12.0;
 
-/// The drift that two oscillators may have between them, per nanosecond: 10 ppm/s.
+/// The largest frequency drift between two oscillators, per nanosecond: 10 ppm/s.
 const MAX_DRIFT: f64 = 1e-14;
+
+/// A step during a Pdelay exchange gives two outliers. More in a row mean that the frequency or the noise has changed.
+const MAX_OUTLIERS_IN_A_ROW: u32 = 2;
 
 /// The other clock's offset at one reading of ours.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Offset {
+pub(crate) struct OffsetReading {
     pub(crate) at: LocalTime,
-    /// The other clock less ours.
-    pub(crate) ahead: Span,
+    /// The other clock minus ours.
+    pub(crate) offset: Span,
 }
 
-impl Offset {
+impl OffsetReading {
     #[inline]
     fn since(self, earlier: Self) -> Point {
-        Point { x: (self.at - earlier.at).nanos(), y: (self.ahead - earlier.ahead).nanos() }
+        Point { x: (self.at - earlier.at).nanos(), y: (self.offset - earlier.offset).nanos() }
     }
 }
 
 pub(super) enum Verdict {
+    /// The reading fits the earlier ones.
     Continues(Point),
-    Suspect,
+    /// It does not fit. The next reading will show whether a clock stepped.
+    Outlier,
     /// There was a step, and the point is where the reading would be without it.
-    Bridged(Point),
-    /// The point has nothing to do with any before.
+    AfterStep(Point),
+    /// The earlier readings no longer apply, and this point starts a new series.
     Restarts(Point),
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Continuity {
+pub(super) struct StepDetector {
     floor_ns: f64,
     noise_bound_ns: f64,
-    last: Option<(Uptime, Offset)>,
+    last: Option<(Uptime, OffsetReading)>,
+    /// The last accepted reading, with all steps removed.
     point: Point,
-    /// Between the last two readings.
+    /// The slope between the last two accepted readings.
     slope: f64,
     spacing_ns: f64,
     noise_ns: f64,
     accepted: u32,
-    suspect: Option<Offset>,
-    suspects_in_a_row: u32,
+    outlier: Option<OffsetReading>,
+    outliers_in_a_row: u32,
     pub(super) last_step_ns: f64,
 }
 
-impl Continuity {
+impl StepDetector {
     pub(super) fn new(floor: Span, noise_bound: Span) -> Self {
         Self {
             floor_ns: floor.nanos(),
@@ -66,8 +73,8 @@ impl Continuity {
             spacing_ns: 0.0,
             noise_ns: 0.0,
             accepted: 0,
-            suspect: None,
-            suspects_in_a_row: 0,
+            outlier: None,
+            outliers_in_a_row: 0,
             last_step_ns: 0.0,
         }
     }
@@ -77,13 +84,13 @@ impl Continuity {
     }
 
     #[inline(always)]
-    pub(super) fn take(&mut self, now: Uptime, reading: Offset) -> Verdict {
+    pub(super) fn take(&mut self, now: Uptime, reading: OffsetReading) -> Verdict {
         let Some((then, last)) = self.last else {
             return self.restart(now, reading);
         };
         let change = reading.since(last);
         if !self.fits(change) {
-            return self.take_misfit(now, then, reading, change);
+            return self.take_outlier(now, then, reading, change);
         }
         if self.accepted > 0 {
             let weight = 1.0 / f64::from(self.accepted.min(NOISE_MEMORY));
@@ -91,54 +98,53 @@ impl Continuity {
         }
         self.accepted = self.accepted.saturating_add(1);
         (self.slope, self.spacing_ns) = (change.y / change.x, change.x);
-        Verdict::Continues(self.move_on(now, reading, change))
+        Verdict::Continues(self.accept(now, reading, change))
     }
 
     #[inline(always)]
     fn fits(&self, change: Point) -> bool {
-        // After a gap, the slope's own noise has had longer to act.
+        // After missed readings the slope is extrapolated further, so its error counts for more.
         let gaps = (change.x / self.spacing_ns).max(1.0);
         let drift = MAX_DRIFT * change.x * change.x;
         let tolerance = match self.accepted {
             0 => self.noise_bound_ns + 2.0 * MAX_OFFSET * change.x,
-            1..LEARNING => self.noise_bound_ns * (1.0 + gaps) + drift,
+            1..MIN_NOISE_READINGS => self.noise_bound_ns * (1.0 + gaps) + drift,
             _ => self.floor_ns + NOISE_MARGIN * self.noise_ns * gaps + drift,
         };
         change.x > 0.0 && (change.y - self.slope * change.x).abs() <= tolerance
     }
 
     #[cold]
-    fn take_misfit(&mut self, now: Uptime, then: Uptime, reading: Offset, change: Point) -> Verdict {
-        let stepped = self.suspect.is_some_and(|suspect| self.fits(reading.since(suspect)));
-        // A step within an exchange gives two odd readings. A third means that the frequency or the noise has changed.
-        if !stepped && self.suspects_in_a_row < 2 {
-            self.suspect = Some(reading);
-            self.suspects_in_a_row += 1;
-            return Verdict::Suspect;
+    fn take_outlier(&mut self, now: Uptime, then: Uptime, reading: OffsetReading, change: Point) -> Verdict {
+        let stepped = self.outlier.is_some_and(|outlier| self.fits(reading.since(outlier)));
+        if !stepped && self.outliers_in_a_row < MAX_OUTLIERS_IN_A_ROW {
+            self.outlier = Some(reading);
+            self.outliers_in_a_row += 1;
+            return Verdict::Outlier;
         }
         // Our own clock may be the one that stepped, so the gap is measured by the timers' counter.
         let gap = (now - then).nanos();
-        // A lone slope that nothing fits had the step in it.
+        // If the only slope measured fits no later reading, it spanned a clock step, so restart.
         if self.accepted <= u32::from(!stepped) || gap <= 0.0 {
             return self.restart(now, reading);
         }
-        let point = self.move_on(now, reading, Point { x: gap, y: self.slope * gap });
+        let point = self.accept(now, reading, Point { x: gap, y: self.slope * gap });
         if stepped {
             self.last_step_ns = change.y - self.slope * gap;
-            return Verdict::Bridged(point);
+            return Verdict::AfterStep(point);
         }
         self.accepted = 0;
         Verdict::Continues(point)
     }
 
-    fn restart(&mut self, now: Uptime, reading: Offset) -> Verdict {
+    fn restart(&mut self, now: Uptime, reading: OffsetReading) -> Verdict {
         (self.point, self.slope, self.accepted) = (Point::default(), 0.0, 0);
-        Verdict::Restarts(self.move_on(now, reading, Point::default()))
+        Verdict::Restarts(self.accept(now, reading, Point::default()))
     }
 
     #[inline(always)]
-    fn move_on(&mut self, now: Uptime, reading: Offset, change: Point) -> Point {
-        (self.last, self.suspect, self.suspects_in_a_row) = (Some((now, reading)), None, 0);
+    fn accept(&mut self, now: Uptime, reading: OffsetReading, change: Point) -> Point {
+        (self.last, self.outlier, self.outliers_in_a_row) = (Some((now, reading)), None, 0);
         self.point = Point { x: self.point.x + change.x, y: self.point.y + change.y };
         self.point
     }

@@ -1,22 +1,23 @@
-//! A message whose header has been read, so that a port can route it before reading its body.
+//! A message with a parsed header and an unparsed body, so that a system can route it first.
 
-use super::bytes::Reader;
+use super::bytes::{Reader, TIMESTAMP_LENGTH};
 use super::{
-    ANNOUNCE, Announce, Body, DESTINATION, ETHERNET_HEADER, ETHERTYPE, FOLLOW_UP, FollowUp, Header, Message,
-    PDELAY_REQ, PDELAY_RESP, PDELAY_RESP_FOLLOW_UP, ParseError, PdelayResponse, SIGNALING, SYNC, Signaling,
+    ANNOUNCE, Announce, Body, DESTINATION, ETHERNET_HEADER, ETHERTYPE, ETHERTYPE_OFFSET, FOLLOW_UP, FollowUp, Header,
+    Message, PDELAY_REQ, PDELAY_RESP, PDELAY_RESP_FOLLOW_UP, ParseError, PdelayResponse, SIGNALING, SOURCE_MAC_OFFSET,
+    SYNC, Signaling,
 };
 use crate::MessageType;
 
-pub(crate) struct Envelope<'a> {
+pub(crate) struct RawMessage<'a> {
     pub(crate) header: Header,
-    pub(crate) body: UnreadBody<'a>,
+    pub(crate) body: RawBody<'a>,
 }
 
-impl<'a> Envelope<'a> {
+impl<'a> RawMessage<'a> {
     #[inline(always)]
     pub(crate) fn of_frame(frame: &'a [u8]) -> Result<Self, ParseError> {
         let (ethernet, payload) = frame.split_first_chunk::<ETHERNET_HEADER>().ok_or(ParseError::Truncated)?;
-        if ethernet[..6] != DESTINATION || ethernet[12..] != ETHERTYPE.to_be_bytes() {
+        if ethernet[..SOURCE_MAC_OFFSET] != DESTINATION || ethernet[ETHERTYPE_OFFSET..] != ETHERTYPE.to_be_bytes() {
             return Err(ParseError::NotPtp);
         }
         Self::of_payload(payload)
@@ -27,21 +28,21 @@ impl<'a> Envelope<'a> {
         let (header, code, length) = Header::parse(payload.first_chunk().ok_or(ParseError::Truncated)?)?;
         let message = payload.get(..length).ok_or(ParseError::Truncated)?;
         let bytes = message.get(Header::LENGTH..).ok_or(ParseError::Malformed)?;
-        Ok(Self { header, body: UnreadBody { code, bytes } })
+        Ok(Self { header, body: RawBody { code, bytes } })
     }
 
-    pub(super) fn open(self) -> Result<Message, ParseError> {
+    pub(super) fn parse(self) -> Result<Message, ParseError> {
         Ok(Message { header: self.header, body: self.body.parse()? })
     }
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct UnreadBody<'a> {
+pub(crate) struct RawBody<'a> {
     code: u8,
     bytes: &'a [u8],
 }
 
-impl UnreadBody<'_> {
+impl RawBody<'_> {
     #[inline(always)]
     pub(crate) fn message_type(self) -> Option<MessageType> {
         message_type(self.code)
@@ -50,7 +51,7 @@ impl UnreadBody<'_> {
     /// The body of a Pdelay message; a request has none.
     #[inline(always)]
     pub(crate) fn pdelay(self) -> Result<Option<PdelayResponse>, ParseError> {
-        let body: &[u8; 20] = self.bytes.first_chunk().ok_or(ParseError::Malformed)?;
+        let body: &[u8; PdelayResponse::LENGTH] = self.bytes.first_chunk().ok_or(ParseError::Malformed)?;
         if self.code == PDELAY_REQ { Ok(None) } else { PdelayResponse::parse(Reader::new(body)).map(Some) }
     }
 
@@ -58,7 +59,7 @@ impl UnreadBody<'_> {
     pub(crate) fn parse(self) -> Result<Body, ParseError> {
         let mut body = Reader::new(self.bytes);
         Ok(match self.code {
-            SYNC => body.take::<10>().map(|_| Body::Sync)?,
+            SYNC => body.take::<TIMESTAMP_LENGTH>().map(|_| Body::Sync)?,
             PDELAY_REQ => self.pdelay().map(|_| Body::PdelayReq)?,
             PDELAY_RESP => Body::PdelayResp(PdelayResponse::parse(body)?),
             PDELAY_RESP_FOLLOW_UP => Body::PdelayRespFollowUp(PdelayResponse::parse(body)?),

@@ -1,0 +1,4 @@
+//! Old names of public items.
+
+/// The old name of [`SyncState`](crate::SyncState).
+pub type KeptTime = crate::SyncState;
