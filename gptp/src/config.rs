@@ -239,15 +239,22 @@ impl Default for HotStandbySettings {
 }
 
 /// One port of a system.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct PortConfig {
     /// The source address of its frames.
     pub mac: [u8; 6],
-    /// `meanLinkDelayThresh`: the port is asCapable only while the mean link delay is at most this.
+    /// `meanLinkDelayThresh`: the port is asCapable only while the mean link delay is at most this. The default, 800
+    /// ns, suits copper links with hardware timestamps.
     pub link_delay_threshold: Span,
     /// When after start-up its first Pdelay request goes out.
     pub first_request: Span,
+}
+
+impl Default for PortConfig {
+    fn default() -> Self {
+        Self { mac: [0; 6], link_delay_threshold: Span::from_nanos(800), first_request: Span::ZERO }
+    }
 }
 
 /// The role of a port in one domain.
@@ -284,9 +291,12 @@ impl PortRole {
 pub struct DomainConfig {
     /// The domain number.
     pub number: u8,
-    /// The role of each port. With elected roles, any but `Disabled` only says that the port takes part.
+    /// The role of each port. With elected roles, any role but `Disabled` only means that the port takes part, and an
+    /// empty list means that all do.
     pub roles: Vec<PortRole>,
-    /// With fixed roles, the grandmaster and the hops to it, since there is no Announce to learn them from.
+    /// With fixed roles, the grandmaster and the hops to it, since there is no Announce to learn them from. If unset, a
+    /// system with a time receiver port treats that neighbor as the grandmaster, and one that only transmits time is
+    /// the grandmaster itself.
     pub grandmaster: Option<(ClockIdentity, u16)>,
     /// Replaces [`Settings::priority1`] in this domain.
     pub priority1: Option<u8>,
@@ -297,15 +307,16 @@ pub struct DomainConfig {
 }
 
 /// Everything that a [`System`](crate::System) is built from.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SystemConfig {
-    /// Its clock identity.
+    /// Its clock identity, which must be unique in the network. See [`ClockIdentity::from_mac`].
     pub identity: ClockIdentity,
     /// Its protocol settings.
     pub settings: Settings,
     /// An upper bound on the offsets that timestamp noise and drift cause in a healthy network. It is the default of
-    /// [`FilterSettings::step_threshold`] and [`IsSyncedSettings::offset_max`].
+    /// [`FilterSettings::step_threshold`] and [`IsSyncedSettings::offset_max`]. Its own default, 20 µs, suits hardware
+    /// timestamps.
     pub noise_bound: Span,
     /// When after start-up it first sends Sync as a grandmaster.
     pub first_sync: Span,
@@ -315,4 +326,18 @@ pub struct SystemConfig {
     pub domains: Vec<DomainConfig>,
     /// Hot standby, which takes effect if the system is in both domains.
     pub hot_standby: Option<HotStandbySettings>,
+}
+
+impl Default for SystemConfig {
+    fn default() -> Self {
+        Self {
+            identity: ClockIdentity::default(),
+            settings: Settings::default(),
+            noise_bound: Span::from_micros(20),
+            first_sync: Span::ZERO,
+            ports: Vec::new(),
+            domains: Vec::new(),
+            hot_standby: None,
+        }
+    }
 }

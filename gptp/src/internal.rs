@@ -1,7 +1,9 @@
 //! What only the other crates of gptp-lab need. It may change in any release.
 
 pub use crate::clock::IsSynced;
-pub use crate::domain::system_identity;
+pub use crate::domain::{MAX_STEPS_REMOVED, system_identity};
+pub use crate::rate::TRACKER_MIN_EXCHANGES;
+pub use crate::system::timeouts::{PdelayTimeout, SyncTimeout, Timeouts};
 pub use crate::wire::header::FrameHeader;
 use crate::{
     Counters, Discard, Event, EventKind, EventValue, GrandmasterTime, LocalTime, MessageType, Span, SynchronizedClock,

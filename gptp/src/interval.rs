@@ -20,6 +20,15 @@ pub(crate) fn to_log(interval: Span) -> i8 {
     ACCEPTED_LOGS.into_iter().find(|&log| from_log(log) >= Some(interval)).unwrap_or(*ACCEPTED_LOGS.end())
 }
 
+/// The interval that a neighbor's message states, given this system's own `configured` one and its logarithm.
+///
+/// If the logarithms agree, the configured interval is the more exact, since it need not be a power of two. It also
+/// stands in for a logarithm that is out of range.
+#[inline]
+pub(crate) fn of_neighbor(stated_log: i8, configured: Span, configured_log: i8) -> Span {
+    from_log(stated_log).filter(|_| stated_log != configured_log).unwrap_or(configured)
+}
+
 /// The timer of a periodic message.
 #[derive(Clone, Debug)]
 pub(crate) struct Periodic {
@@ -42,6 +51,11 @@ impl Periodic {
     /// The interval, unless the neighbor has requested a stop.
     pub(crate) fn active_interval(&self) -> Option<Span> {
         (!self.is_stopped_by_neighbor()).then_some(self.interval)
+    }
+
+    /// The interval at which the neighbor sends the same message, if it states `log`.
+    pub(crate) fn neighbor_interval(&self, log: i8) -> Span {
+        of_neighbor(log, self.configured, to_log(self.configured))
     }
 
     pub(crate) fn log(&self) -> i8 {

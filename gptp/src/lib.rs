@@ -1,7 +1,27 @@
-//! The gPTP (IEEE 802.1AS) core. It does no I/O, reads no clock and draws no random numbers.
+//! A gPTP (IEEE 802.1AS) stack without I/O. It reads no clock and draws no random numbers, so the same code runs on
+//! sockets, in a simulator and in a test.
 //!
-//! A [`System`] takes frames, transmit timestamps and timeouts through its `handle_*` methods, and gives back frames,
-//! events and its next deadline through `poll_*`.
+//! # Where to start
+//!
+//! 1. Describe a node in a [`SystemConfig`]: its identity, a [`PortConfig`] per port and a [`DomainConfig`] per domain.
+//!    The default [`Settings`] send Sync every 125 ms and Pdelay_Req every second, with fixed port roles.
+//! 2. Make a [`System`] from it, and move frames and timestamps in and out. Its page has a worked example.
+//! 3. Read the synchronized time from [`System::time`], and follow what happens with [`System::poll_event`].
+//!
+//! `examples/two_systems.rs` adds a link delay and a frequency offset. The [`wire`] module parses and encodes messages
+//! on its own.
+//!
+//! # Three kinds of time
+//!
+//! | Type | What it is | Who supplies it |
+//! |---|---|---|
+//! | [`Uptime`] | A counter that never steps. It runs the timers | You, as `now` |
+//! | [`LocalTime`] | The free-running clock that timestamps frames. It may step | You, as timestamps |
+//! | [`GrandmasterTime`] | The time that a domain distributes | The stack, as a function of local time |
+//!
+//! The stack never adjusts the local clock. A [`SynchronizedClock`] converts local time to grandmaster time instead.
+//!
+//! The project's `docs/standard.md` maps the modules to the standard's state machines, and lists the deviations.
 
 mod clock;
 mod config;

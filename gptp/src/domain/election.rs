@@ -10,7 +10,7 @@ use crate::{
 };
 
 /// An Announce with this many steps removed, or more, is refused.
-const MAX_STEPS_REMOVED: u16 = 255;
+pub const MAX_STEPS_REMOVED: u16 = 255;
 
 /// New information is announced at once, but at most this many times between two periodic Announces.
 const MAX_IMMEDIATE_ANNOUNCES: u8 = 16;

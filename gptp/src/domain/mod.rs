@@ -14,7 +14,7 @@ mod signaling;
 use self::bridge::BridgedTime;
 pub(crate) use self::bridge::TimeView;
 use self::election::Election;
-pub use self::election::system_identity;
+pub use self::election::{MAX_STEPS_REMOVED, system_identity};
 use self::receive::Receiver;
 use self::send::{OwnTimeBase, PendingFollowUp, PortSyncSync, Sender};
 use self::signaling::PortSignaling;
@@ -73,14 +73,18 @@ pub(crate) struct Domain {
 impl Domain {
     pub(crate) fn new(system: &SystemConfig, index: usize) -> Self {
         let (config, settings) = (&system.domains[index], &system.settings);
+        let elected = settings.roles == Roles::Elected;
+        let unlisted = if elected && config.roles.is_empty() { PortRole::Passive } else { PortRole::Disabled };
         let port = |index| Port {
-            configured: config.roles.get(index).copied().unwrap_or_default(),
+            configured: config.roles.get(index).copied().unwrap_or(unlisted),
             role: PortRole::Disabled,
             link_was_capable: false,
             sender: Sender::new(settings),
             signaling: PortSignaling::new(settings),
         };
-        let elected = settings.roles == Roles::Elected;
+        let only_transmits =
+            config.roles.contains(&PortRole::TimeTransmitter) && !config.roles.contains(&PortRole::TimeReceiver);
+        let fixed_grandmaster = config.grandmaster.or(only_transmits.then_some((system.identity, 0)));
         Self {
             number: config.number,
             index: index as u8,
@@ -92,7 +96,7 @@ impl Domain {
             wanted_intervals: signaling::wanted_intervals(settings),
             ports: (0..system.ports.len()).map(port).collect(),
             election: elected.then(|| Election::new(system, config)),
-            grandmaster: config.grandmaster.filter(|_| !elected),
+            grandmaster: fixed_grandmaster.filter(|_| !elected),
             upstream: None,
             is_grandmaster: false,
             own_time_base: OwnTimeBase::default(),

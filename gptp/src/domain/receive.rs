@@ -56,6 +56,16 @@ impl Receiver {
 }
 
 impl Domain {
+    /// The interval of Syncs whose logMessageInterval is `log`.
+    pub(crate) fn upstream_sync_interval(&self, log: i8) -> Span {
+        interval::of_neighbor(log, self.settings.sync_interval, self.sync_log_interval)
+    }
+
+    /// syncReceiptTimeoutTimeInterval, for Syncs that come at `interval`.
+    pub(crate) fn sync_receipt_timeout(&self, interval: Span) -> Span {
+        interval * self.settings.sync_receipt_timeout
+    }
+
     fn check_source(&self, port: usize, header: &Header) -> Result<(), Discard> {
         match self.ports[port].role {
             PortRole::Disabled => Err(Discard::NotAsCapable),
@@ -81,9 +91,7 @@ impl Domain {
         if !header.is_two_step() {
             return Err(Discard::OneStep);
         }
-        // The configured interval is the more exact where it is not a power of two.
-        let stated = interval::from_log(header.log_interval).filter(|_| header.log_interval != self.sync_log_interval);
-        self.receiver.interval = stated.unwrap_or(self.settings.sync_interval);
+        self.receiver.interval = self.upstream_sync_interval(header.log_interval);
         let sync = ReceivedSync { header: *header, ingress, uptime: now };
         self.receiver.pairing.receive_sync(port, sync, self.receiver.interval, out)
     }
@@ -148,7 +156,7 @@ impl Domain {
             out.event(event.with(EventValue::RateOffsetPpm(rate.offset * 1e6)));
         }
 
-        let timeout = self.receiver.interval * self.settings.sync_receipt_timeout;
+        let timeout = self.sync_receipt_timeout(self.receiver.interval);
         let measurement = SyncMeasurement {
             ingress: sync.ingress,
             time,

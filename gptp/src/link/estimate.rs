@@ -4,7 +4,7 @@
 use std::collections::VecDeque;
 
 use super::exchange::Measurement;
-use crate::rate::{OffsetReading, Rate, RateEstimator, ReadingOutcome};
+use crate::rate::{OffsetReading, Rate, RateEstimator, ReadingOutcome, TRACKER_MIN_EXCHANGES};
 use crate::{RateRatioMethod, Span, SystemConfig, Uptime};
 
 /// How many past estimates are kept, for a Sync that is handled late.
@@ -15,9 +15,6 @@ const SMALLEST_STEP: Span = Span::from_nanos(200);
 
 /// A measured drift is extrapolated for at most this long.
 const MAX_DRIFT_AGE_S: f64 = 4.0;
-
-/// The tracker averages over at least one exchange for each of its three states. With fewer it would oscillate.
-const MIN_TRACKED_EXCHANGES: u32 = 3;
 
 /// A single exchange's delay is plausible up to this, or up to the port's threshold if that is higher.
 const PLAUSIBLE_DELAY_NS: f64 = 1e8;
@@ -73,7 +70,7 @@ impl LinkEstimator {
         let two_way = settings.rate_ratio == RateRatioMethod::Tracked;
         let rate = if two_way {
             RateEstimator::tracked(
-                settings.tracking_window.max(settings.pdelay_interval * MIN_TRACKED_EXCHANGES),
+                settings.tracking_window.max(settings.pdelay_interval * TRACKER_MIN_EXCHANGES as u32),
                 SMALLEST_STEP,
                 config.noise_bound,
             )

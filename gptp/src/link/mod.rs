@@ -94,7 +94,7 @@ pub(crate) struct Link {
     estimator: LinkEstimator,
     /// lostResponses.
     lost: u32,
-    /// detectedFaults.
+    /// Faulty exchanges in a row.
     faults: u32,
     capability: Result<(), Incapable>,
 }
@@ -132,6 +132,11 @@ impl Link {
         self.capability.is_ok()
     }
 
+    /// The count of lost responses in a row at which the port stops being asCapable.
+    pub(crate) fn lost_response_limit(&self) -> u32 {
+        self.allowed_lost.saturating_add(1)
+    }
+
     /// The estimate that was current at `instant`.
     pub(crate) fn estimate(&self, instant: Uptime) -> Option<LinkEstimate> {
         self.estimator.at(instant)
@@ -159,7 +164,7 @@ impl Link {
         self.alignment_shift = Span::ZERO;
         if self.state == ExchangeState::Waiting {
             self.lost = self.lost.saturating_add(1);
-            if self.lost == self.allowed_lost.saturating_add(1) {
+            if self.lost == self.lost_response_limit() {
                 self.forget_neighbor(now, Incapable::LostResponses(self.lost), out);
             }
         }

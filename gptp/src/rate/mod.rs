@@ -1,4 +1,4 @@
-//! Estimates another clock's rate from readings of its offset to ours. IEEE 802.1AS leaves the method open.
+//! Estimates another clock's rate from readings of its offset to ours.
 
 mod step_detector;
 mod tracker;
@@ -6,6 +6,7 @@ mod window;
 
 pub(crate) use self::step_detector::OffsetReading;
 use self::step_detector::{StepDetector, Verdict};
+pub use self::tracker::TRACKER_MIN_EXCHANGES;
 use self::tracker::Tracker;
 pub(crate) use self::window::SlopeWindow;
 use crate::wire::RATE_SCALE;

@@ -6,6 +6,9 @@ use crate::Span;
 /// Phase in ns, rate in ns/s and drift in ns/s^2.
 const STATES: usize = 3;
 
+/// The fewest readings that determine phase, rate and drift. With a shorter memory the filter would oscillate.
+pub const TRACKER_MIN_EXCHANGES: usize = STATES;
+
 /// The initial variances, relative to that of one reading. Phase and rate are unknown. The drift is within a few ppm/s
 /// if readings are accurate to a few nanoseconds.
 const PRIOR: [f64; STATES] = [1e9, 1e9, 1e5];

@@ -1,9 +1,12 @@
 //! A two-port system whose port 0 faces a scripted neighbor, and whose port 1 faces a well-behaved one.
 
-use gptp::wire::{Announce, Body, FollowUp, FollowUpInformation, Header, Message, PdelayResponse, SystemIdentity};
+use gptp::wire::{
+    Announce, Body, FollowUp, FollowUpInformation, Header, IntervalRequest, Message, PdelayResponse, Signaling,
+    SystemIdentity,
+};
 use gptp::{
-    ClockIdentity, Discard, DomainConfig, Event, EventKind, GrandmasterTime, LocalTime, MessageType, PortConfig,
-    PortIdentity, PortRole, PortStatus, Settings, Span, System, SystemConfig, Timescale, Token, Uptime,
+    ClockIdentity, Discard, DomainConfig, Event, EventKind, EventValue, GrandmasterTime, LocalTime, MessageType,
+    PortConfig, PortIdentity, PortRole, PortStatus, Settings, Span, System, SystemConfig, Timescale, Token, Uptime,
 };
 
 pub(crate) const NEIGHBOR: PortIdentity = PortIdentity { clock: ClockIdentity(0xbb), number: 1 };
@@ -71,7 +74,7 @@ impl Bench {
         bench
     }
 
-    fn uptime(&self) -> Uptime {
+    pub(crate) fn uptime(&self) -> Uptime {
         Uptime(self.now.whole_nanos())
     }
 
@@ -100,6 +103,11 @@ impl Bench {
     pub(crate) fn details(&mut self, kind: EventKind) -> Vec<String> {
         self.events.extend(std::iter::from_fn(|| self.system.poll_event()));
         self.events.iter().filter(|event| event.kind == kind).map(|event| event.detail.clone()).collect()
+    }
+
+    pub(crate) fn values(&mut self, kind: EventKind) -> Vec<EventValue> {
+        self.events.extend(std::iter::from_fn(|| self.system.poll_event()));
+        self.events.iter().filter(|event| event.kind == kind).filter_map(|event| event.value).collect()
     }
 
     pub(crate) fn take_sent(&mut self, port: usize, kind: MessageType) -> Vec<Sent> {
@@ -184,6 +192,14 @@ impl Bench {
             let answer = self.begin();
             self.finish(0, &answer);
         }
+    }
+
+    /// The neighbor requests these intervals for Pdelay_Req and Sync.
+    pub(crate) fn request_intervals(&mut self, pdelay: i8, sync: i8) {
+        let mut signaling = Signaling::default();
+        let (announce, flags) = (IntervalRequest::KEEP, IntervalRequest::MEASURE_BOTH);
+        signaling.interval_request = Some(IntervalRequest { pdelay, sync, announce, flags });
+        self.deliver(&Message { header: Header::new(0, NEIGHBOR, 0), body: Body::Signaling(signaling) });
     }
 
     /// A Sync that arrives now, and its Follow_Up.

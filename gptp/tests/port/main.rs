@@ -2,6 +2,8 @@
 
 mod bench;
 mod conventions;
+mod events;
 mod frames;
 mod pdelay;
 mod sync;
+mod timeouts;

@@ -1,9 +1,9 @@
 //! Sync and Follow_Up when they, or their timestamps, come late, twice or never.
 
-use gptp::wire::{Body, IntervalRequest, Message, Signaling};
+use gptp::wire::{Body, IntervalRequest, Message};
 use gptp::{Discard, EventKind, MessageType, Roles, Span};
 
-use crate::bench::{Bench, NEIGHBOR, NEIGHBOR_EPOCH, announce};
+use crate::bench::{Bench, NEIGHBOR_EPOCH, announce};
 
 #[test]
 fn sequence_numbers_wrap_while_follow_ups_come_after_the_next_sync() {
@@ -134,15 +134,8 @@ fn interval_requests_are_followed_within_bounds() {
     ];
     let mut bench = Bench::capable(|settings| settings.roles = Roles::Elected);
     for (log, expected) in steps {
-        let mut signaling = Signaling::default();
-        signaling.interval_request = Some(IntervalRequest {
-            pdelay: IntervalRequest::KEEP,
-            sync: log,
-            announce: IntervalRequest::KEEP,
-            flags: 3,
-        });
         bench.sent.clear();
-        bench.deliver(&Message { header: gptp::wire::Header::new(0, NEIGHBOR, 0), body: Body::Signaling(signaling) });
+        bench.request_intervals(IntervalRequest::KEEP, log);
         bench.exchanges(32);
         let syncs = bench.take_sent(0, MessageType::Sync).len();
         assert!(syncs.abs_diff(expected) <= expected.min(1), "log {log}: {syncs} Syncs");

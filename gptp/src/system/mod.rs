@@ -1,6 +1,8 @@
 //! A time-aware system: routes frames, timestamps and timeouts to its links and domains.
 
 use crate::domain::{Domain, TimeView};
+pub(crate) mod timeouts;
+
 use crate::internal::Count;
 use crate::link::{Link, responder};
 use crate::output::{Output, Purpose};
@@ -11,10 +13,63 @@ use crate::{
     Timescale, Token, Transmit, Uptime,
 };
 
-/// One gPTP node, with any number of ports and domains.
+/// A time-aware system: one gPTP node, with any number of ports and domains.
 ///
-/// Every `now` is the instant at which the thing happened, and may be earlier than that of a call before it.
-/// Ports are counted from 0, and naming one that does not exist is a bug that panics.
+/// The caller does all the I/O. It passes each input to a `handle_*` method, and then polls for output:
+///
+/// | When | Call |
+/// |---|---|
+/// | A frame arrives | [`handle_frame`](Self::handle_frame) |
+/// | The time from [`poll_timeout`](Self::poll_timeout) has come | [`handle_timeout`](Self::handle_timeout) |
+/// | A frame with a [`Token`] has left | [`handle_timestamp`](Self::handle_timestamp) |
+/// | A link goes up or down | [`handle_carrier`](Self::handle_carrier) |
+/// | After any of these | [`poll_transmit`](Self::poll_transmit) and [`poll_event`](Self::poll_event), until `None` |
+///
+/// Each `now` is the instant at which the input occurred, and may be earlier than that of a previous call.
+///
+/// # Example
+///
+/// A grandmaster and a time receiver on a link without delay. The grandmaster's clock is 100 s ahead.
+///
+/// ```
+/// use gptp::{ClockIdentity, DomainConfig, LocalTime, PortConfig, PortRole, Span, System, SystemConfig};
+/// use gptp::{Timescale, Uptime};
+///
+/// let system = |identity, role| {
+///     let (mut config, mut domain) = (SystemConfig::default(), DomainConfig::default());
+///     domain.roles.push(role);
+///     config.identity = ClockIdentity(identity);
+///     config.ports.push(PortConfig::default());
+///     config.domains.push(domain);
+///     System::new(&config, Uptime(0))
+/// };
+/// let mut systems = [system(1, PortRole::TimeTransmitter), system(2, PortRole::TimeReceiver)];
+/// let epochs = [Span::from_secs(100), Span::ZERO];
+/// let local = |node: usize, now: Uptime| LocalTime::after_epoch(epochs[node] + Span::from_nanos(now.0));
+///
+/// let mut now = Uptime(0);
+/// while now < Uptime(3_000_000_000) {
+///     now = systems[0].poll_timeout().min(systems[1].poll_timeout());
+///     systems.iter_mut().for_each(|system| system.handle_timeout(now));
+///     // Carry frames across until neither side has one to send.
+///     while let Some((from, transmit)) = (0..2).find_map(|node| Some((node, systems[node].poll_transmit()?))) {
+///         let to = 1 - from;
+///         if let Some(token) = transmit.token {
+///             systems[from].handle_timestamp(now, token, Some(local(from, now)));
+///         }
+///         systems[to].handle_frame(now, 0, &transmit.frame, || local(to, now));
+///     }
+/// }
+///
+/// let state = systems[1].time(Timescale::Domain(0)).unwrap();
+/// let (clock, grandmaster) = state.clock.unwrap();
+/// assert!(state.synced && grandmaster == ClockIdentity(1));
+/// assert_eq!(clock.read(local(1, now)).filtered().since_epoch(), local(0, now).since_epoch());
+/// ```
+///
+/// # Panics
+///
+/// Ports are counted from 0. A method panics if it is given a port that does not exist.
 #[derive(Debug)]
 pub struct System {
     links: Vec<Link>,
