@@ -4,14 +4,17 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-/// Keeps a second run out of a folder that the first has not written to yet.
-const CLAIM: &str = ".running";
+/// A run holds a lock on this file, so that a second run cannot use the folder while it is still empty.
+const LOCK_FILE: &str = ".running";
+const WRITE_BUFFER_BYTES: usize = 1 << 16;
+/// The most characters of a scenario's name that go into a folder's name.
+const MAX_NAME_CHARS: usize = 60;
 
 /// Why a result could not be read or written.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum FileError {
-    /// The folder is someone else's.
+    /// The folder is not empty, or another run is using it.
     #[error("{} {why}; a result is never overwritten, so name a new or empty folder with --out", path.display())]
     Occupied {
         /// The folder.
@@ -19,7 +22,7 @@ pub enum FileError {
         /// What is there.
         why: &'static str,
     },
-    /// A file is missing or makes no sense.
+    /// A file is missing or malformed.
     #[error("cannot read {}: {cause}", path.display())]
     Read {
         /// The file.
@@ -27,12 +30,12 @@ pub enum FileError {
         /// What is wrong with it.
         cause: String,
     },
-    /// The host refused.
+    /// The operating system refused a write.
     #[error("cannot write {}: {cause}; {}", path.display(), remedy(cause))]
     Write {
         /// The file or folder.
         path: PathBuf,
-        /// The host's reason.
+        /// The operating system's error.
         cause: io::Error,
     },
 }
@@ -61,8 +64,8 @@ impl FileError {
 pub struct ResultFolder {
     path: PathBuf,
     made: bool,
-    /// The kernel lets go of its lock however the process ends, so a killed run blocks nothing.
-    _claim: File,
+    /// The kernel releases the lock however the process ends, so a killed run does not block the folder.
+    _lock: File,
 }
 
 impl ResultFolder {
@@ -72,12 +75,12 @@ impl ResultFolder {
             Some(path) => (path.to_owned(), make_or_reuse(path)?),
             None => (make_numbered(Path::new("results"), name)?, true),
         };
-        let claim = File::create(path.join(CLAIM)).map_err(|cause| FileError::write(&path, cause))?;
-        // A file system without locks is no reason to refuse.
+        let claim = File::create(path.join(LOCK_FILE)).map_err(|cause| FileError::write(&path, cause))?;
+        // Ignore other errors: some file systems have no locks.
         if let Err(fs::TryLockError::WouldBlock) = claim.try_lock() {
             return Err(FileError::Occupied { path, why: "is in use by another run" });
         }
-        Ok(Self { path, made, _claim: claim })
+        Ok(Self { path, made, _lock: claim })
     }
 
     /// Where it is.
@@ -94,7 +97,7 @@ impl ResultFolder {
     pub fn write_with(&self, name: &str, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), FileError> {
         let (path, partial) = (self.path.join(name), self.path.join(format!(".{name}.partial")));
         let attempt = || {
-            let mut file = BufWriter::with_capacity(1 << 16, File::create(&partial)?);
+            let mut file = BufWriter::with_capacity(WRITE_BUFFER_BYTES, File::create(&partial)?);
             fill(&mut file)?;
             // Some file systems report a full disk only here.
             file.into_inner()?.sync_data()?;
@@ -109,7 +112,7 @@ impl ResultFolder {
 
 impl Drop for ResultFolder {
     fn drop(&mut self) {
-        let _ = fs::remove_file(self.path.join(CLAIM));
+        let _ = fs::remove_file(self.path.join(LOCK_FILE));
         if self.made {
             // This fails, as it should, once the folder holds anything.
             let _ = fs::remove_dir(&self.path);
@@ -121,7 +124,7 @@ impl Drop for ResultFolder {
 fn make_or_reuse(path: &Path) -> Result<bool, FileError> {
     let occupied = |why| Err(FileError::Occupied { path: path.into(), why });
     match fs::read_dir(path) {
-        Ok(entries) => match entries.flatten().any(|entry| entry.file_name() != CLAIM) {
+        Ok(entries) => match entries.flatten().any(|entry| entry.file_name() != LOCK_FILE) {
             true => occupied("already exists and is not empty"),
             false => Ok(false),
         },
@@ -135,7 +138,7 @@ fn make_or_reuse(path: &Path) -> Result<bool, FileError> {
 
 fn make_numbered(parent: &Path, name: &str) -> Result<PathBuf, FileError> {
     let safe = |letter: char| if letter.is_alphanumeric() || letter == '_' { letter } else { '-' };
-    let prefix: String = name.chars().take(60).map(safe).chain(['-']).collect();
+    let prefix: String = name.chars().take(MAX_NAME_CHARS).map(safe).chain(['-']).collect();
     let entries = fs::create_dir_all(parent).and_then(|()| fs::read_dir(parent));
     let number_of = |entry: fs::DirEntry| entry.file_name().to_str()?.strip_prefix(&prefix)?.parse::<u32>().ok();
     let highest = entries.map_err(|cause| FileError::write(parent, cause))?.flatten().filter_map(number_of).max();

@@ -24,11 +24,11 @@ fn printable(text: &str) -> String {
 fn cases(summary: &Summary) -> Vec<Case> {
     let case =
         |name: &str, problem, message: &str| Case { name: printable(name), problem, message: printable(message) };
-    let broke = summary.breakdown();
+    let run_failure = summary.run_failure();
     let mut cases = vec![case(
         "the run completes",
-        broke.as_ref().map(|_| "error"),
-        &broke.unwrap_or_else(|| summary.notices.join("; ")),
+        run_failure.as_ref().map(|_| "error"),
+        &run_failure.unwrap_or_else(|| summary.notices.join("; ")),
     )];
     for (number, expectation) in (1..).zip(&summary.expectations) {
         let name = format!("expectation {number}: {}", expectation.name);

@@ -1,17 +1,29 @@
-//! Statistics, result files and charts.
+//! Statistics, result files and charts. To read a result, start at [`Summary`].
+//!
+//! A result is made in three steps:
+//!
+//! 1. A [`Recorder`] takes the samples and events of one replication, and finishes into [`ReplicationStats`].
+//! 2. The statistics of several replications are [merged](ReplicationStats::merge).
+//! 3. They are [summarized](ReplicationStats::summary), and written to a [`ResultFolder`]. [`view`] draws the pages.
+//!
+//! A *track* is one time of one node: its time in one domain, or the time that hot standby selects for its application.
 
+mod deprecated;
 mod folder;
 mod junit;
 mod record;
 mod rows;
+mod stats;
 mod summary;
-mod tally;
+mod time;
 pub mod view;
 pub mod wording;
 
+#[allow(deprecated)]
+pub use deprecated::{SavedTally, Tally};
 pub use folder::{FileError, ResultFolder};
 pub use junit::write_junit;
 pub use record::Recorder;
 pub use rows::{EventRow, SampleRow, write_events, write_samples};
+pub use stats::{ReplicationStats, SavedReplications};
 pub use summary::*;
-pub use tally::{SavedTally, Tally};

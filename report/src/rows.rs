@@ -5,7 +5,8 @@ use std::io::{self, Write};
 use gptp::EventValue;
 use serde::{Deserialize, Serialize};
 
-/// One sample that thinning kept. Those of one node and time stand together, in order of time, warm-up included.
+/// One of the samples kept for `samples.csv`. Rows are grouped by node and domain, in order of time, and include the
+/// warm-up.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -20,7 +21,7 @@ pub struct SampleRow {
     pub hop: Option<u32>,
     /// After the endpoint filter; `None` while the node has no synchronized time.
     pub time_error_ns: Option<f64>,
-    /// Before it.
+    /// Before the endpoint filter.
     pub unfiltered_error_ns: Option<f64>,
     /// isSynced.
     pub synced: bool,
@@ -54,7 +55,7 @@ pub struct EventRow {
     pub domain: Option<u8>,
     /// The new value or the reason, in words.
     pub detail: String,
-    /// The same as a typed value, if the event has one.
+    /// The new value as a typed value, if the event has one.
     pub value: Option<EventValue>,
 }
 
@@ -67,7 +68,7 @@ impl EventRow {
 pub fn write_samples(file: &mut dyn Write, rows: impl IntoIterator<Item = SampleRow>) -> io::Result<()> {
     writeln!(file, "time_s,node,domain,hop,time_error_ns,unfiltered_error_ns,synced,replication,application")?;
     let mut table = csv::WriterBuilder::new().has_headers(false).from_writer(file);
-    // The conversion that csv offers would hide that the disk is full.
+    // csv's own conversion to `io::Error` loses the error's kind, which tells that the disk is full.
     let cause = |error: csv::Error| match error.into_kind() {
         csv::ErrorKind::Io(cause) => cause,
         other => io::Error::other(format!("{other:?}")),

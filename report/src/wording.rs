@@ -1,4 +1,4 @@
-//! Puts figures and lists into the words of messages.
+//! Formats figures and lists for messages.
 
 /// An error with its unit. It stays in nanoseconds up to a millisecond, so that it compares easily with others.
 pub fn error_text(nanos: f64) -> String {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use report::SavedTally;
+use report::SavedReplications;
 use report::wording::ranges_text;
 use topologies::Scenario;
 
@@ -26,8 +26,8 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn execute(args: Args) -> Outcome {
-    let open = |folder| SavedTally::open(folder).map_err(Failure::usage);
-    let SavedTally { scenario, mut tally, .. } = open(&args.parts[0])?;
+    let open = |folder| SavedReplications::open(folder).map_err(Failure::usage);
+    let SavedReplications { scenario, mut tally, .. } = open(&args.parts[0])?;
     let common = with_range(&scenario, 0, 1)?.resolved_toml();
     let mut coverage = Coverage::default();
     coverage.add(&args.parts[0], &scenario, tally.replications())?;
@@ -38,7 +38,7 @@ pub(crate) fn execute(args: Args) -> Outcome {
             return Err(Failure::usage(format!("the scenarios differ: {first} has {ours} where {other} has {theirs}")));
         }
         coverage.add(folder, &part.scenario, part.tally.replications())?;
-        tally.absorb(part.tally);
+        tally.merge(part.tally);
     }
     let scenario = with_range(&scenario, coverage.first_if_whole()?, tally.count())?;
     conclude(&finish::claim(&args.output, &scenario)?, &args.output, &scenario, &tally)

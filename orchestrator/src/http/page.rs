@@ -3,7 +3,7 @@
 use emulation::{Fault, Network, NodeEvent};
 use gptp::Timescale;
 use report::EventRow;
-use report::view::{Cell, FaultMark, LivePage, NodeView, PortView, Scene, Trace, carrier};
+use report::view::{Cell, FaultMark, LivePage, NetworkView, NodeView, PortView, Trace, carrying_domain};
 
 use super::board::{BIN_NS, BINS, Board, Lateness, Presence, RECENT_BINS, State};
 
@@ -33,14 +33,14 @@ pub(super) fn render(board: &Board, choice: &Choice) -> String {
     page.all_synced = tracks.filter(|track| board.is_synchronized(track)).count() == board.plan().tracks().len();
     page.timescales = &timescales;
     page.timescale = if choice.time < timescales.len() { choice.time } else { 0 };
-    page.scene = scene(board, &state, timescales.get(page.timescale).copied().unwrap_or(Timescale::Domain(0)));
+    page.scene = network_view(board, &state, timescales.get(page.timescale).copied().unwrap_or(Timescale::Domain(0)));
     page.node = Some(&choice.node);
     page.lateness_p99_s = percentile_99(&state.lateness);
     page.events = state.events.iter().map(event_row).collect();
     page.render()
 }
 
-fn scene(board: &Board, state: &State, timescale: Timescale) -> Scene {
+fn network_view(board: &Board, state: &State, timescale: Timescale) -> NetworkView {
     let (plan, network) = (board.plan(), board.plan().network());
     let span = (network.duration.whole_nanos() + BIN_NS - 1).div_euclid(BIN_NS).clamp(1, BINS as i64);
     // A cell is long enough to hold a sample, and starts at a multiple of its length so that the picture holds still.
@@ -48,14 +48,14 @@ fn scene(board: &Board, state: &State, timescale: Timescale) -> Scene {
     let last = (state.now_ns - 1).div_euclid(BIN_NS);
     let first = ((last + 1 - span).max(0) + per_cell - 1) / per_cell * per_cell;
 
-    let mut scene = Scene::default();
-    scene.start_s = first as f64 * BIN_S;
-    scene.cell_s = per_cell as f64 * BIN_S;
-    scene.end_s = (first + span) as f64 * BIN_S;
-    scene.warmup_s = board.about().warmup.secs();
-    scene.faults = network.faults.iter().chain(&state.injected).map(|fault| mark(network, fault)).collect();
-    let domain = carrier(timescale, network.hot_standby.as_ref().map_or(0, |standby| standby.primary));
-    scene.nodes = state.nodes.iter().enumerate().map(|(node, presence)| view(board, node, presence, domain)).collect();
+    let mut shown = NetworkView::default();
+    shown.start_s = first as f64 * BIN_S;
+    shown.cell_s = per_cell as f64 * BIN_S;
+    shown.end_s = (first + span) as f64 * BIN_S;
+    shown.warmup_s = board.about().warmup.secs();
+    shown.faults = network.faults.iter().chain(&state.injected).map(|fault| mark(network, fault)).collect();
+    let domain = carrying_domain(timescale, network.hot_standby.as_ref().map_or(0, |standby| standby.primary));
+    shown.nodes = state.nodes.iter().enumerate().map(|(node, presence)| view(board, node, presence, domain)).collect();
 
     for (index, track) in plan.tracks().iter().enumerate().filter(|(_, track)| track.timescale == timescale) {
         let device = state.nodes[track.node].status();
@@ -74,9 +74,9 @@ fn scene(board: &Board, state: &State, timescale: Timescale) -> Scene {
         trace.rms_ns = recent.map(|recent| recent.rms_ns);
         trace.peak_ns = recent.map(|recent| recent.peak_ns);
         trace.cells = (first..first + span).step_by(per_cell as usize).map(cell).collect();
-        scene.nodes[track.node].trace = Some(trace);
+        shown.nodes[track.node].trace = Some(trace);
     }
-    scene
+    shown
 }
 
 fn view(board: &Board, node: usize, presence: &Presence, domain: u8) -> NodeView {

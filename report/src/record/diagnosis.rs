@@ -1,36 +1,19 @@
-//! Says why time did not get somewhere: at which port it stopped, for what reason, and what that port discarded.
+//! Explains why nodes were not synchronized: which port did not receive time, why, and what that port discarded.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use emulation::Plan;
 use gptp::{Discard, EventKind, MessageType, PortRole, PortStatus, Roles, Timescale};
-use serde::{Deserialize, Serialize};
 
-use super::seconds;
-use super::split::{Split, SplitWatch};
+use super::split::{Split, SplitRecorder};
 use super::track::TrackRecorder;
 use crate::EventRow;
-use crate::tally::EndState;
+use crate::stats::{Diagnoses, DiagnosisKind, EndState};
+use crate::time::seconds;
 use crate::wording::{instant_text, some_of};
 
-/// What a diagnosis is about.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) enum Subject {
-    /// Why some nodes never synchronized.
-    NeverSynchronized,
-    /// A domain with several grandmasters.
-    Split(u8),
-    /// A program that no port could work with.
-    UnheardProgram,
-    /// Replications that an earlier release measured in another way.
-    EarlierRelease,
-}
-
-/// For each subject, the lowest replication that had it, and the words for it.
-pub(crate) type Diagnoses = BTreeMap<Subject, (u32, String)>;
-
-/// What a replication has left to go by.
-pub(super) struct Evidence<'a> {
+/// The state and history of a finished replication, from which the explanations are drawn.
+pub(super) struct DiagnosisInput<'a> {
     pub(super) plan: &'a Plan,
     pub(super) state: &'a EndState,
     /// In order of time.
@@ -38,19 +21,20 @@ pub(super) struct Evidence<'a> {
     pub(super) tracks: &'a [TrackRecorder],
 }
 
-impl Evidence<'_> {
-    pub(super) fn diagnose(&self, splits: &SplitWatch, replication: u32) -> Diagnoses {
+impl DiagnosisInput<'_> {
+    pub(super) fn diagnose(&self, splits: &SplitRecorder, replication: u32) -> Diagnoses {
         let found = [
-            (Subject::NeverSynchronized, self.never_synchronized()),
-            (Subject::UnheardProgram, self.unheard_program()),
+            (DiagnosisKind::NeverSynchronized, self.never_synchronized()),
+            (DiagnosisKind::IsolatedProgram, self.isolated_program()),
         ];
-        let splits =
-            splits.splits().map(|(domain, split, nodes)| (Subject::Split(domain), self.split(domain, split, &nodes)));
-        let found = found.into_iter().filter_map(|(subject, text)| Some((subject, text?)));
-        found.chain(splits).map(|(subject, text)| (subject, (replication, text))).collect()
+        let splits = splits
+            .splits()
+            .map(|(domain, split, nodes)| (DiagnosisKind::Split(domain), self.split(domain, split, &nodes)));
+        let found = found.into_iter().filter_map(|(kind, text)| Some((kind, text?)));
+        found.chain(splits).map(|(kind, text)| (kind, (replication, text))).collect()
     }
 
-    /// Explains the first time, such as a domain's, that some node never had.
+    /// Explains why some nodes never synchronized. If that happened in several domains, it explains the first.
     fn never_synchronized(&self) -> Option<String> {
         let never = || self.plan.tracks().iter().zip(self.tracks).filter(|(_, recorder)| recorder.never_synchronized());
         let (first, recorder) = never().next()?;
@@ -81,7 +65,8 @@ impl Evidence<'_> {
         )
     }
 
-    /// The last time before a split that one of its nodes lost its source. A port's state at the end may not show that.
+    /// Describes the last receipt timeout or loss of asCapable that one of `nodes` had before the split. The port may
+    /// have recovered since, so its final state would not show the cause.
     fn timeout_before(&self, domain: u8, split: &Split, nodes: &BTreeSet<usize>) -> Option<String> {
         let names: BTreeMap<_, _> = nodes.iter().map(|&node| (format!("n{node}"), node)).collect();
         let earlier = self.events.iter().rev().filter(|event| event.time_s <= seconds(split.from_ns));
@@ -98,14 +83,16 @@ impl Evidence<'_> {
         })
     }
 
-    fn unheard_program(&self) -> Option<String> {
+    /// Describes the first external program, if any, towards which no neighbor's port is asCapable at the end.
+    fn isolated_program(&self) -> Option<String> {
         let programs = self.plan.network().nodes.iter().enumerate().filter(|(_, spec)| spec.command.is_some());
         let mut unmeasured = programs.map(|(node, _)| node).filter(|&node| self.plan.tracks_of(node).is_empty());
         unmeasured.find_map(|program| {
             let ports = self.plan.ports(program).iter();
             let facing: Vec<_> = ports.filter_map(|it| Some((it, self.state.port(it.peer, it.peer_port)?))).collect();
-            let is_unheard = !self.state.dead.contains(&program) && facing.iter().all(|(_, status)| !status.as_capable);
-            let (place, status) = facing.first().filter(|_| is_unheard)?;
+            let is_isolated =
+                !self.state.dead.contains(&program) && facing.iter().all(|(_, status)| !status.as_capable);
+            let (place, status) = facing.first().filter(|_| is_isolated)?;
             let port = self.port_name(place.peer, place.peer_port);
             Some(format!(
                 "the program n{program} took no part at the end: {port} {}{}",
@@ -115,7 +102,7 @@ impl Evidence<'_> {
         })
     }
 
-    /// Of `nodes`, the one nearest to a domain's reference, and its port towards that.
+    /// Of `nodes`, the one nearest to a domain's reference, and its port towards the reference.
     fn boundary(&self, domain: u8, reference: Option<usize>, nodes: &BTreeSet<usize>) -> Option<(usize, usize)> {
         let spec = self.plan.network().domains.iter().find(|spec| spec.number == domain)?;
         let root = reference.unwrap_or(spec.grandmaster);
@@ -138,7 +125,7 @@ impl Evidence<'_> {
         format!("the port of n{node}{}", peer.unwrap_or_default())
     }
 
-    /// The state at the end of the port by which time should have come.
+    /// Describes the final state of the port on which a node should have received time.
     fn describe_port(&self, domain: u8, node: usize, port: usize) -> Option<String> {
         let (status, place) = (self.state.port(node, port)?, self.plan.ports(node)[port]);
         let role = status.roles.iter().find(|(number, _)| *number == domain).map(|&(_, role)| role);
@@ -146,7 +133,9 @@ impl Evidence<'_> {
         let is_elected = self.plan.network().nodes[node].settings.roles == Roles::Elected;
         let state = match role {
             _ if !status.as_capable => incapable(status),
-            Some(PortRole::Disabled) => format!("is disabled in domain {domain}, for want of a gPTP-capable TLV"),
+            Some(PortRole::Disabled) => {
+                format!("is disabled in domain {domain}, as it has received no gPTP-capable TLV")
+            }
             Some(role) if role != PortRole::TimeReceiver && is_elected => {
                 format!("is asCapable and {}, and received {} Announce", role.name(), received(MessageType::Announce))
             }

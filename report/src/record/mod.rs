@@ -1,13 +1,15 @@
-//! Turns the stream of samples and events of one replication into a [`Tally`], in memory that the duration does not change.
+//! Turns the stream of samples and events of one replication into a [`ReplicationStats`].
+//!
+//! Memory does not grow with the duration. Each track's samples are condensed into *segments*, and a segment ends
+//! wherever a result needs a boundary: at the end of the warm-up, at a fault's start, at either end of an expectation's
+//! window, and at the edges of the bins of `samples.csv`.
 
-pub(crate) mod diagnosis;
-pub(crate) mod events;
-pub(crate) mod expectation;
-pub(crate) mod reading;
-pub(crate) mod recovery;
-pub(crate) mod series;
+mod diagnosis;
+mod expectation;
+mod recovery;
+mod segment;
 mod split;
-pub(crate) mod stability;
+mod stability;
 #[cfg(test)]
 mod tests;
 mod track;
@@ -18,23 +20,14 @@ use emulation::{DeviceStatus, Fault, NodeEvent, Observer, Plan, Sample, Step, Tr
 use gptp::EventKind;
 use topologies::Scenario;
 
-use self::diagnosis::Evidence;
-use self::events::EventLog;
-use self::expectation::{Ending, ExpectationWatch};
-use self::recovery::FaultWatch;
-use self::series::Series;
-use self::split::SplitWatch;
+use self::diagnosis::DiagnosisInput;
+use self::expectation::{ExpectationRecorder, RunEnd};
+use self::recovery::FaultRecorder;
+use self::split::SplitRecorder;
 use self::stability::StabilityMeter;
 use self::track::TrackRecorder;
-use crate::tally::{EndState, Tally};
-
-fn nanos(instant: TrueTime) -> i64 {
-    instant.since_epoch().whole_nanos()
-}
-
-pub(crate) fn seconds(nanos: i64) -> f64 {
-    nanos as f64 / 1e9
-}
+use crate::stats::{EndState, EventLog, ReplicationStats, Series};
+use crate::time::nanos;
 
 /// Measures one replication, or one live run.
 #[derive(Debug)]
@@ -46,14 +39,14 @@ pub struct Recorder {
     /// The start of the latest segment.
     latest_ns: i64,
     tracks: Vec<TrackRecorder>,
-    /// The instants that no segment may span, other than the edges of bins.
+    /// The instants at which every segment must end, besides the edges of bins.
     edges: BTreeSet<i64>,
-    expectations: Vec<ExpectationWatch>,
-    /// The indices of those that need each sample.
+    expectations: Vec<ExpectationRecorder>,
+    /// The indices of the expectations that need every sample, not only segments.
     sampling: Vec<usize>,
-    faults: FaultWatch,
-    splits: SplitWatch,
-    /// The nodes that died unasked, and when.
+    faults: FaultRecorder,
+    splits: SplitRecorder,
+    /// The nodes that died without a fault killing them, and when.
     deaths: Vec<(usize, i64)>,
     events: EventLog,
     notices: Vec<String>,
@@ -69,8 +62,11 @@ impl Recorder {
             |node| scenario.analysis_nodes().binary_search(&node).is_ok().then(|| StabilityMeter::new(period_ns));
         // A scenario's limits keep it far below this.
         let replication = replication.try_into().unwrap_or(u32::MAX);
-        let expectations: Vec<_> =
-            scenario.expectations().iter().map(|wanted| ExpectationWatch::new(wanted, plan, replication)).collect();
+        let expectations: Vec<_> = scenario
+            .expectations()
+            .iter()
+            .map(|expected| ExpectationRecorder::new(expected, plan, replication))
+            .collect();
         let track = |track: &emulation::Track| TrackRecorder::new(track.node, series.clone(), meter(track.node));
         let mut recorder = Self {
             plan: plan.clone(),
@@ -79,55 +75,56 @@ impl Recorder {
             duration_ns,
             latest_ns: 0,
             tracks: plan.tracks().iter().map(track).collect(),
-            edges: expectations.iter().flat_map(ExpectationWatch::edges).chain([warmup_ns, duration_ns]).collect(),
-            sampling: (0..expectations.len()).filter(|&index| expectations[index].takes_samples()).collect(),
+            edges: expectations.iter().flat_map(ExpectationRecorder::edges).chain([warmup_ns, duration_ns]).collect(),
+            sampling: (0..expectations.len()).filter(|&index| expectations[index].needs_samples()).collect(),
             expectations,
-            faults: FaultWatch::default(),
-            splits: SplitWatch::default(),
+            faults: FaultRecorder::default(),
+            splits: SplitRecorder::default(),
             deaths: Vec::new(),
             events: EventLog::new(scenario.node_count()),
             notices: scenario.notices().to_vec(),
         };
-        plan.network().faults.iter().for_each(|fault| recorder.watch(fault.clone()));
+        plan.network().faults.iter().for_each(|fault| recorder.register_fault(fault.clone()));
         recorder
     }
 
-    /// Adds a fault that the scenario did not have, before any sample from its start on has come.
+    /// Adds a fault that the scenario did not have, such as an injected one. Call it before any sample at or after the
+    /// fault's start.
     pub fn add_fault(&mut self, fault: Fault) {
         for track in &mut self.tracks {
             track.segment.end_ns = track.segment.end_ns.min(nanos(fault.at));
         }
-        self.expectations.iter_mut().for_each(|watch| watch.add_fault(&fault));
-        self.watch(fault);
+        self.expectations.iter_mut().for_each(|expectation| expectation.add_fault(&fault));
+        self.register_fault(fault);
     }
 
-    fn watch(&mut self, fault: Fault) {
+    fn register_fault(&mut self, fault: Fault) {
         self.edges.insert(nanos(fault.at));
         self.faults.add(fault);
     }
 
-    /// Notes that a node died unasked.
+    /// Records that a node died without a fault killing it.
     pub fn node_died(&mut self, at_ns: i64, node: usize, detail: String) {
         self.deaths.push((node, at_ns));
-        self.events.mark(at_ns, self.replication, "node-died", Some(format!("n{node}")), detail);
+        self.events.add_run_event(at_ns, self.replication, "node-died", Some(format!("n{node}")), detail);
     }
 
-    /// Hands a track's open segment to everything that judges it.
+    /// Ends a track's open segment, and passes it to the expectations and faults.
     fn close(&mut self, index: usize) {
         let track = &mut self.tracks[index];
         let Some(segment) = track.close() else { return };
         if let Some(limit_ns) = self.faults.limit_ns(segment.start_ns, track.peak_ns()) {
             track.limit_ns = limit_ns;
         }
-        self.expectations.iter_mut().for_each(|watch| watch.take_segment(index, &segment));
+        self.expectations.iter_mut().for_each(|expectation| expectation.add_segment(index, &segment));
         if self.plan.stands_for_node(index) {
-            self.faults.take(index, self.plan.tracks()[index].node, &segment);
+            self.faults.add_segment(index, self.plan.tracks()[index].node, &segment);
         }
     }
 
     /// Starts a track's next segment with `sample`, unless that lies past the end of the run.
     #[cold]
-    fn turn(&mut self, index: usize, sample: &Sample) {
+    fn start_segment(&mut self, index: usize, sample: &Sample) {
         if sample.at_ns >= self.duration_ns {
             return;
         }
@@ -135,43 +132,43 @@ impl Recorder {
         let track = &mut self.tracks[index];
         let edge_ns = self.edges.range(sample.at_ns + 1..).next().copied().unwrap_or(i64::MAX);
         track.segment.start_ns = sample.at_ns;
-        track.segment.end_ns = track.series.reach(sample.at_ns).min(edge_ns);
+        track.segment.end_ns = track.series.extend_to(sample.at_ns).min(edge_ns);
         track.counted = sample.at_ns >= self.warmup_ns;
         track.add(sample, self.replication);
         self.latest_ns = self.latest_ns.max(sample.at_ns);
     }
 
     /// Ends the run at `end`, with the last status of each node that has one, in any order.
-    pub fn finish(mut self, end: TrueTime, statuses: &[DeviceStatus]) -> Tally {
+    pub fn finish(mut self, end: TrueTime, statuses: &[DeviceStatus]) -> ReplicationStats {
         let end_ns = nanos(end).clamp(self.latest_ns, self.duration_ns);
         for index in 0..self.tracks.len() {
             self.close(index);
-            self.tracks[index].series.reach(end_ns);
+            self.tracks[index].series.extend_to(end_ns);
         }
         let period_ns = self.plan.sample_period().whole_nanos();
         let faults = self.faults.finish(&self.plan, end_ns, period_ns);
         for fault in &faults {
             for (kind, at_ns) in [("fault-start", Some(fault.at_ns)), ("fault-end", fault.until_ns)] {
                 if let Some(at_ns) = at_ns.filter(|&at_ns| at_ns < end_ns) {
-                    self.events.mark(at_ns, self.replication, kind, None, fault.description.clone());
+                    self.events.add_run_event(at_ns, self.replication, kind, None, fault.description.clone());
                 }
             }
         }
         self.events.sort();
         let dead = self.faults.killed(end_ns).chain(self.deaths.iter().map(|death| death.0));
         let mut state = EndState::new(&self.plan, statuses, dead.collect());
-        // A device cannot tell which node is behind a clock identity that another program chose for itself.
+        // Another program chooses its own clock identity, which a device cannot map to a node. The samples name the node.
         for (status, track) in state.statuses.iter_mut().zip(&self.tracks) {
             if let Some(status) = status.as_mut().filter(|status| status.grandmaster_identity.is_some()) {
                 status.grandmaster = status.grandmaster.or_else(|| Some(track.latest?.grandmaster? as usize));
             }
         }
-        let evidence = Evidence { plan: &self.plan, state: &state, events: &self.events.rows, tracks: &self.tracks };
-        let diagnoses = evidence.diagnose(&self.splits, self.replication);
-        let ending =
-            Ending { end_ns, plan: &self.plan, state: &state, faults: self.faults.faults(), deaths: &self.deaths };
+        let input = DiagnosisInput { plan: &self.plan, state: &state, events: &self.events.rows, tracks: &self.tracks };
+        let diagnoses = input.diagnose(&self.splits, self.replication);
+        let run_end =
+            RunEnd { end_ns, plan: &self.plan, state: &state, faults: self.faults.faults(), deaths: &self.deaths };
         let synced = state.statuses.iter().map(|status| status.as_ref().is_some_and(|status| status.synced));
-        Tally {
+        ReplicationStats {
             replications: vec![self.replication],
             end_ns,
             period_ns,
@@ -181,7 +178,7 @@ impl Recorder {
                 .zip(synced)
                 .map(|(track, synced)| track.finish(self.replication, synced))
                 .collect(),
-            expectations: self.expectations.into_iter().map(|watch| watch.finish(&ending)).collect(),
+            expectations: self.expectations.into_iter().map(|expectation| expectation.finish(&run_end)).collect(),
             faults,
             events: self.events,
             notices: self.notices,
@@ -193,7 +190,7 @@ impl Recorder {
 
 impl Observer for Recorder {
     fn samples(&mut self, samples: &[Sample]) {
-        self.sampling.iter().for_each(|&index| self.expectations[index].take_samples(samples));
+        self.sampling.iter().for_each(|&index| self.expectations[index].add_samples(samples));
         for sample in samples {
             let index = sample.track as usize;
             let Some(track) = self.tracks.get_mut(index) else { continue };
@@ -208,10 +205,10 @@ impl Observer for Recorder {
             if sample.at_ns < track.segment.end_ns {
                 track.add(sample, self.replication);
             } else {
-                self.turn(index, sample);
+                self.start_segment(index, sample);
             }
             if !sample.follows_reference && (self.warmup_ns..self.duration_ns).contains(&sample.at_ns) {
-                self.splits.take(&self.plan.tracks()[index], sample);
+                self.splits.add_sample(&self.plan.tracks()[index], sample);
             }
         }
     }
@@ -224,14 +221,14 @@ impl Observer for Recorder {
         if step.at_ns >= self.warmup_ns {
             self.tracks[index].add_step(&step);
         }
-        self.expectations.iter_mut().for_each(|watch| watch.take_step(&step));
+        self.expectations.iter_mut().for_each(|expectation| expectation.add_step(&step));
         if self.plan.stands_for_node(index) {
-            self.faults.take_step(self.plan.tracks()[index].node, &step);
+            self.faults.add_step(self.plan.tracks()[index].node, &step);
         }
     }
 
     fn event(&mut self, event: NodeEvent) {
-        // With a port, it is a step between neighbors' clocks, and the node's time may not have moved.
+        // A step event with a port is a step in the neighbor's clock. This node's own time may not have moved.
         if event.event.kind == EventKind::TimeStep && event.event.port.is_none() {
             self.faults.time_stepped(event.at_ns, event.node);
         }

@@ -1,14 +1,14 @@
-//! Finds the nodes that acted as a domain's grandmaster beside its reference, and those that followed them.
+//! Detects a split domain: one in which other nodes act as grandmaster while its reference does.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use emulation::{Sample, Track};
 use gptp::Timescale;
 
-/// One domain's time with more than one grandmaster.
+/// The time during which a domain had more than one grandmaster.
 #[derive(Debug)]
 pub(super) struct Split {
-    /// The first and the last sample of another grandmaster.
+    /// The first and the last instant at which another node was grandmaster.
     pub(super) from_ns: i64,
     pub(super) until_ns: i64,
     /// The reference at `from_ns`.
@@ -17,18 +17,18 @@ pub(super) struct Split {
     pub(super) others: BTreeSet<usize>,
 }
 
-/// Watches the domains of one replication.
+/// Records the splits of one replication.
 #[derive(Debug, Default)]
-pub(super) struct SplitWatch {
+pub(super) struct SplitRecorder {
     splits: BTreeMap<u8, Split>,
-    /// Each domain, grandmaster other than the reference, and node that was synchronized to it.
+    /// Each (domain, grandmaster, node) where the node was synchronized to a grandmaster other than the reference.
     followers: BTreeSet<(u8, usize, usize)>,
 }
 
-impl SplitWatch {
-    /// Takes a sample that does not follow the reference.
+impl SplitRecorder {
+    /// Adds a sample of a node that does not follow the reference.
     #[cold]
-    pub(super) fn take(&mut self, track: &Track, sample: &Sample) {
+    pub(super) fn add_sample(&mut self, track: &Track, sample: &Sample) {
         let (Timescale::Domain(domain), Some(reference), Some(grandmaster), true) =
             (track.timescale, sample.reference, sample.grandmaster, sample.synced)
         else {
@@ -36,7 +36,7 @@ impl SplitWatch {
         };
         let (at_ns, reference) = (sample.at_ns, reference as usize);
         self.followers.insert((domain, grandmaster as usize, track.node));
-        // Nodes that still follow a dead grandmaster, until their timeout, make no split.
+        // Only a living grandmaster starts a split. Nodes follow a dead one until their receipt timeout.
         if sample.hop == Some(0) {
             let new = || Split { from_ns: at_ns, until_ns: at_ns, reference, others: BTreeSet::new() };
             let split = self.splits.entry(domain).or_insert_with(new);
@@ -46,7 +46,7 @@ impl SplitWatch {
         }
     }
 
-    /// Each split with its domain, and the nodes that were on the other grandmasters' time, those included.
+    /// Each split with its domain, and the nodes that were one of the other grandmasters or followed one.
     pub(super) fn splits(&self) -> impl Iterator<Item = (u8, &Split, BTreeSet<usize>)> {
         self.splits.iter().map(|(&domain, split)| {
             let own = self.followers.range((domain, 0, 0)..=(domain, usize::MAX, usize::MAX));

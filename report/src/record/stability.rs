@@ -1,18 +1,10 @@
 //! MTIE and TDEV (ITU-T G.810) of a stream, at observation intervals of 1, 2, 4, ... sample periods.
 //!
-//! Each octave joins two windows of the one below, so a sample costs the same however long the intervals are.
-//! Up to `OVERLAP` periods a window starts at every sample. Longer ones start every `OVERLAP`th of their length,
-//! which keeps memory logarithmic in the duration.
+//! Each doubling of the interval is an *octave*. Its windows are made by joining two windows of the octave below, so
+//! the cost of a sample does not depend on the longest interval. Up to `OVERLAP` periods, a window starts at every
+//! sample. Longer windows start `OVERLAP` times per interval, which keeps memory logarithmic in the duration.
 
-use serde::{Deserialize, Serialize};
-
-use crate::CurvePoint;
-use crate::tally::ExactSum;
-
-const OVERLAP: usize = 64;
-
-/// G.810 asks for a measurement 12 intervals long; the first three yield no term.
-const TDEV_INTERVALS: u64 = 9;
+use crate::stats::{ExactSum, OVERLAP, OctaveStats, StabilityStats};
 
 /// A run of `n` sample periods: the extremes of its `n + 1` samples, and the sum of the last `n`.
 #[derive(Clone, Copy, Debug, Default)]
@@ -33,7 +25,7 @@ struct Octave {
     terms: u64,
 }
 
-/// Takes one track's evenly spaced samples.
+/// Computes MTIE and TDEV from one track's evenly spaced samples.
 #[derive(Debug)]
 pub(crate) struct StabilityMeter {
     period_ns: i64,
@@ -49,14 +41,15 @@ impl StabilityMeter {
     pub(crate) fn add(&mut self, at_ns: i64, error_ns: f64) {
         match self.previous.replace((at_ns, error_ns)) {
             Some((then_ns, before)) if at_ns - then_ns == self.period_ns => {
-                self.climb(Window { low: before.min(error_ns), high: before.max(error_ns), sum: error_ns });
+                self.add_window(Window { low: before.min(error_ns), high: before.max(error_ns), sum: error_ns });
             }
             // No window spans a gap.
             _ => self.octaves.iter_mut().for_each(|octave| octave.run = 0),
         }
     }
 
-    fn climb(&mut self, mut window: Window) {
+    /// Adds a window of one period to the lowest octave, and each window that it completes to the octave above.
+    fn add_window(&mut self, mut window: Window) {
         for level in 0.. {
             let lag = (1 << level).min(OVERLAP);
             if level == self.octaves.len() {
@@ -82,60 +75,13 @@ impl StabilityMeter {
         }
     }
 
-    pub(crate) fn finish(self) -> StabilityTally {
-        let pool = |octave: Octave| OctaveTally {
+    pub(crate) fn finish(self) -> StabilityStats {
+        let stats = |octave: Octave| OctaveStats {
             mtie_ns: octave.mtie_ns,
             squares: ExactSum::of(octave.squares),
             terms: octave.terms,
         };
-        StabilityTally(self.octaves.into_iter().map(pool).collect())
-    }
-}
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-struct OctaveTally {
-    mtie_ns: f64,
-    squares: ExactSum,
-    terms: u64,
-}
-
-/// The octaves of any number of replications.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct StabilityTally(Vec<OctaveTally>);
-
-impl StabilityTally {
-    pub(crate) fn absorb(&mut self, other: &Self) {
-        self.0.resize(self.0.len().max(other.0.len()), OctaveTally::default());
-        for (octave, other) in self.0.iter_mut().zip(&other.0) {
-            octave.mtie_ns = octave.mtie_ns.max(other.mtie_ns);
-            octave.squares.absorb(&other.squares);
-            octave.terms += other.terms;
-        }
-    }
-
-    /// Each octave with its length in samples.
-    fn octaves(&self) -> impl Iterator<Item = (u64, &OctaveTally)> {
-        (0..u64::BITS).map(|level| 1 << level).zip(&self.0)
-    }
-
-    pub(crate) fn mtie(&self, period_s: f64) -> Vec<CurvePoint> {
-        // A window that only a shorter stretch between gaps could hold still bounds the longer ones from below.
-        let mut worst = 0.0_f64;
-        let point = |(length, octave): (u64, &OctaveTally)| {
-            worst = worst.max(octave.mtie_ns);
-            CurvePoint { tau_s: length as f64 * period_s, ns: worst }
-        };
-        self.octaves().map(point).collect()
-    }
-
-    pub(crate) fn tdev(&self, period_s: f64) -> Vec<CurvePoint> {
-        let enough =
-            |(length, octave): &(u64, &OctaveTally)| octave.terms >= TDEV_INTERVALS * length.min(&(OVERLAP as u64));
-        let point = |(length, octave): (u64, &OctaveTally)| CurvePoint {
-            tau_s: length as f64 * period_s,
-            ns: (octave.squares.value() / (6.0 * octave.terms as f64)).sqrt() / length as f64,
-        };
-        self.octaves().filter(enough).map(point).collect()
+        StabilityStats(self.octaves.into_iter().map(stats).collect())
     }
 }
 
@@ -148,13 +94,14 @@ mod tests {
     use rand_xoshiro::Xoshiro256PlusPlus;
 
     use super::*;
+    use crate::CurvePoint;
 
     /// MTIE and TDEV of samples one second apart, so that tau is also the length in samples.
     fn curves(samples: impl IntoIterator<Item = (i64, f64)>) -> (Vec<CurvePoint>, Vec<CurvePoint>) {
         let mut meter = StabilityMeter::new(1);
         samples.into_iter().for_each(|(at, error)| meter.add(at, error));
-        let tally = meter.finish();
-        (tally.mtie(1.0), tally.tdev(1.0))
+        let stats = meter.finish();
+        (stats.mtie(1.0), stats.tdev(1.0))
     }
 
     fn white_noise(count: usize) -> Vec<f64> {

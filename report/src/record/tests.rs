@@ -4,6 +4,7 @@ use emulation::{Action, TimeError};
 use gptp::Span;
 
 use super::*;
+use crate::time::seconds;
 use crate::{Engine, Summary};
 
 /// What a node reads at a second: `None` while it is dead, and else its error and isSynced.
@@ -62,9 +63,9 @@ fn constant_and_dynamic_error_are_told_apart() {
             |_, t: f64| synced(if t < 10.0 { 5e9 } else { constant + if t.fract() < 0.5 { 3.0 } else { -3.0 } });
         Bench::new("", number).feed(0..30, &square).recorder.finish(at(30), &[])
     };
-    let mut tally = replication(0, 1e9);
-    tally.absorb(replication(1, -2e9));
-    let entry = &tally.summary(&Bench::new("", 0).scenario, Engine::Simulate, true).nodes[1];
+    let mut stats = replication(0, 1e9);
+    stats.merge(replication(1, -2e9));
+    let entry = &stats.summary(&Bench::new("", 0).scenario, Engine::Simulate, true).nodes[1];
     let [whole, constant, dynamic] =
         [entry.time_error_ns, entry.constant_error_ns, entry.dynamic_error_ns].map(Option::unwrap);
     assert_eq!((entry.samples, entry.worst_replication), (2 * 20 * 64, Some(1)));
@@ -100,8 +101,8 @@ fn thinning_keeps_a_peak_right_after_a_larger_one_in_the_warm_up() {
         17.5 => synced(-70.0),
         _ => Some((Some(t.sin()), t != 20.25)),
     };
-    let tally = Bench::new("", 0).feed(0..30, &signal).recorder.finish(at(30), &[]);
-    let rows: Vec<_> = tally.samples().filter(|row| row.node == "n1").collect();
+    let stats = Bench::new("", 0).feed(0..30, &signal).recorder.finish(at(30), &[]);
+    let rows: Vec<_> = stats.samples().filter(|row| row.node == "n1").collect();
     let peaks = rows.iter().filter_map(|row| Some((row.time_s, row.time_error_ns.filter(|error| error.abs() > 1.0)?)));
     assert_eq!(peaks.collect::<Vec<_>>(), [(9.984375, 900.0), (10.0, 80.0), (17.5, -70.0)]);
     assert!(rows.iter().any(|row| row.time_s == 20.25 && !row.synced));
@@ -112,10 +113,10 @@ fn a_long_run_that_is_cut_short_keeps_detail() {
     let bin_s = |end| {
         let scenario = Scenario::parse("long", b"duration = \"1 h\"", &[]).unwrap();
         let bench = Bench { recorder: Recorder::new(&scenario, &Plan::new(scenario.network(0)), 0), scenario };
-        let tally =
+        let stats =
             bench.feed(0..end, &|_, t| synced(if t == 12.0 { 9.0 } else { t.sin() })).recorder.finish(at(end), &[]);
-        assert!(tally.samples().any(|row| row.time_error_ns == Some(9.0)) && tally.samples().count() <= 3 * 2 * 1002);
-        seconds(tally.tracks[0].series.width_ns())
+        assert!(stats.samples().any(|row| row.time_error_ns == Some(9.0)) && stats.samples().count() <= 3 * 2 * 1002);
+        seconds(stats.tracks[0].series.width_ns())
     };
     assert!(bin_s(20) < 0.25 && (3.6..3.61).contains(&bin_s(3600)));
 }

@@ -1,14 +1,13 @@
-//! Takes the samples of one track in one replication.
+//! Accumulates the samples of one track in one replication.
 
 use emulation::{Sample, Step};
 
-use super::reading::Segment;
-use super::recovery::LEAST_LIMIT_NS;
-use super::series::Series;
+use super::recovery::MIN_DISTURBANCE_NS;
+use super::segment::Segment;
 use super::stability::StabilityMeter;
-use crate::tally::{Pool, TrackTally};
+use crate::stats::{ErrorSums, Series, TrackStats};
 
-/// Sums about the first value, so that a small wander on a large constant error keeps its digits.
+/// Sums of the differences from the first value. Plain sums would round away a small variation on a large constant error.
 #[derive(Clone, Copy, Debug, Default)]
 struct Moments {
     count: u64,
@@ -46,17 +45,24 @@ impl Moments {
         (self.squares - self.sum * self.sum / self.count.max(1) as f64).max(0.0)
     }
 
-    fn whole(&self) -> Pool {
+    fn whole(&self) -> ErrorSums {
         let sum = self.mean() * self.count as f64;
-        Pool::new(self.count, sum, self.squares_about_mean() + sum * self.mean(), self.max_abs())
+        ErrorSums::new(self.count, sum, self.squares_about_mean() + sum * self.mean(), self.max_abs())
     }
 
-    fn constant(&self) -> Pool {
-        Pool::new(self.count.min(1), self.mean(), self.mean() * self.mean(), self.mean().abs())
+    /// The constant time error: the mean, as a single value.
+    fn constant(&self) -> ErrorSums {
+        ErrorSums::new(self.count.min(1), self.mean(), self.mean() * self.mean(), self.mean().abs())
     }
 
-    fn dynamic(&self) -> Pool {
-        Pool::new(self.count, 0.0, self.squares_about_mean(), (self.high - self.mean()).max(self.mean() - self.low))
+    /// The dynamic time error: the values less their mean.
+    fn dynamic(&self) -> ErrorSums {
+        ErrorSums::new(
+            self.count,
+            0.0,
+            self.squares_about_mean(),
+            (self.high - self.mean()).max(self.mean() - self.low),
+        )
     }
 }
 
@@ -69,7 +75,7 @@ pub(super) struct TrackRecorder {
     pub(super) series: Series,
     /// Whether the segment lies after the warm-up.
     pub(super) counted: bool,
-    /// An error beyond this is a disturbance, in judging recovery.
+    /// A larger error counts as a disturbance, for a fault's recovery time.
     pub(super) limit_ns: f64,
     filtered: Moments,
     unfiltered: Moments,
@@ -89,7 +95,7 @@ impl TrackRecorder {
             segment: Segment::default(),
             series,
             counted: false,
-            limit_ns: LEAST_LIMIT_NS,
+            limit_ns: MIN_DISTURBANCE_NS,
             filtered: Moments::default(),
             unfiltered: Moments::default(),
             before_sync: Moments::default(),
@@ -101,7 +107,7 @@ impl TrackRecorder {
         }
     }
 
-    /// Takes a sample that lies in the open segment.
+    /// Adds a sample that lies in the open segment.
     #[inline]
     pub(super) fn add(&mut self, sample: &Sample, replication: u32) {
         self.segment.add(sample, self.node, replication);
@@ -127,7 +133,7 @@ impl TrackRecorder {
         self.before_sync.add(unfiltered_ns);
     }
 
-    /// Takes a jump that came after the warm-up.
+    /// Adds a jump of the node's time that came after the warm-up.
     pub(super) fn add_step(&mut self, step: &Step) {
         self.largest_step_ns = self.largest_step_ns.max(step.by_ns.abs());
     }
@@ -149,8 +155,8 @@ impl TrackRecorder {
         Some(segment)
     }
 
-    pub(super) fn finish(self, replication: u32, ended_synced: bool) -> TrackTally {
-        TrackTally {
+    pub(super) fn finish(self, replication: u32, ended_synced: bool) -> TrackStats {
+        TrackStats {
             filtered: self.filtered.whole(),
             unfiltered: self.unfiltered.whole(),
             before_sync: self.before_sync.whole(),
@@ -161,7 +167,7 @@ impl TrackRecorder {
             unsynced: self.unsynced,
             without_time: self.without_time,
             ended_synced,
-            ended_elsewhere: self.latest.is_some_and(|latest| !latest.follows_reference),
+            ended_off_reference: self.latest.is_some_and(|latest| !latest.follows_reference),
             largest_step_ns: self.largest_step_ns,
             synced_by_ns: self.first_synchronized_ns,
             series: self.series,

@@ -1,4 +1,4 @@
-//! What only a live run has to tell.
+//! The part of a summary that only a live run has.
 
 use serde::{Deserialize, Serialize};
 
@@ -26,11 +26,11 @@ pub struct HostLateness {
 #[serde(default)]
 #[non_exhaustive]
 pub struct LiveFacts {
-    /// What delayed the frames of kernel links: `netem` or `user-space`. `None` if nothing had to.
+    /// What delayed the frames of kernel links: `netem` or `user-space`. `None` if no link needed one.
     pub delay_mechanism: Option<String>,
     /// How late the host ran the nodes.
     pub host_lateness: Option<HostLateness>,
-    /// The nodes that died unasked.
+    /// The nodes that died without a fault killing them.
     pub died: Vec<String>,
     /// How long it took until every node had started.
     pub startup_s: Option<f64>,

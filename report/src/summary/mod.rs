@@ -43,7 +43,31 @@ impl Engine {
     }
 }
 
-/// Everything that a run found.
+/// Everything that a run found: the content of `summary.json`.
+///
+/// [`open`](Self::open) reads it from a result folder. [`passed`](Self::passed) is the verdict, and
+/// [`notices`](Self::notices) says what to know before trusting the figures. A run or a simulation fills
+/// [`nodes`](Self::nodes), a budget [`hops`](Self::hops), and a sweep [`sweep`](Self::sweep).
+///
+/// ```
+/// use report::Summary;
+///
+/// # let folder = tempfile::tempdir()?;
+/// # let folder = folder.path();
+/// # std::fs::write(folder.join(Summary::FILE), r#"{"format": 1, "complete": true, "passed": true, "nodes": [
+/// #     {"name": "n1", "hop": 1, "time_error_ns": {"mean": 0.0, "rms": 20.0, "max_abs": 60.0}},
+/// #     {"name": "n2", "hop": 2, "time_error_ns": {"mean": 0.0, "rms": 30.0, "max_abs": 90.0}}]}"#)?;
+/// let summary = Summary::open(folder)?;
+/// for failed in summary.expectations.iter().filter(|expectation| !expectation.passed) {
+///     println!("{}: {}", failed.name, failed.message);
+/// }
+///
+/// // A node that never had a synchronized time has no statistics, so check for one before taking the worst error.
+/// assert!(!summary.nodes.iter().any(|node| node.never_had_time()));
+/// let peaks = summary.nodes.iter().filter_map(|node| Some(node.time_error_ns?.max_abs));
+/// assert_eq!(peaks.reduce(f64::max), Some(90.0));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -54,9 +78,10 @@ pub struct Summary {
     pub engine: Engine,
     /// The scenario's seed.
     pub seed: u64,
-    /// False if the run was interrupted or broke.
+    /// False if the run was interrupted, or stopped by an error.
     pub complete: bool,
-    /// It is complete, every expectation held and no node died unasked.
+    /// The run is complete, every expectation held, and no node died unless a fault killed it. It is also true if there
+    /// was no expectation.
     pub passed: bool,
     /// The version of gptp-lab.
     pub version: String,
@@ -74,8 +99,8 @@ pub struct Summary {
     pub replications: u64,
     /// The number of the first of them.
     pub first_replication: u64,
-    /// `samples.csv` keeps each node's lowest and highest sample of every stretch this long, counted from the end
-    /// of the warm-up in both directions.
+    /// The width of the time bins of `samples.csv`, which keeps each node's lowest and highest sample in each bin. One
+    /// bin starts at the end of the warm-up.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sample_bin_s: Option<f64>,
     /// One entry per node and domain.
@@ -101,7 +126,7 @@ pub struct Summary {
     pub stability: Vec<Stability>,
     /// Every port at the end of the run, or of the first replication.
     pub ports: Vec<PortEntry>,
-    /// What only a live run has.
+    /// The facts that only a live run has.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub live: Option<LiveFacts>,
     /// What a reader should know before trusting the figures.
@@ -142,16 +167,16 @@ impl Summary {
     }
 
     /// Why the run cannot pass whatever it measured: it was cut short, or a node died.
-    pub fn breakdown(&self) -> Option<String> {
+    pub fn run_failure(&self) -> Option<String> {
         match self.live.as_ref().filter(|live| !live.died.is_empty()) {
             Some(live) => Some(format!("{} died during the run", crate::wording::some_of(&live.died))),
             None => (!self.complete).then(|| "the run was interrupted, and its result is marked incomplete".into()),
         }
     }
 
-    /// Sets `passed` from the rest.
+    /// Sets `passed` from the other fields.
     pub fn judge(&mut self) {
-        self.passed = self.breakdown().is_none()
+        self.passed = self.run_failure().is_none()
             && self.expectations.iter().all(|expectation| expectation.passed)
             && self.sweep.iter().flat_map(|sweep| &sweep.points).all(|point| point.passed);
     }

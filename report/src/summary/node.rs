@@ -25,11 +25,11 @@ pub struct Quantile {
     pub value: f64,
     /// The lower end of the interval.
     pub low: f64,
-    /// The upper end, which takes 104 replications.
+    /// The upper end; `None` with fewer than 104 replications.
     pub high: Option<f64>,
 }
 
-/// One time of one node. Statistics leave out the warm-up, and are `None` without samples.
+/// One node's results in one domain, or for its application under hot standby. Statistics leave out the warm-up, and are `None` without samples.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -58,7 +58,7 @@ pub struct NodeEntry {
     pub samples: u64,
     /// After the endpoint filter.
     pub time_error_ns: Option<Statistics>,
-    /// Before it.
+    /// Before the endpoint filter.
     pub unfiltered_error_ns: Option<Statistics>,
     /// The size of the largest jump of its time, if there was one.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -67,11 +67,11 @@ pub struct NodeEntry {
     pub link_delay_ns: Option<f64>,
     /// The unfiltered error at the last instant before each Sync took effect.
     pub before_sync_error_ns: Option<Statistics>,
-    /// Over the replications' mean errors.
+    /// The constant time error: statistics of the replications' mean errors.
     pub constant_error_ns: Option<Statistics>,
-    /// The error less its replication's mean.
+    /// The dynamic time error: the error less its replication's mean.
     pub dynamic_error_ns: Option<Statistics>,
-    /// `None` under 20 replications.
+    /// The 0.95 quantile of the replications' largest errors; `None` with fewer than 20 replications.
     pub max_abs_p95_ns: Option<Quantile>,
     /// The replication that holds `time_error_ns.max_abs`.
     pub worst_replication: Option<u64>,
@@ -93,7 +93,8 @@ impl NodeEntry {
         self.synchronized.unwrap_or(self.synced)
     }
 
-    /// Whether the node was read and never had a time. No figure of the other nodes then bounds the network's error.
+    /// Whether the node was sampled, but never had a synchronized time. The other nodes' figures are then no bound on the
+    /// network's error.
     pub fn never_had_time(&self) -> bool {
         self.samples == 0 && self.samples_without_time > 0
     }
@@ -147,9 +148,9 @@ pub struct PortEntry {
     pub port: usize,
     /// The node at the other end.
     pub peer: String,
-    /// Whether the link can carry time.
+    /// asCapable.
     pub as_capable: bool,
-    /// Why not.
+    /// Why it is not asCapable.
     pub reason: Option<String>,
     /// The measured mean link delay.
     pub link_delay_ns: Option<f64>,

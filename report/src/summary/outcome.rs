@@ -57,7 +57,7 @@ pub struct FaultOutcome {
     pub action: String,
     /// The link or node.
     pub target: String,
-    /// The whole of it, in words.
+    /// The action with all its parameters, in words.
     pub description: String,
     /// When it started.
     pub at_s: f64,
@@ -65,8 +65,9 @@ pub struct FaultOutcome {
     pub until_s: Option<f64>,
     /// The largest error of any node.
     pub peak: Option<Peak>,
-    /// From its end, or its start if it has none, until every living node was synchronized and back within its limit
-    /// for good. `None` if that was not seen.
+    /// The time from its end (or its start, if it has no end) until every living node was synchronized and stayed within
+    /// its limit. The limit is 1 us, or twice the node's peak before the first fault if that is more. `None` if the
+    /// network did not recover in the time observed.
     pub recovery_s: Option<f64>,
     /// The same from its start: zero if no node was disturbed.
     pub outage_s: Option<f64>,

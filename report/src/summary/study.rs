@@ -21,7 +21,7 @@ pub struct BudgetHop {
     pub mean_ns: f64,
     /// The largest magnitude.
     pub max_abs_ns: f64,
-    /// Quantiles of the magnitude, by probability, such as `0.999`. One that too few runs lie beyond is left out.
+    /// Quantiles of the magnitude, by probability, such as `0.999`. One is left out if too few runs exceed it.
     pub quantiles_ns: BTreeMap<String, f64>,
     /// Whether the distribution is near enough to normal for `seven_sigma_ns` to mean anything.
     pub normal: bool,
@@ -106,7 +106,7 @@ pub struct SweepPoint {
 }
 
 impl SweepPoint {
-    /// Whether it passed only because nothing could fail it.
+    /// Whether it passed only because there was no expectation.
     pub fn is_unjudged(&self) -> bool {
         self.passed && self.judged == Some(false)
     }

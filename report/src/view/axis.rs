@@ -4,13 +4,19 @@ use std::ops::Range;
 
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 
-use super::LIMIT_NS;
-use super::units::{decimal, nanos, unit_for};
+use super::units::{LIMIT_NS, decimal, nanos, unit_for};
 
 /// The share of a split axis that its linear middle takes.
 const LINEAR_SHARE: f64 = 0.5;
 /// A logarithmic error axis starts no lower than this.
 const LOG_FLOOR_NS: f64 = 0.01;
+/// The most steps between ticks on a horizontal and on a vertical axis.
+const HORIZONTAL_STEPS: f64 = 11.0;
+const VERTICAL_STEPS: f64 = 8.0;
+/// Values that span a larger ratio than this get a logarithmic scale.
+const MAX_LINEAR_RATIO: f64 = 30.0;
+/// A logarithmic axis stays within plus or minus this power of ten, whatever a result file holds.
+const MAX_EXPONENT: f64 = 30.0;
 
 #[derive(Clone, Debug, PartialEq)]
 enum Scale {
@@ -54,7 +60,13 @@ impl Axis {
     /// Hops from `first` to `last`, with half a hop to spare at each end.
     pub(super) fn hops(first: u32, last: u32) -> Self {
         let (low, high) = (f64::from(first) - 0.5, f64::from(last) + 0.5);
-        Self::linear("Hops from the grandmaster".to_owned(), low, high, round_up((high - low) / 11.0).max(1.0), 1.0)
+        Self::linear(
+            "Hops from the grandmaster".to_owned(),
+            low,
+            high,
+            round_up((high - low) / HORIZONTAL_STEPS).max(1.0),
+            1.0,
+        )
     }
 
     /// The run's time.
@@ -71,7 +83,7 @@ impl Axis {
 
     /// Plain numbers.
     pub(super) fn plain(title: &str, low: f64, high: f64) -> Self {
-        Self::linear(title.to_owned(), low, high, round_up((high - low) / 11.0), 1.0)
+        Self::linear(title.to_owned(), low, high, round_up((high - low) / HORIZONTAL_STEPS), 1.0)
     }
 
     /// Rows at 0, 1, 2, ... that the chart names itself.
@@ -88,12 +100,12 @@ impl Axis {
     /// Nanoseconds on a linear scale, in the unit that suits them.
     pub(super) fn linear_nanos(what: &str, low: f64, high: f64) -> Self {
         let (size, unit) = unit_for(high / 5.0);
-        Self::linear(format!("{what} ({unit})"), low, high, round_up((high - low) / 8.0), size)
+        Self::linear(format!("{what} ({unit})"), low, high, round_up((high - low) / VERTICAL_STEPS), size)
     }
 
     fn log(title: String, least: f64, most: f64, label: impl Fn(f64) -> String) -> Self {
-        let first = least.log10().floor().clamp(-30.0, 30.0) as i32;
-        let last = (most.log10().ceil().clamp(-30.0, 30.0) as i32).max(first + 1);
+        let first = least.log10().floor().clamp(-MAX_EXPONENT, MAX_EXPONENT) as i32;
+        let last = (most.log10().ceil().clamp(-MAX_EXPONENT, MAX_EXPONENT) as i32).max(first + 1);
         let (low, high) = (10_f64.powi(first), 10_f64.powi(last));
         let steps: &[f64] = if last - first <= 2 { &[1.0, 2.0, 5.0] } else { &[1.0] };
         let values = (first..=last).flat_map(|power| steps.iter().map(move |step| step * 10_f64.powi(power)));
@@ -130,10 +142,10 @@ impl Axis {
         }
     }
 
-    /// Magnitudes of error that are to be told from each other, whether or not that shows the limit.
+    /// Magnitudes of error, on a scale fitted to the values. It need not include the limit.
     pub(super) fn fitted(what: &str, values: impl IntoIterator<Item = f64>) -> Self {
         match extent(values).unwrap_or((1.0, 1.0)) {
-            (least, most) if most > least * 30.0 => Self::log_nanos(what, [least, most]),
+            (least, most) if most > least * MAX_LINEAR_RATIO => Self::log_nanos(what, [least, most]),
             (_, most) => Self::linear_nanos(what, 0.0, most.max(LOG_FLOOR_NS) * 1.1),
         }
     }
@@ -145,8 +157,8 @@ impl Axis {
             let high = round_up((peak_ns * 1.02).max(1.0));
             return Self::linear_nanos("Time error", -high, high);
         }
-        // A step of 1 s with noise on top is no reason for another decade.
-        let high = 10_f64.powi((peak_ns.log10() - 1e-3).ceil().min(30.0) as i32);
+        // Allow a little over a power of ten, so that a step of 1 s plus noise does not add a decade.
+        let high = 10_f64.powi((peak_ns.log10() - 1e-3).ceil().min(MAX_EXPONENT) as i32);
         let mut stops = vec![knee];
         stops.extend(Some(LIMIT_NS).filter(|&limit| limit > knee));
         let inner = knee.max(LIMIT_NS);

@@ -3,11 +3,10 @@
 use maud::{Markup, html};
 use plotters::style::text_anchor::HPos;
 
-use super::LIMIT_NS;
 use super::axis::Axis;
 use super::page::{Charts, Tone, folded, row, table, tile};
 use super::plot::{AMBER, BLUE, Curve, INK, MUTED, Pen, Plot, TEAL, WIDE, against_hop};
-use super::units::{count, decimal, nanos};
+use super::units::{LIMIT_NS, count, decimal, nanos};
 use crate::{BudgetHop, Summary};
 
 fn words(name: &str) -> String {
@@ -69,7 +68,7 @@ pub(super) fn sections(summary: &Summary, charts: &mut Charts) -> Markup {
                 html! {},
                 "breakdown",
                 breakdown(last),
-                "Indented parts add up to the part that they stand under. A part that cancels others has a negative share.",
+                "Indented parts add up to the part above them. A part that cancels others has a negative share.",
             ))
         }
         (folded("Figures of every hop", hops(summary)))

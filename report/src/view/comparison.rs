@@ -6,21 +6,21 @@ use maud::{Markup, html};
 
 use super::axis::Axis;
 use super::error_charts::{mark_time, worst_by_hop};
-use super::page::{Charts, Tone, headline, left_out, row, table};
+use super::network::{NetworkView, timescale_name};
+use super::page::{Charts, Tone, headline, left_out, row, scenario, table};
 use super::plot::{Curve, Pen, Plot, WIDE, against_hop};
-use super::report::{facts, overall, point_verdict, scenario, verdict};
 use super::run::{stability_charts, stability_name, synchronized};
-use super::saved::Saved;
-use super::scene::{Scene, timescale_name};
+use super::saved::SavedResult;
 use super::units::{NONE, count, maybe_nanos};
+use super::verdict::{facts, overall, point_verdict, verdict};
 use super::{budget, sweep};
 
-/// One line of each chart: a time of a run, a budget, or a point of a sweep.
+/// One line of each chart: one timescale of a run, a budget, or a point of a sweep.
 struct Line<'a> {
     name: String,
-    saved: &'a Saved,
+    saved: &'a SavedResult,
     verdict: (Tone, &'static str),
-    scene: Option<&'a Scene>,
+    network: Option<&'a NetworkView>,
     rms: Vec<(f64, f64)>,
     peak: Vec<(f64, f64)>,
 }
@@ -35,9 +35,9 @@ fn names(folders: &[&Path]) -> Vec<String> {
     folders.iter().map(name).collect()
 }
 
-fn lines<'a>(name: &str, saved: &'a Saved) -> Vec<Line<'a>> {
+fn lines<'a>(name: &str, saved: &'a SavedResult) -> Vec<Line<'a>> {
     let summary = &saved.summary;
-    let line = |name: String, scene, rms, peak| Line { name, saved, verdict: verdict(summary), scene, rms, peak };
+    let line = |name: String, network, rms, peak| Line { name, saved, verdict: verdict(summary), network, rms, peak };
     if let Some(grid) = &summary.sweep {
         let point = |point| {
             let (rms, peak) = (sweep::by_hop(point, |it| it.rms_ns), sweep::by_hop(point, |it| it.max_abs_ns));
@@ -45,28 +45,31 @@ fn lines<'a>(name: &str, saved: &'a Saved) -> Vec<Line<'a>> {
             Line { verdict: point_verdict(point), ..line(name, None, rms, peak) }
         };
         grid.points.iter().map(point).collect()
-    } else if saved.scenes.is_empty() {
+    } else if saved.networks.is_empty() {
         let (rms, peak) = (budget::by_hop(summary, |hop| hop.sigma_ns), budget::by_hop(summary, |hop| hop.max_abs_ns));
         vec![line(name.to_owned(), None, rms, peak)]
     } else {
-        let time = |(scene, &timescale): (&'a Scene, _)| {
-            let name =
-                if saved.scenes.len() > 1 { format!("{name}: {}", timescale_name(timescale)) } else { name.to_owned() };
-            let rms = worst_by_hop(scene.traces().map(|(_, trace)| (trace.hop, trace.rms_ns)));
-            line(name, Some(scene), rms, worst_by_hop(scene.traces().map(|(_, trace)| (trace.hop, trace.peak_ns))))
+        let time = |(network, &timescale): (&'a NetworkView, _)| {
+            let name = if saved.networks.len() > 1 {
+                format!("{name}: {}", timescale_name(timescale))
+            } else {
+                name.to_owned()
+            };
+            let rms = worst_by_hop(network.traces().map(|(_, trace)| (trace.hop, trace.rms_ns)));
+            line(name, Some(network), rms, worst_by_hop(network.traces().map(|(_, trace)| (trace.hop, trace.peak_ns))))
         };
-        saved.scenes.iter().zip(&saved.timescales).map(time).collect()
+        saved.networks.iter().zip(&saved.timescales).map(time).collect()
     }
 }
 
 /// The largest error of any node in each cell after the warm-up.
-fn worst_over_time(scene: &Scene) -> Vec<(f64, f64)> {
-    let columns = scene.traces().map(|(_, trace)| trace.cells.len()).max().unwrap_or(0);
+fn worst_over_time(network: &NetworkView) -> Vec<(f64, f64)> {
+    let columns = network.traces().map(|(_, trace)| trace.cells.len()).max().unwrap_or(0);
     let point = |column: usize| {
-        let peaks = scene.traces().filter_map(|(_, trace)| trace.cells.get(column)?.peak_ns());
-        (scene.time_of(column) + scene.cell_s / 2.0, peaks.fold(f64::NAN, f64::max))
+        let peaks = network.traces().filter_map(|(_, trace)| trace.cells.get(column)?.peak_ns());
+        (network.time_of(column) + network.cell_s / 2.0, peaks.fold(f64::NAN, f64::max))
     };
-    (0..columns).map(point).filter(|&(time, _)| time > scene.warmup_s).collect()
+    (0..columns).map(point).filter(|&(time, _)| time > network.warmup_s).collect()
 }
 
 fn curves(lines: &[Line], points: impl Fn(&Line) -> Option<Vec<(f64, f64)>>) -> Vec<Curve> {
@@ -77,10 +80,14 @@ fn curves(lines: &[Line], points: impl Fn(&Line) -> Option<Vec<(f64, f64)>>) -> 
 }
 
 fn over_time(lines: &[Line]) -> Option<String> {
-    let scenes = || lines.iter().filter_map(|line| line.scene);
-    let end_s = scenes().map(|scene| scene.end_s).reduce(f64::max)?;
-    let faults = Scene { end_s, faults: scenes().flat_map(|scene| scene.faults.clone()).collect(), ..Scene::default() };
-    let curves = curves(lines, |line| line.scene.map(worst_over_time));
+    let networks = || lines.iter().filter_map(|line| line.network);
+    let end_s = networks().map(|network| network.end_s).reduce(f64::max)?;
+    let faults = NetworkView {
+        end_s,
+        faults: networks().flat_map(|network| network.faults.clone()).collect(),
+        ..NetworkView::default()
+    };
+    let curves = curves(lines, |line| line.network.map(worst_over_time));
     let y = Axis::magnitudes("Peak error", curves.iter().flat_map(|curve| &curve.points).map(|point| point.1));
     let plot =
         Plot { size: WIDE, names_faults: true, ..Plot::new("Worst node against time", Axis::time(0.0, end_s), y) };
@@ -90,7 +97,7 @@ fn over_time(lines: &[Line]) -> Option<String> {
     }))
 }
 
-pub(super) fn sections(folders: &[&Path], results: &[Saved], charts: &mut Charts) -> Markup {
+pub(super) fn sections(folders: &[&Path], results: &[SavedResult], charts: &mut Charts) -> Markup {
     let named: Vec<_> = names(folders).into_iter().zip(results).collect();
     let lines: Vec<_> = named.iter().flat_map(|(name, saved)| lines(name, saved)).collect();
     let rows = lines.iter().map(|line| {
@@ -98,7 +105,7 @@ pub(super) fn sections(folders: &[&Path], results: &[Saved], charts: &mut Charts
         let (tone, verdict) = line.verdict;
         let [rms, peak] = [&line.rms, &line.peak]
             .map(|points| maybe_nanos(points.iter().map(|point| point.1).filter(|ns| ns.is_finite()).reduce(f64::max)));
-        let synced = line.scene.map_or_else(|| html! { (NONE) }, synchronized);
+        let synced = line.network.map_or_else(|| html! { (NONE) }, synchronized);
         let what = html! { (summary.scenario) p.note { (facts(summary)) } };
         row![line.name, tone.text(verdict), what, synced, rms, peak]
     });
@@ -129,6 +136,6 @@ pub(super) fn sections(folders: &[&Path], results: &[Saved], charts: &mut Charts
         }
         (left_out(lines.len()))
         (stability_charts(&stability.collect::<Vec<_>>(), charts))
-        @for (name, saved) in &named { (scenario(&format!("Scenario of {name}"), saved)) }
+        @for (name, saved) in &named { (scenario(&format!("Scenario of {name}"), saved.scenario.as_deref())) }
     }
 }

@@ -6,12 +6,11 @@ use maud::html;
 use plotters::style::RGBColor;
 use plotters::style::text_anchor::HPos;
 
-use super::LIMIT_NS;
 use super::axis::{Axis, round_up};
 use super::error_charts::{mark_time, time_axis};
+use super::network::{Cell, NetworkView};
 use super::plot::{Canvas, INK, Plot, RED, VIOLET, YELLOW, hex, overlay};
-use super::scene::{Cell, Scene};
-use super::units::nanos;
+use super::units::{LIMIT_NS, nanos};
 
 /// Beyond these, neighboring cells are drawn as one that shows their worst.
 const MAX_ROWS: usize = 128;
@@ -30,18 +29,18 @@ const OVER: [RGBColor; 4] =
     [YELLOW, RGBColor(0xf5, 0x82, 0x20), RGBColor(0xd6, 0x36, 0x1f), RGBColor(0x86, 0x12, 0x1b)];
 
 /// The colours, from best to worst: within the limit, not synchronized, over the limit.
-struct Levels {
+struct ColorScale {
     /// The upper bound of each colour within the limit; the last is the limit.
     within: Vec<f64>,
     /// The lower bound of each colour over the limit; the first is the limit.
     over: Vec<f64>,
 }
 
-impl Levels {
-    /// Spreads the colours over the errors that there are.
-    fn new(scene: &Scene) -> Self {
+impl ColorScale {
+    /// Fits the colours to the range of the errors.
+    fn new(network: &NetworkView) -> Self {
         let (mut within, mut most) = (Vec::new(), LIMIT_NS);
-        for peaks in scene.traces().map(|(_, trace)| scene.sorted_peaks(trace)) {
+        for peaks in network.traces().map(|(_, trace)| network.sorted_peaks(trace)) {
             let good = &peaks[..peaks.partition_point(|&peak| peak <= LIMIT_NS)];
             within.extend(good.get(good.len() * 9 / 10));
             most = most.max(peaks.last().copied().unwrap_or(0.0)).min(1e18);
@@ -89,31 +88,31 @@ impl Levels {
     }
 }
 
-pub(super) fn heat_map(scene: &Scene) -> String {
-    let placed = || scene.traces().filter_map(|(_, trace)| Some((trace.hop? as usize, trace)));
+pub(super) fn heat_map(network: &NetworkView) -> String {
+    let placed = || network.traces().filter_map(|(_, trace)| Some((trace.hop? as usize, trace)));
     let hops = placed().map(|(hop, _)| hop);
     let (first, last) = (hops.clone().min().unwrap_or(0), hops.max().unwrap_or(0));
     let cells = placed().map(|(_, trace)| trace.cells.len()).max().unwrap_or(0);
     let (hops_per_row, cells_per_column) = ((last - first + 1).div_ceil(MAX_ROWS), cells.div_ceil(MAX_COLUMNS).max(1));
 
-    let levels = Levels::new(scene);
+    let scale = ColorScale::new(network);
     let mut grid = vec![vec![None; cells.div_ceil(cells_per_column)]; (last - first) / hops_per_row + 1];
     for (hop, trace) in placed() {
         for (index, cell) in trace.cells.iter().enumerate() {
             let worst = &mut grid[(hop - first) / hops_per_row][index / cells_per_column];
-            *worst = levels.of(cell).max(*worst);
+            *worst = scale.of(cell).max(*worst);
         }
     }
 
     let hop_axis = Axis::hops(first as u32, last as u32);
-    let plot = Plot { margins: (0, 200), ..Plot::new("Peak error by hop and time", time_axis(scene), hop_axis) };
+    let plot = Plot { margins: (0, 200), ..Plot::new("Peak error by hop and time", time_axis(network), hop_axis) };
     // One path per colour is a tenth the size of the rectangles that plotters would write.
-    let colors = levels.colors();
+    let colors = scale.colors();
     let mut paths = vec![String::new(); colors.len()];
     let frame = plot.draw(|canvas| {
-        levels.draw_scale(canvas);
+        scale.draw_scale(canvas);
         let corner = |row: usize, column: usize| {
-            canvas.pixel(scene.time_of(column * cells_per_column), (first + row * hops_per_row) as f64 - 0.5)
+            canvas.pixel(network.time_of(column * cells_per_column), (first + row * hops_per_row) as f64 - 0.5)
         };
         for (row, line) in grid.iter().enumerate() {
             let mut column = 0;
@@ -126,7 +125,7 @@ pub(super) fn heat_map(scene: &Scene) -> String {
             }
         }
         if paths.iter().all(String::is_empty) {
-            canvas.say("No samples");
+            canvas.empty_message("No samples");
         }
     });
     let cells = html! {
@@ -136,7 +135,7 @@ pub(super) fn heat_map(scene: &Scene) -> String {
             }
         }
     };
-    let marks = Plot { title: String::new(), ..plot }.draw_overlay(|canvas| mark_time(canvas, scene));
+    let marks = Plot { title: String::new(), ..plot }.draw_overlay(|canvas| mark_time(canvas, network));
     overlay(&frame, &(cells.into_string() + &marks))
 }
 
@@ -146,8 +145,8 @@ mod tests {
 
     #[test]
     fn a_cell_takes_the_colour_of_its_worst_state() {
-        let levels = Levels { within: vec![100.0, LIMIT_NS], over: vec![LIMIT_NS, 1e6] };
-        let color = |range_ns, unsynced| levels.of(&Cell { range_ns, unsynced }).map(|level| levels.colors()[level]);
+        let scale = ColorScale { within: vec![100.0, LIMIT_NS], over: vec![LIMIT_NS, 1e6] };
+        let color = |range_ns, unsynced| scale.of(&Cell { range_ns, unsynced }).map(|level| scale.colors()[level]);
         assert_eq!(color(None, false), None);
         assert_eq!(color(Some([-101.0, 5.0]), false), Some(WITHIN[1]));
         assert_eq!(color(Some([0.0, 1000.0]), false), Some(WITHIN[1]));

@@ -1,7 +1,7 @@
 //! Places the nodes of any topology on a grid.
 //!
-//! Nodes stand in columns by their distance from the first node, and the columns snake down the page. A chain becomes
-//! rows, a ring a pair of tracks, and a mesh layers. Only the links count, so nothing moves when roles change.
+//! Nodes are put in columns by their distance from the first node. The columns run left to right, then right to left in
+//! the next band, and so on. The layout depends only on the links, so no node moves when port roles change.
 
 /// A layer of more nodes than this takes several columns.
 const MAX_COLUMN: usize = 20;

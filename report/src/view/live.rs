@@ -1,14 +1,18 @@
-//! The live page. Its script fetches it again and again, and swaps in the parts that change.
+//! The live page. Its script fetches it periodically, and replaces the parts that change.
 
 use gptp::Timescale;
 use maud::html;
 
-use super::page::{Charts, Tone, document, folded, headline, row, table, tile};
+use super::network::NetworkView;
+use super::page::{Charts, Tone, document, headline, row, scenario, table, tile};
 use super::panel::{Panel, tiles, time_chooser};
 use super::saved::has_expectations;
-use super::scene::Scene;
 use super::units::{NONE, count, decimal, nanos, seconds};
 use crate::EventRow;
+
+const REFRESH_MS: u32 = 1000;
+/// A large network's page takes longer to draw.
+const LARGE_NETWORK_REFRESH_MS: u32 = 3000;
 
 /// The state of a running testbed.
 #[derive(Clone, Debug, Default)]
@@ -26,17 +30,17 @@ pub struct LivePage<'a> {
     pub now_s: f64,
     /// How far back the rms and peak errors reach.
     pub recent_s: f64,
-    /// Whether every node is synchronized in every time, shown or not.
+    /// Whether every node is synchronized in every timescale, including those not shown.
     pub all_synced: bool,
-    /// The times that the reader can choose from.
+    /// The timescales that the reader can choose from.
     pub timescales: &'a [Timescale],
     /// The index of the one that `scene` shows.
     pub timescale: usize,
     /// The network.
-    pub scene: Scene,
+    pub scene: NetworkView,
     /// The node whose history is shown; by default the farthest.
     pub node: Option<&'a str>,
-    /// A bound on the host's lateness that 99% of wake-ups have kept.
+    /// An upper bound on the 99th percentile of the host's lateness.
     pub lateness_p99_s: Option<f64>,
     /// The latest events, oldest first.
     pub events: Vec<EventRow>,
@@ -45,9 +49,9 @@ pub struct LivePage<'a> {
 impl LivePage<'_> {
     /// The page as HTML.
     pub fn render(&self) -> String {
-        let scene = &self.scene;
+        let network = &self.scene;
         let period = format!("in the last {}", seconds(self.recent_s));
-        let state = if self.now_s < scene.warmup_s {
+        let state = if self.now_s < network.warmup_s {
             (Tone::Plain, "Warming up")
         } else if self.all_synced {
             (Tone::Good, "Synchronized")
@@ -62,7 +66,7 @@ impl LivePage<'_> {
             Some(_) => "off the scale".to_owned(),
             None => NONE.to_owned(),
         };
-        let started = || scene.faults.iter().filter(|fault| fault.at_s <= self.now_s);
+        let started = || network.faults.iter().filter(|fault| fault.at_s <= self.now_s);
         let faults = started().count().to_string();
         let last_fault = started().max_by(|a, b| a.at_s.total_cmp(&b.at_s));
         let last_fault = last_fault.map(|fault| format!("last: {} at {}", fault.label, seconds(fault.at_s)));
@@ -73,14 +77,14 @@ impl LivePage<'_> {
             row![decimal(event.time_s, 3), node, port, domain, event.kind, event.detail]
         });
         let panel =
-            Panel { scene, period: &period, moment: "now", suffix: String::new(), chosen: self.node, extra: vec![] };
+            Panel { network, period: &period, moment: "now", suffix: String::new(), chosen: self.node, extra: vec![] };
         let body = html! {
             p #gone .card.bad hidden { "The testbed does not answer; the run may have ended. This is its last state." }
             header data-part="header" { (headline(state, self.name, &facts, self.description)) }
             (time_chooser(self.timescales, self.timescale))
-            section.scene {
+            section.network {
                 dl.tiles data-part="tiles" {
-                    (tiles(scene, &period, "now"))
+                    (tiles(network, &period, "now"))
                     (tile("Faults so far", Tone::Plain, &faults, &last_fault.unwrap_or_default()))
                     (tile("Host lateness", Tone::Plain, &lateness, "99% of wake-ups"))
                 }
@@ -88,9 +92,9 @@ impl LivePage<'_> {
             }
             h2 { "Latest events" }
             .card data-part="events" { (table(&["Time (s)", "Node", "Port", "Domain", "Event", "Detail"], events)) }
-            (folded("Scenario", html! { pre { (self.scenario) } }))
-            p.note { (count(scene.nodes.len() as u64, "node")) " · " a href="metrics" { "Prometheus metrics" } }
+            (scenario("Scenario", Some(self.scenario)))
+            p.note { (count(network.nodes.len() as u64, "node")) " · " a href="metrics" { "Prometheus metrics" } }
         };
-        document(self.name, Some(if scene.nodes.len() <= 250 { 1000 } else { 3000 }), body)
+        document(self.name, Some(if network.is_large() { LARGE_NETWORK_REFRESH_MS } else { REFRESH_MS }), body)
     }
 }

@@ -9,20 +9,21 @@ mod error_charts;
 mod heat;
 mod layout;
 mod live;
+mod network;
 mod page;
 mod panel;
 mod plot;
 mod report;
 mod run;
 mod saved;
-mod scene;
 mod sweep;
 mod topology;
 mod units;
+mod verdict;
 
 pub use self::live::LivePage;
+pub use self::network::{Cell, FaultMark, NetworkView, NodeView, PortView, Trace, carrying_domain};
 pub use self::report::{Report, write_report};
-pub use self::scene::{Cell, FaultMark, NodeView, PortView, Scene, Trace, carrier};
-
-/// The limit on time error that charts and alerts show.
-pub const LIMIT_NS: f64 = 1000.0;
+pub use self::units::LIMIT_NS;
+#[allow(deprecated)]
+pub use crate::deprecated::{Scene, carrier};

@@ -1,10 +1,10 @@
-// Chooses a time and a node, saves charts, and keeps the live page fresh. All drawing is done before it gets here.
+// Chooses a time and a node, saves charts, and keeps the live page fresh. The charts arrive as finished SVG.
 "use strict";
 
 const all = (selector, within = document) => [...within.querySelectorAll(selector)];
 const live = document.body.hasAttribute("data-refresh-ms");
 const timeChooser = document.querySelector("select#time");
-const shown = () => document.querySelector(".scene:not([hidden])");
+const shown = () => document.querySelector(".network:not([hidden])");
 const nodeChooser = () => shown()?.querySelector("select.node");
 const choice = () => new URLSearchParams({ time: timeChooser?.value ?? 0, node: nodeChooser()?.value ?? "" });
 
@@ -13,14 +13,14 @@ function highlight() {
   for (const node of all("[data-node]")) node.classList.toggle("chosen", node.dataset.node === name);
 }
 
-// A report holds every node's marks, and each frame that they need once.
+// A report holds each node's history as two layers: its own marks, and a frame of axes that nodes share.
 function showHistory() {
-  const scene = shown();
-  const marks = all("template[data-history]", scene).find((one) => one.dataset.history === nodeChooser().value);
-  const frame = all("template[data-frame]", scene)[marks.dataset.over];
+  const network = shown();
+  const marks = all("template[data-history]", network).find((one) => one.dataset.history === nodeChooser().value);
+  const frame = all("template[data-frame]", network)[marks.dataset.over];
   const chart = frame.content.firstElementChild.cloneNode(true);
   chart.append(marks.content.firstElementChild.cloneNode(true));
-  scene.querySelector(".history .chart").replaceChildren(chart);
+  network.querySelector(".history .chart").replaceChildren(chart);
   highlight();
 }
 
@@ -68,7 +68,7 @@ document.addEventListener("change", ({ target }) => {
   if (live) {
     location.search = choice();
   } else {
-    for (const [index, scene] of all(".scene").entries()) scene.hidden = index !== target.selectedIndex;
+    for (const [index, network] of all(".network").entries()) network.hidden = index !== target.selectedIndex;
     highlight();
   }
 });

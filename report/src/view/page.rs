@@ -6,7 +6,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, Render, html};
 const POLICY: &str =
     "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:; connect-src 'self'";
 
-/// Whether something is good news.
+/// The colour of a verdict or a figure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Tone {
     Plain,
@@ -89,6 +89,11 @@ pub(super) fn folded(title: &str, content: Markup) -> Markup {
     html! { details.card { summary { (title) } (content) } }
 }
 
+/// A scenario's text as a closed section, if the result has it.
+pub(super) fn scenario(title: &str, text: Option<&str>) -> Markup {
+    html! { @if let Some(text) = text { (folded(title, html! { pre { (text) } })) } }
+}
+
 /// The charts of a page, each with the name under which it is saved.
 #[derive(Debug, Default)]
 pub(super) struct Charts(pub(super) Vec<(String, String)>);
@@ -112,7 +117,7 @@ impl Charts {
     }
 }
 
-/// Owns up when a chart had more lines than can be told apart.
+/// A note that the charts leave some lines out, if there are more lines than distinct pens.
 pub(super) fn left_out(lines: usize) -> Markup {
     let shown = super::plot::Pen::DISTINCT;
     html! { @if lines > shown { p.note { "The charts show the first " (shown) " of " (lines) " lines." } } }

@@ -6,9 +6,8 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::LIMIT_NS;
 use super::axis::Axis;
-use super::units::nanos;
+use super::units::{LIMIT_NS, nanos};
 
 pub(super) const INK: RGBColor = RGBColor(0x1f, 0x29, 0x37);
 pub(super) const MUTED: RGBColor = RGBColor(0x5b, 0x66, 0x76);
@@ -35,7 +34,9 @@ pub(super) const HALF: (u32, u32) = (1280, 680);
 /// The size of a chart that has a row to itself.
 pub(super) const WIDE: (u32, u32) = (2620, 660);
 /// About the width of a character of a label.
-pub(super) const CHARACTER: i32 = 15;
+pub(super) const CHARACTER_WIDTH: i32 = 15;
+/// A curve of up to this many points gets a dot at each.
+const MAX_DOTTED_POINTS: usize = 34;
 const LABEL_SIZE: f64 = 31.0;
 const LEGEND_ROW: i32 = 38;
 const TITLE_HEIGHT: i32 = 56;
@@ -108,7 +109,7 @@ impl Plot {
     pub(super) fn draw_curves(&self, curves: &[Curve], under: impl FnOnce(&Canvas)) -> String {
         let (mut places, mut x, mut row) = (Vec::new(), Y_LABEL_AREA, 0);
         for curve in curves {
-            let width = 84 + CHARACTER * curve.name.chars().count() as i32;
+            let width = 84 + CHARACTER_WIDTH * curve.name.chars().count() as i32;
             if x > Y_LABEL_AREA && x + width > self.size.0 as i32 {
                 (x, row) = (Y_LABEL_AREA, row + 1);
             }
@@ -123,7 +124,7 @@ impl Plot {
                 canvas.text(&curve.name, (x + 50, y), HPos::Left, INK);
             }
             if curves.iter().flat_map(|curve| &curve.points).all(|(_, y)| !y.is_finite()) {
-                canvas.say("No samples");
+                canvas.empty_message("No samples");
             }
         })
     }
@@ -144,8 +145,8 @@ impl Plot {
                 .build_cartesian_2d(self.x.clone(), self.y.clone());
             let Ok(mut chart) = chart else { return String::new() };
             if framed {
-                done(root.fill(&WHITE));
-                done(
+                assert_drawn(root.fill(&WHITE));
+                assert_drawn(
                     chart
                         .configure_mesh()
                         .bold_line_style(GRID.stroke_width(2))
@@ -159,7 +160,7 @@ impl Plot {
                 );
             }
             let bold = ("sans-serif", 38.0, FontStyle::Bold).into_font().color(&INK);
-            done(root.draw_text(&self.title, &bold, (4, 10)));
+            assert_drawn(root.draw_text(&self.title, &bold, (4, 10)));
             marks(&Canvas { root: &root, coordinates: chart.as_coord_spec().clone(), plot: self });
         }
         svg
@@ -167,7 +168,7 @@ impl Plot {
 }
 
 /// Drawing into a string does no I/O and loads no font, so it cannot fail.
-fn done<Error: std::fmt::Debug>(result: Result<(), Error>) {
+fn assert_drawn<Error: std::fmt::Debug>(result: Result<(), Error>) {
     debug_assert!(result.is_ok(), "{result:?}");
 }
 
@@ -195,11 +196,11 @@ impl Canvas<'_, '_> {
 
     pub(super) fn text(&self, text: &str, at: Pixel, anchor: HPos, color: RGBColor) {
         let style = ("sans-serif", LABEL_SIZE).into_font().color(&color).pos(Pos::new(anchor, VPos::Center));
-        done(self.root.draw_text(&text.replace(char::is_control, " "), &style, at));
+        assert_drawn(self.root.draw_text(&text.replace(char::is_control, " "), &style, at));
     }
 
     /// Explains an empty chart.
-    pub(super) fn say(&self, text: &str) {
+    pub(super) fn empty_message(&self, text: &str) {
         let [(left, top), (right, bottom)] = self.corners();
         self.text(text, ((left + right) / 2, (top + bottom) / 2), HPos::Center, MUTED);
     }
@@ -207,7 +208,7 @@ impl Canvas<'_, '_> {
     pub(super) fn line(&self, mut points: Vec<Pixel>, pen: Pen, width: u32) {
         points.dedup();
         let style = pen.color.stroke_width(width);
-        done(if pen.dashed {
+        assert_drawn(if pen.dashed {
             self.root.draw(&plotters::element::DashedPathElement::new(points, 14, 10, style))
         } else {
             self.root.draw(&PathElement::new(points, style))
@@ -215,19 +216,21 @@ impl Canvas<'_, '_> {
     }
 
     pub(super) fn rectangle(&self, corners: [Pixel; 2], color: RGBColor, opacity: f64) {
-        done(self.root.draw(&Rectangle::new(corners, color.mix(opacity).filled())));
+        assert_drawn(self.root.draw(&Rectangle::new(corners, color.mix(opacity).filled())));
     }
 
     pub(super) fn polygon(&self, points: Vec<Pixel>, color: RGBColor) {
-        done(self.root.draw(&Polygon::new(points, color.mix(0.7).filled())));
+        assert_drawn(self.root.draw(&Polygon::new(points, color.mix(0.7).filled())));
     }
 
     fn curve(&self, curve: &Curve) {
-        // An exact zero, as a grandmaster has, has no place on a logarithmic scale.
+        // A logarithmic scale cannot show an exact zero, such as a grandmaster's error.
         for run in curve.points.split(|&(_, y)| !y.is_finite() || (y == 0.0 && self.plot.y.is_log())) {
             let pixels: Vec<_> = run.iter().map(|&(x, y)| self.pixel(x, y)).collect();
-            if curve.points.len() <= 34 || run.len() == 1 {
-                pixels.iter().for_each(|&at| done(self.root.draw(&Circle::new(at, 6, curve.pen.color.filled()))));
+            if curve.points.len() <= MAX_DOTTED_POINTS || run.len() == 1 {
+                pixels
+                    .iter()
+                    .for_each(|&at| assert_drawn(self.root.draw(&Circle::new(at, 6, curve.pen.color.filled()))));
             }
             if pixels.len() > 1 {
                 self.line(pixels, curve.pen, 4);
@@ -253,7 +256,7 @@ impl Canvas<'_, '_> {
     }
 }
 
-/// Errors against hop. Those that the limit is not meant for, such as rms errors, need not make room for it.
+/// A chart of errors against hop. With `reach_limit` the axis includes the limit, which applies to peaks but not to rms.
 pub(super) fn against_hop(title: &str, what: &str, reach_limit: bool, curves: &[Curve]) -> String {
     let points = || curves.iter().flat_map(|curve| &curve.points);
     let last = points().map(|&(hop, _)| hop as u32).max().unwrap_or(1);

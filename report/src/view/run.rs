@@ -4,11 +4,11 @@ use maud::{Markup, html};
 
 use super::axis::Axis;
 use super::error_charts::{median_peaks, worst_by_hop};
+use super::network::{NetworkView, timescale_name};
 use super::page::{Charts, Tone, folded, row, table, tile};
 use super::panel::{Panel, all_histories, tiles, time_chooser};
 use super::plot::{AMBER, Curve, Pen, Plot};
-use super::saved::{Saved, entries};
-use super::scene::{Scene, timescale_name};
+use super::saved::{SavedResult, entries};
 use super::units::{NONE, count, maybe_nanos, nanos, seconds};
 use crate::wording::synced_text;
 use crate::{CurvePoint, FaultOutcome, LiveFacts, NodeEntry, Peak, Stability, Summary};
@@ -16,13 +16,13 @@ use crate::{CurvePoint, FaultOutcome, LiveFacts, NodeEntry, Peak, Stability, Sum
 const PERIOD: &str = "after the warm-up";
 const MOMENT: &str = "at the end";
 
-pub(super) fn sections(saved: &Saved, charts: &mut Charts) -> Markup {
+pub(super) fn sections(saved: &SavedResult, charts: &mut Charts) -> Markup {
     let summary = &saved.summary;
     let stability: Vec<_> = summary.stability.iter().map(|curves| (stability_name(summary, curves), curves)).collect();
     html! {
-        @if saved.scenes.len() > 1 { .card { (times(saved)) } }
+        @if saved.networks.len() > 1 { .card { (timescale_table(saved)) } }
         (time_chooser(&saved.timescales, 0))
-        @for index in 0..saved.scenes.len() { section.scene hidden[index > 0] { (scene(saved, index, charts)) } }
+        @for index in 0..saved.networks.len() { section.network hidden[index > 0] { (network_section(saved, index, charts)) } }
         @if !summary.faults.is_empty() { h2 { "Recovery from faults" } .card { (faults(&summary.faults)) } }
         @if !summary.expectations.is_empty() { h2 { "Expectations" } .card { (expectations(summary)) } }
         @if let Some(live) = &summary.live { h2 { "The host" } .card { (host(live)) } }
@@ -30,27 +30,27 @@ pub(super) fn sections(saved: &Saved, charts: &mut Charts) -> Markup {
     }
 }
 
-/// The worst peak and rms error of a scene.
-fn worst(scene: &Scene) -> [Option<f64>; 2] {
-    let (peaks, rms) = (scene.traces().map(|(_, it)| it.peak_ns), scene.traces().map(|(_, it)| it.rms_ns));
+/// The worst peak and rms error of a network view.
+fn worst(network: &NetworkView) -> [Option<f64>; 2] {
+    let (peaks, rms) = (network.traces().map(|(_, it)| it.peak_ns), network.traces().map(|(_, it)| it.rms_ns));
     [peaks.flatten().reduce(f64::max), rms.flatten().reduce(f64::max)]
 }
 
-pub(super) fn synchronized(scene: &Scene) -> Markup {
-    let (synced, all) = (scene.traces().filter(|(_, trace)| trace.synced).count(), scene.traces().count());
+pub(super) fn synchronized(network: &NetworkView) -> Markup {
+    let (synced, all) = (network.traces().filter(|(_, trace)| trace.synced).count(), network.traces().count());
     Tone::bad_if(synced < all).text(format!("{synced} of {all}"))
 }
 
-fn times(saved: &Saved) -> Markup {
-    let rows = saved.timescales.iter().zip(&saved.scenes).map(|(&timescale, scene)| {
-        let [peak, rms] = worst(scene).map(maybe_nanos);
-        row![timescale_name(timescale), synchronized(scene), peak, rms]
+fn timescale_table(saved: &SavedResult) -> Markup {
+    let rows = saved.timescales.iter().zip(&saved.networks).map(|(&timescale, network)| {
+        let [peak, rms] = worst(network).map(maybe_nanos);
+        row![timescale_name(timescale), synchronized(network), peak, rms]
     });
     table(&["Time", "Synchronized at the end", "Worst error", "Worst rms error"], rows)
 }
 
-fn scene(saved: &Saved, index: usize, charts: &mut Charts) -> Markup {
-    let (summary, scene, timescale) = (&saved.summary, &saved.scenes[index], saved.timescales[index]);
+fn network_section(saved: &SavedResult, index: usize, charts: &mut Charts) -> Markup {
+    let (summary, network, timescale) = (&saved.summary, &saved.networks[index], saved.timescales[index]);
     let own: Vec<_> = entries(summary).filter(|(of, _)| *of == timescale).map(|(_, entry)| entry).collect();
     let quantile = own.iter().any(|entry| entry.max_abs_p95_ns.is_some()).then(|| Curve {
         name: "0.95 quantile of the replications' peaks".to_owned(),
@@ -59,13 +59,13 @@ fn scene(saved: &Saved, index: usize, charts: &mut Charts) -> Markup {
     });
     let name = timescale_name(timescale).to_lowercase();
     let words = name.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty());
-    let suffix = if saved.scenes.len() > 1 { words.flat_map(|word| ["-", word]).collect() } else { String::new() };
-    let median = (!scene.faults.is_empty()).then(|| median_peaks(scene));
+    let suffix = if saved.networks.len() > 1 { words.flat_map(|word| ["-", word]).collect() } else { String::new() };
+    let median = (!network.faults.is_empty()).then(|| median_peaks(network));
     let extra = median.into_iter().chain(quantile).collect();
-    let panel = Panel { scene, period: PERIOD, moment: MOMENT, suffix, chosen: None, extra };
+    let panel = Panel { network, period: PERIOD, moment: MOMENT, suffix, chosen: None, extra };
     html! {
         dl.tiles {
-            (tiles(scene, PERIOD, MOMENT))
+            (tiles(network, PERIOD, MOMENT))
             @if !summary.faults.is_empty() { (recovery_tile(&summary.faults)) }
             @if let Some(lateness) = summary.live.as_ref().and_then(|live| live.host_lateness.as_ref()) {
                 @let (tone, effect) = match lateness.changed_behaviour {
@@ -77,9 +77,9 @@ fn scene(saved: &Saved, index: usize, charts: &mut Charts) -> Markup {
         }
         (panel.views(charts))
         @if summary.replications > 1 {
-            p.note { "Heat map and history show the extremes of all replications; the ports are the first's." }
+            p.note { "Heat map and history show the extremes of all replications; the ports are those of the first." }
         }
-        (all_histories(scene))
+        (all_histories(network))
         (folded("Figures of every node", nodes(&own)))
     }
 }
@@ -146,7 +146,7 @@ fn faults(faults: &[FaultOutcome]) -> Markup {
     html! {
         (table(&["Fault", "From", "Until", "Peak error", "Largest jump", "Nodes disturbed", "Outage", "Recovery"], rows))
         p.note {
-            "Both times run until every living node is synchronized and back within its limit for good: "
+            "Both times run until every living node is synchronized and stays within its limit: "
             "the outage from the fault's start, and the recovery from its end, if it has one."
         }
     }
@@ -172,7 +172,7 @@ fn host(live: &LiveFacts) -> Markup {
             }
             @if lateness.changed_behaviour {
                 p.warn {
-                    "That was late enough to change behaviour, so peaks and timeouts may be the host's doing. "
+                    "That was late enough to change behaviour, so peaks and timeouts may be caused by the host. "
                     "Run again on a quieter host, or compare with " code { "gptp-lab simulate" } "."
                 }
             } @else {

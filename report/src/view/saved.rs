@@ -6,23 +6,26 @@ use std::path::Path;
 
 use gptp::Timescale;
 
-use super::scene::{Cell, FaultMark, NodeView, PortView, Scene, Trace, carrier};
+use super::network::{Cell, FaultMark, NetworkView, NodeView, PortView, Trace, carrying_domain};
 use crate::{FileError, NodeEntry, SampleRow, Summary};
 
 /// The cells of all histories together, which bounds the size of a report.
-const CELL_BUDGET: usize = 120_000;
+const MAX_CELLS: usize = 120_000;
+/// The cells of one history, whatever `MAX_CELLS` would allow.
+const MIN_COLUMNS: usize = 60;
+const MAX_COLUMNS: usize = 390;
 
 /// A result.
-pub(super) struct Saved {
+pub(super) struct SavedResult {
     pub(super) summary: Summary,
     /// The text of scenario.toml.
     pub(super) scenario: Option<String>,
     pub(super) timescales: Vec<Timescale>,
     /// One for each of `timescales`.
-    pub(super) scenes: Vec<Scene>,
+    pub(super) networks: Vec<NetworkView>,
 }
 
-/// Every entry of a summary, with the time that it is of.
+/// Every entry of a summary, with its timescale.
 pub(super) fn entries(summary: &Summary) -> impl Iterator<Item = (Timescale, &NodeEntry)> {
     let timescale = |entry: &NodeEntry| match entry.via {
         Some(via) => Timescale::Bridged { domain: entry.domain, via },
@@ -37,7 +40,7 @@ pub(super) fn has_expectations(scenario: &str) -> bool {
     scenario.lines().any(|line| line == "[[expect]]")
 }
 
-/// Reads samples.csv a row at a time, since a live run's report is written within its small memory.
+/// Reads samples.csv a row at a time, so that writing the report does not raise a live run's peak memory.
 fn visit_samples(folder: &Path, mut visit: impl FnMut(SampleRow)) -> Result<(), FileError> {
     let path = folder.join(SampleRow::FILE);
     if !path.exists() {
@@ -48,16 +51,16 @@ fn visit_samples(folder: &Path, mut visit: impl FnMut(SampleRow)) -> Result<(), 
         .map_err(|cause| FileError::read(&path, cause))
 }
 
-/// A scene with its time axis and faults, but no nodes yet. Its cells are whole bins of samples.csv.
-fn timeline(summary: &Summary) -> Scene {
-    let columns = (CELL_BUDGET / entries(summary).count().max(1)).clamp(60, 390) as f64;
+/// A network view with its time axis and faults, but no nodes yet. Its cells are whole bins of samples.csv.
+fn timeline(summary: &Summary) -> NetworkView {
+    let columns = (MAX_CELLS / entries(summary).count().max(1)).clamp(MIN_COLUMNS, MAX_COLUMNS) as f64;
     let end_s = if summary.measured_s > 0.0 { summary.measured_s } else { summary.duration_s }.max(1e-3);
     let bin_s = summary.sample_bin_s.filter(|&bin| bin > 0.0).unwrap_or(end_s / columns);
     let cell_s = bin_s * (end_s / columns / bin_s).ceil().max(1.0);
     let mark = |fault: &crate::FaultOutcome| {
         FaultMark::new(format!("{} {}", fault.action, fault.target), fault.at_s, fault.until_s)
     };
-    Scene {
+    NetworkView {
         start_s: -(-summary.warmup_s).rem_euclid(cell_s),
         cell_s,
         end_s,
@@ -68,10 +71,10 @@ fn timeline(summary: &Summary) -> Scene {
 }
 
 /// The nodes by name, with their ports' roles in `domain`.
-fn network(summary: &Summary, places: &BTreeMap<(usize, &str), usize>, domain: u8) -> Vec<NodeView> {
-    let place = |name: &str| places[&(name.len(), name)];
+fn node_views(summary: &Summary, indices: &BTreeMap<(usize, &str), usize>, domain: u8) -> Vec<NodeView> {
+    let place = |name: &str| indices[&(name.len(), name)];
     let named = |(_, name): &(usize, &str)| NodeView { name: (*name).to_owned(), ..NodeView::default() };
-    let mut nodes: Vec<_> = places.keys().map(named).collect();
+    let mut nodes: Vec<_> = indices.keys().map(named).collect();
     for port in &summary.ports {
         let role = port.roles.iter().find(|role| role.domain == domain).map(|role| role.role);
         nodes[place(&port.node)].ports.push(PortView {
@@ -88,7 +91,7 @@ fn network(summary: &Summary, places: &BTreeMap<(usize, &str), usize>, domain: u
     nodes
 }
 
-impl Saved {
+impl SavedResult {
     pub(super) fn open(folder: &Path) -> Result<Self, FileError> {
         let mut summary = Summary::open(folder)?;
         let path = folder.join("scenario.toml");
@@ -103,12 +106,12 @@ impl Saved {
         }
         let timescales: BTreeSet<_> = entries(&summary).map(|(timescale, _)| timescale).collect();
         let timescales = Vec::from_iter(timescales);
-        let scenes = if timescales.is_empty() { Vec::new() } else { read_scenes(folder, &summary, &timescales)? };
-        Ok(Self { summary, scenario, timescales, scenes })
+        let networks = if timescales.is_empty() { Vec::new() } else { read_networks(folder, &summary, &timescales)? };
+        Ok(Self { summary, scenario, timescales, networks })
     }
 }
 
-fn read_scenes(folder: &Path, summary: &Summary, timescales: &[Timescale]) -> Result<Vec<Scene>, FileError> {
+fn read_networks(folder: &Path, summary: &Summary, timescales: &[Timescale]) -> Result<Vec<NetworkView>, FileError> {
     let timeline = timeline(summary);
     let columns = (((timeline.end_s - timeline.start_s) / timeline.cell_s - 1e-6).ceil() as usize).clamp(1, 1000);
 
@@ -116,18 +119,20 @@ fn read_scenes(folder: &Path, summary: &Summary, timescales: &[Timescale]) -> Re
     let names = entries(summary).map(|(_, entry)| &*entry.name);
     let names = names.chain(summary.ports.iter().flat_map(|port| [&*port.node, &*port.peer]));
     let names: BTreeSet<_> = names.map(|name| (name.len(), name)).collect();
-    let places: BTreeMap<_, _> = names.into_iter().zip(0..).collect();
+    let indices: BTreeMap<_, _> = names.into_iter().zip(0..).collect();
     let primary = summary.application.first().map_or(0, |entry| entry.domain);
-    let scene =
-        |&timescale| Scene { nodes: network(summary, &places, carrier(timescale, primary)), ..timeline.clone() };
-    let mut scenes: Vec<_> = timescales.iter().map(scene).collect();
+    let network = |&timescale| NetworkView {
+        nodes: node_views(summary, &indices, carrying_domain(timescale, primary)),
+        ..timeline.clone()
+    };
+    let mut networks: Vec<_> = timescales.iter().map(network).collect();
 
-    let mut scene_of = HashMap::new();
+    let mut network_of = HashMap::new();
     for (timescale, entry) in entries(summary) {
-        let (scene, node) =
-            (timescales.partition_point(|&it| it < timescale), places[&(entry.name.len(), &*entry.name)]);
-        scene_of.insert((node, entry.domain, timescale == Timescale::Application), scene);
-        scenes[scene].nodes[node].trace = Some(Trace {
+        let (network, node) =
+            (timescales.partition_point(|&it| it < timescale), indices[&(entry.name.len(), &*entry.name)]);
+        network_of.insert((node, entry.domain, timescale == Timescale::Application), network);
+        networks[network].nodes[node].trace = Some(Trace {
             hop: entry.hop,
             synced: entry.is_synchronized(),
             rms_ns: entry.time_error_ns.map(|error| error.rms),
@@ -136,16 +141,16 @@ fn read_scenes(folder: &Path, summary: &Summary, timescales: &[Timescale]) -> Re
         });
     }
     visit_samples(folder, |row| {
-        let Some(&node) = places.get(&(row.node.len(), &*row.node)) else { return };
-        let Some(&scene) = scene_of.get(&(node, row.domain, row.application)) else { return };
-        // Times and bins are whole nanoseconds, and a sample may lie on an edge or one short of it.
+        let Some(&node) = indices.get(&(row.node.len(), &*row.node)) else { return };
+        let Some(&network) = network_of.get(&(node, row.domain, row.application)) else { return };
+        // Times and bins are whole nanoseconds. Adding half of one keeps rounding from moving a sample across an edge.
         let column = ((row.time_s - timeline.start_s + 0.5e-9) / timeline.cell_s) as usize;
         let error = row.time_error_ns.map(|ns| ns as f32).filter(|ns| ns.is_finite());
-        if let Some(trace) = &mut scenes[scene].nodes[node].trace {
+        if let Some(trace) = &mut networks[network].nodes[node].trace {
             trace.cells[column.min(columns - 1)].add(error.map(|ns| [ns; 2]), !row.synced);
         }
     })?;
-    Ok(scenes)
+    Ok(networks)
 }
 
 #[cfg(test)]
@@ -161,10 +166,10 @@ mod tests {
             "time_s,node,time_error_ns,synced\n0.99,n1,900,true\n1,n1,-4,true\n1.5,n1,2,true\n1.6,n1,,false\n";
         std::fs::write(folder.path().join(Summary::FILE), summary).unwrap();
         std::fs::write(folder.path().join(SampleRow::FILE), samples).unwrap();
-        let saved = Saved::open(folder.path()).unwrap();
-        let (_, trace) = saved.scenes[0].traces().next().unwrap();
+        let saved = SavedResult::open(folder.path()).unwrap();
+        let (_, trace) = saved.networks[0].traces().next().unwrap();
         let cells: Vec<_> = trace.cells.iter().map(|cell| (cell.range_ns, cell.unsynced)).collect();
         assert_eq!(cells, [(None, false), (Some([900.0; 2]), false), (Some([-4.0, 2.0]), false), (None, true)]);
-        assert_eq!(saved.scenes[0].sorted_peaks(trace), [4.0]);
+        assert_eq!(saved.networks[0].sorted_peaks(trace), [4.0]);
     }
 }

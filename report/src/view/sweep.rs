@@ -2,12 +2,11 @@
 
 use maud::{Markup, html};
 
-use super::LIMIT_NS;
 use super::axis::Axis;
 use super::page::{Charts, Tone, left_out, row, table, tile};
 use super::plot::{Curve, Pen, Plot, against_hop};
-use super::report::{overall, point_verdict};
-use super::units::{NONE, count, maybe_nanos, nanos};
+use super::units::{LIMIT_NS, NONE, count, maybe_nanos, nanos};
+use super::verdict::{overall, point_verdict};
 use crate::{Engine, HopFigures, Summary, Sweep, SweepPoint};
 
 /// A point's keys and values, but for the key at `without`.

@@ -3,11 +3,10 @@
 use gptp::PortRole;
 use maud::{Markup, html};
 
-use super::LIMIT_NS;
 use super::layout::lay_out;
+use super::network::{NetworkView, NodeView, PortView};
 use super::plot::{BLUE, GRID, INK, MUTED, RED, VIOLET, YELLOW, hex};
-use super::scene::{NodeView, PortView, Scene};
-use super::units::{maybe_nanos, nanos};
+use super::units::{LIMIT_NS, maybe_nanos, nanos};
 
 const WIDTH: f64 = 1310.0;
 const MARGIN: f64 = 44.0;
@@ -77,7 +76,7 @@ impl LinkState {
     /// A link's state, and whether its mark belongs at the first of its two ends.
     fn of(ends: [Option<&PortView>; 2]) -> (Self, bool) {
         let having = |role| ends.iter().position(|end| end.is_some_and(|port| port.role == Some(role)));
-        // Someone else's program does not tell its roles, so ours alone says which way time flows.
+        // An external program does not report its port roles, so the direction is taken from our end alone.
         let silent = |end: usize| ends[end].is_none_or(|port| port.role.is_none());
         if ends.iter().flatten().any(|port| port.incapable.is_some()) {
             (Self::Incapable, false)
@@ -127,12 +126,12 @@ impl LinkState {
 }
 
 /// Each link once, as its state and its nodes, the one with the mark last.
-fn links(scene: &Scene) -> Vec<(LinkState, usize, usize)> {
+fn links(network: &NetworkView) -> Vec<(LinkState, usize, usize)> {
     let mut links = Vec::new();
-    for (a, node) in scene.nodes.iter().enumerate() {
+    for (a, node) in network.nodes.iter().enumerate() {
         for (index, port) in node.ports.iter().enumerate() {
             let parallel = node.ports[..index].iter().filter(|earlier| earlier.peer == port.peer).count();
-            let far = scene.nodes[port.peer].ports.iter().filter(|far| far.peer == a).nth(parallel);
+            let far = network.nodes[port.peer].ports.iter().filter(|far| far.peer == a).nth(parallel);
             if a < port.peer || far.is_none() {
                 let (state, at_first) = LinkState::of([Some(port), far]);
                 links.push(if at_first { (state, port.peer, a) } else { (state, a, port.peer) });
@@ -142,27 +141,28 @@ fn links(scene: &Scene) -> Vec<(LinkState, usize, usize)> {
     links
 }
 
-fn describe(scene: &Scene, node: &NodeView) -> String {
+fn describe(network: &NetworkView, node: &NodeView) -> String {
     let mut text = format!("{}: {}", node.name, NodeState::of(node).look().0);
     if let Some(trace) = &node.trace {
         text += &format!("\nrms {}, peak {}", maybe_nanos(trace.rms_ns), maybe_nanos(trace.peak_ns));
     }
     for (index, port) in node.ports.iter().enumerate() {
         let Some(role) = port.role else { continue };
-        text += &format!("\nport {index} to {}: {}", scene.nodes[port.peer].name, role.name());
+        text += &format!("\nport {index} to {}: {}", network.nodes[port.peer].name, role.name());
         text.extend(port.incapable.as_ref().map(|reason| format!(", not asCapable ({reason})")));
     }
     text
 }
 
-fn legend(scene: &Scene, links: &[(LinkState, usize, usize)]) -> Markup {
+fn legend(network: &NetworkView, links: &[(LinkState, usize, usize)]) -> Markup {
     let mut next = 4.0;
     let mut place = |name: &str, mark: f64| {
         let x = next;
         next += mark + 22.0 + 6.6 * name.chars().count() as f64;
         x
     };
-    let nodes = NodeState::ALL.into_iter().filter(|&state| scene.nodes.iter().any(|node| NodeState::of(node) == state));
+    let nodes =
+        NodeState::ALL.into_iter().filter(|&state| network.nodes.iter().any(|node| NodeState::of(node) == state));
     html! {
         @for (name, fill, _) in nodes.map(NodeState::look) {
             @let x = place(&name, 18.0);
@@ -177,16 +177,16 @@ fn legend(scene: &Scene, links: &[(LinkState, usize, usize)]) -> Markup {
     }
 }
 
-pub(super) fn topology(scene: &Scene, title: &str) -> String {
-    let links = links(scene);
-    let mut neighbors = vec![Vec::new(); scene.nodes.len()];
+pub(super) fn topology(network: &NetworkView, title: &str) -> String {
+    let links = links(network);
+    let mut neighbors = vec![Vec::new(); network.nodes.len()];
     for &(_, a, b) in &links {
         neighbors[a].push(b);
         neighbors[b].push(a);
     }
     neighbors.iter_mut().for_each(|peers| peers.sort_unstable());
     let (max_columns, radius, row, font) =
-        if scene.nodes.len() <= 250 { (25, 15.0, 46.0, 10.5) } else { (40, 10.5, 32.0, 9.0) };
+        if network.is_large() { (40, 10.5, 32.0, 9.0) } else { (25, 15.0, 46.0, 10.5) };
     let layout = lay_out(&neighbors, max_columns);
     let column = ((WIDTH - 2.0 * MARGIN) / (layout.columns.max(2) - 1) as f64).min(240.0);
     let centre = |node: usize| {
@@ -205,18 +205,18 @@ pub(super) fn topology(scene: &Scene, title: &str) -> String {
             font-family="sans-serif" font-size="12.5" fill=(hex(INK)) {
             rect width=(WIDTH) height=(height) fill="#fff" {}
             text x="2" y="17" font-size="15.3" font-weight="bold" { (title) }
-            (legend(scene, &links))
+            (legend(network, &links))
             g fill="none" stroke-width="1.5" {
                 @for &(state, from, to) in &links {
                     (state.draw(centre(from), via(centre(from), centre(to)), centre(to), radius))
                 }
             }
             g font-size=(font) text-anchor="middle" {
-                @for (index, node) in scene.nodes.iter().enumerate() {
+                @for (index, node) in network.nodes.iter().enumerate() {
                     @let ((x, y), (_, fill, ink)) = (centre(index), NodeState::of(node).look());
                     @let label = if radius < 12.0 { node.name.trim_start_matches('n') } else { &node.name };
                     g data-node=[node.trace.as_ref().map(|_| &node.name)] {
-                        title { (describe(scene, node)) }
+                        title { (describe(network, node)) }
                         circle cx=(x) cy=(y) r=(radius) fill=(fill) {}
                         text x=(x) y=(y + 3.5) fill=(ink) { (label) }
                     }

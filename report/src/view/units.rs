@@ -1,6 +1,9 @@
-//! Numbers as a reader wants them.
+//! Formats numbers for pages and charts.
 
-/// Stands where there is no figure.
+/// The limit on time error that charts and alerts show.
+pub const LIMIT_NS: f64 = 1000.0;
+
+/// Shown in place of a missing figure.
 pub(super) const NONE: &str = "–";
 
 const UNITS: [(f64, &str); 4] = [(1e9, "s"), (1e6, "ms"), (1e3, "µs"), (1.0, "ns")];

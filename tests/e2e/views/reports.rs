@@ -53,7 +53,7 @@ fn reports_of_every_engine_hold_data_and_work_in_a_browser() {
     assert!(browser.points("history-domain-0") > 100);
     browser.click("#time option[value='1']");
     browser.click_at("#topology-domain-1 [data-node=n5]");
-    assert!(browser.text(".scene:not([hidden]) .history svg").contains("History of n5, hop 2"));
+    assert!(browser.text(".network:not([hidden]) .history svg").contains("History of n5, hop 2"));
     browser.click("#history-domain-1 button.save");
     let saved = eventually("the download", || {
         std::fs::read_to_string(lab.path("history-domain-1.svg")).ok().filter(|svg| svg.ends_with("</svg>"))

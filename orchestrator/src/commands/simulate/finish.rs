@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use report::{Engine, EventRow, FileError, LiveFacts, ResultFolder, SampleRow, Summary, Tally};
+use report::{Engine, EventRow, FileError, LiveFacts, ReplicationStats, ResultFolder, SampleRow, Summary};
 use topologies::Scenario;
 
 use super::pool::lock;
@@ -49,7 +49,7 @@ pub(crate) fn finish(
     options: &OutputOptions,
     scenario: &Scenario,
     mut summary: Summary,
-    tally: Option<&Tally>,
+    tally: Option<&ReplicationStats>,
 ) -> Outcome {
     summary.scenario = scenario.name().into();
     summary.description = scenario.description().into();
@@ -64,7 +64,7 @@ pub(crate) fn finish(
     let failed = summary.expectations.iter().filter(|expectation| !expectation.passed);
     failed
         .for_each(|expectation| output::notice(format_args!("FAILED: {}: {}", expectation.name, expectation.message)));
-    let (broke, passed) = (summary.breakdown(), summary.passed);
+    let (broke, passed) = (summary.run_failure(), summary.passed);
     // The report reads the files back, and a large network need not be in memory twice.
     drop(summary);
     written?;
@@ -90,12 +90,14 @@ fn write_files(
     scenario: &Scenario,
     summary: &Summary,
     json: &str,
-    tally: Option<&Tally>,
+    tally: Option<&ReplicationStats>,
 ) -> Result<(), FileError> {
     folder.write("scenario.toml", scenario.resolved_toml())?;
+    folder.write_with(SampleRow::FILE, |file| {
+        report::write_samples(file, tally.into_iter().flat_map(ReplicationStats::samples))
+    })?;
     folder
-        .write_with(SampleRow::FILE, |file| report::write_samples(file, tally.into_iter().flat_map(Tally::samples)))?;
-    folder.write_with(EventRow::FILE, |file| report::write_events(file, tally.map_or(&[], Tally::events)))?;
+        .write_with(EventRow::FILE, |file| report::write_events(file, tally.map_or(&[], ReplicationStats::events)))?;
     folder.write_with("junit.xml", |file| report::write_junit(file, summary))?;
     // It comes last, so that a folder with a summary has everything that the summary speaks of.
     folder.write_with(Summary::FILE, |file| writeln!(file, "{json}"))

@@ -10,7 +10,7 @@ use std::sync::Mutex;
 
 use emulation::{Network, Timestamping};
 use report::wording::ranges_text;
-use report::{Engine, ResultFolder, SavedTally, Tally};
+use report::{Engine, ReplicationStats, ResultFolder, SavedReplications};
 use topologies::Scenario;
 
 use self::pool::Pool;
@@ -87,7 +87,12 @@ pub(crate) fn kernel_notice(network: &Network) -> Option<String> {
 }
 
 /// Writes and shows the result of simulated replications, whether they were just run or were merged.
-pub(crate) fn conclude(folder: &ResultFolder, output: &OutputOptions, scenario: &Scenario, tally: &Tally) -> Outcome {
+pub(crate) fn conclude(
+    folder: &ResultFolder,
+    output: &OutputOptions,
+    scenario: &Scenario,
+    tally: &ReplicationStats,
+) -> Outcome {
     let finished = tally.ran_to_the_end(scenario);
     let mut summary = tally.summary(scenario, Engine::Simulate, finished && tally.count() == scenario.replications());
     summary.notices.extend(kernel_notice(&scenario.network(0)));
@@ -100,7 +105,7 @@ pub(crate) fn conclude(folder: &ResultFolder, output: &OutputOptions, scenario: 
         let (count, asked, numbers) = (tally.count(), scenario.replications(), ranges_text(&tally.replications()));
         summary.notices.push(format!("{count} of {asked} replications finished and are kept: {numbers}"));
     }
-    let save = || folder.write_with(SavedTally::FILE, |file| SavedTally::write(file, scenario, tally));
+    let save = || folder.write_with(SavedReplications::FILE, |file| SavedReplications::write(file, scenario, tally));
     let saved = if finished { save().map_err(Failure::host) } else { Ok(()) };
     let outcome = finish::finish(folder, output, scenario, summary, Some(tally));
     saved.and(outcome)

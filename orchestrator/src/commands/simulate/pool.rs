@@ -8,7 +8,7 @@ use std::thread;
 
 use emulation::TrueTime;
 use gptp::Span;
-use report::{Recorder, Tally};
+use report::{Recorder, ReplicationStats};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use simulator::{Simulation, Tap};
 use topologies::Scenario;
@@ -57,7 +57,7 @@ impl Pool {
         &self,
         scenarios: &[Scenario],
         mut captures: Option<&mut Captures>,
-        done: &(dyn Fn(usize, Tally) + Sync),
+        done: &(dyn Fn(usize, ReplicationStats) + Sync),
     ) -> Result<(), Failure> {
         let progress = Progress::new(scenarios);
         let numbers =
@@ -67,7 +67,7 @@ impl Pool {
             .enumerate()
             .flat_map(|(index, scenario)| numbers(scenario).map(move |number| (index, number)));
         let tasks = Mutex::new(tasks.map(|(index, number)| (index, number, captures.take())));
-        let (open, cut_short) = (Mutex::new(BTreeMap::<usize, Tally>::new()), Mutex::new(BTreeMap::new()));
+        let (open, cut_short) = (Mutex::new(BTreeMap::<usize, ReplicationStats>::new()), Mutex::new(BTreeMap::new()));
         let next = || if self.is_stopped() { None } else { lock(&tasks).next() };
         let work = || {
             while let Some((index, number, captures)) = next() {
@@ -82,7 +82,7 @@ impl Pool {
                 }
                 progress.count_replication();
                 let mut open = lock(&open);
-                open.remove(&index).into_iter().for_each(|earlier| tally.absorb(earlier));
+                open.remove(&index).into_iter().for_each(|earlier| tally.merge(earlier));
                 if tally.count() < scenario.replications() {
                     open.insert(index, tally);
                 } else {
@@ -117,7 +117,7 @@ pub(crate) fn replicate(
     number: u64,
     captures: Option<&mut Captures>,
     proceed: &mut dyn FnMut(Span) -> bool,
-) -> Tally {
+) -> ReplicationStats {
     let mut simulation = Simulation::new(scenario.network(number));
     let mut recorder = Recorder::new(scenario, simulation.plan(), number);
     let mut record = captures.map(|captures| |link, _, at, frame: &[u8]| captures.record(link, at, frame));

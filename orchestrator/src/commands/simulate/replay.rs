@@ -9,7 +9,7 @@ use emulation::{Action, Network, Timestamping};
 use gptp::{Roles, Span};
 use nix::sys::signalfd::SignalFd;
 use report::wording::{error_text, instant_text};
-use report::{Engine, LiveFacts, NodeEntry, Summary, Tally};
+use report::{Engine, LiveFacts, NodeEntry, ReplicationStats, Summary};
 use topologies::Scenario;
 
 use super::pool::replicate;
@@ -19,7 +19,7 @@ use crate::output;
 const QUIET_TIME: Duration = Duration::from_secs(2);
 
 /// Fills in the summary's claim. A signal ends the comparison, and leaves the claim open.
-pub(crate) fn check(scenario: &Scenario, summary: &mut Summary, tally: &Tally, signals: &SignalFd) {
+pub(crate) fn check(scenario: &Scenario, summary: &mut Summary, tally: &ReplicationStats, signals: &SignalFd) {
     let Some(mut facts) = summary.live.clone() else { return };
     let network = scenario.network(0);
     (facts.replays_exactly, facts.replay_reason) = if let Some(reason) = obstacle(&network, summary) {
@@ -41,11 +41,11 @@ fn obstacle(network: &Network, summary: &Summary) -> Option<String> {
     } else if network.links.iter().any(|link| link.timestamping == Timestamping::Kernel) {
         Some("kernel links carry the host's timing".into())
     } else {
-        summary.breakdown()
+        summary.run_failure()
     }
 }
 
-fn simulate(scenario: &Scenario, signals: &SignalFd) -> Option<Tally> {
+fn simulate(scenario: &Scenario, signals: &SignalFd) -> Option<ReplicationStats> {
     let mut notice_at = Some(Instant::now() + QUIET_TIME);
     let tally = replicate(scenario, 0, None, &mut |_| {
         if notice_at.take_if(|at| Instant::now() >= *at).is_some() {
@@ -57,7 +57,7 @@ fn simulate(scenario: &Scenario, signals: &SignalFd) -> Option<Tally> {
 }
 
 /// How the two results differ, if they do. `samples.csv` is thinned, so the statistics of all samples count too.
-fn difference(live: (&Summary, &Tally), simulated: (&Summary, &Tally)) -> Option<String> {
+fn difference(live: (&Summary, &ReplicationStats), simulated: (&Summary, &ReplicationStats)) -> Option<String> {
     fn entries(summary: &Summary) -> impl Iterator<Item = &NodeEntry> {
         summary.nodes.iter().chain(&summary.application)
     }
@@ -79,7 +79,7 @@ fn difference(live: (&Summary, &Tally), simulated: (&Summary, &Tally)) -> Option
             error_text(rms(theirs)),
         ));
     }
-    let file = |tally: &Tally| {
+    let file = |tally: &ReplicationStats| {
         let mut bytes = Vec::new();
         report::write_samples(&mut bytes, tally.samples()).ok().map(|()| bytes)
     };

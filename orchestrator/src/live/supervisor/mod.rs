@@ -22,7 +22,7 @@ use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags};
 use nix::sys::signalfd::SignalFd;
 use node::channel::{Channel, Order};
 use node::{HostClock, Pace, PacketSocket};
-use report::{Engine, LiveFacts, Summary, Tally};
+use report::{Engine, LiveFacts, ReplicationStats, Summary};
 use topologies::Scenario;
 
 use self::faults::Carrier;
@@ -60,7 +60,7 @@ pub(crate) struct Ending {
     /// With the faults that were injected.
     pub(crate) scenario: Scenario,
     pub(crate) summary: Summary,
-    pub(crate) tally: Tally,
+    pub(crate) tally: ReplicationStats,
     /// What broke the run, if anything did.
     pub(crate) failure: Option<Failure>,
 }

@@ -2,12 +2,13 @@
 
 use topologies::Scenario;
 
-use super::{Tally, TrackTally};
-use crate::record::diagnosis::Subject;
-use crate::record::seconds;
+use super::diagnosis::DiagnosisKind;
+use super::replications::ReplicationStats;
+use super::track::TrackStats;
+use crate::time::seconds;
 use crate::wording::{instant_text, some_of};
 
-impl Tally {
+impl ReplicationStats {
     pub(super) fn all_notices(&self, scenario: &Scenario) -> Vec<String> {
         let mut notices = self.notices.clone();
         let limits = self.events.limits.values();
@@ -29,12 +30,13 @@ impl Tally {
         }
         if let Some(names) = self.labels(|track| track.synced_by_ns.is_none()) {
             let scope = if self.count() > 1 { " in at least one replication" } else { "" };
-            let why = self.diagnosis(Subject::NeverSynchronized).map(|why| format!("; {why}")).unwrap_or_default();
+            let why =
+                self.diagnosis(DiagnosisKind::NeverSynchronized).map(|why| format!("; {why}")).unwrap_or_default();
             notices.push(format!("{names} never synchronized{scope}{why}"));
         }
-        let others = self.diagnoses.keys().filter(|subject| **subject != Subject::NeverSynchronized);
-        notices.extend(others.filter_map(|&subject| self.diagnosis(subject)));
-        let is_late = |track: &TrackTally| track.synced_by_ns.is_some_and(|at_ns| at_ns >= warmup_ns + self.period_ns);
+        let others = self.diagnoses.keys().filter(|kind| **kind != DiagnosisKind::NeverSynchronized);
+        notices.extend(others.filter_map(|&kind| self.diagnosis(kind)));
+        let is_late = |track: &TrackStats| track.synced_by_ns.is_some_and(|at_ns| at_ns >= warmup_ns + self.period_ns);
         if let Some(names) = self.labels(is_late) {
             let last =
                 instant_text(seconds(self.tracks.iter().filter_map(|track| track.synced_by_ns).max().unwrap_or(0)));
@@ -46,13 +48,13 @@ impl Tally {
         notices
     }
 
-    fn diagnosis(&self, subject: Subject) -> Option<String> {
-        let (replication, text) = self.diagnoses.get(&subject)?;
+    fn diagnosis(&self, kind: DiagnosisKind) -> Option<String> {
+        let (replication, text) = self.diagnoses.get(&kind)?;
         Some(if self.count() > 1 { format!("{text} (replication {replication})") } else { text.clone() })
     }
 
-    /// Names the tracks of which something holds, if there are any.
-    fn labels(&self, holds: impl Fn(&TrackTally) -> bool) -> Option<String> {
+    /// Names the tracks for which `holds` is true, if there are any.
+    fn labels(&self, holds: impl Fn(&TrackStats) -> bool) -> Option<String> {
         let tracks = (0..self.tracks.len()).filter(|&track| holds(&self.tracks[track]));
         let labels: Vec<_> = tracks.map(|track| self.state.label(track)).collect();
         (!labels.is_empty()).then(|| some_of(&labels))

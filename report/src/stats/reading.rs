@@ -1,12 +1,12 @@
-//! A sample kept for later, and the few that stand for a stretch of samples.
+//! The samples that are kept: peaks, and the extremes of each bin of `samples.csv`.
 
 use std::cmp::Ordering;
 
 use emulation::{Sample, Step};
 use serde::{Deserialize, Serialize};
 
-/// One sample of a known track. Tens of thousands are kept, so NaN stands for "no synchronized time", and it is
-/// stored without the names of its fields.
+/// One sample, without its track. Tens of thousands are kept, so it is compact: an error of NaN means "no synchronized
+/// time", and it is stored as a tuple.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(from = "StoredReading", into = "StoredReading")]
 pub(crate) struct Reading {
@@ -53,7 +53,7 @@ pub(crate) fn keep_first<T>(kept: &mut Option<T>, other: Option<T>, compare: imp
     }
 }
 
-/// What thinning keeps of a stretch of one track.
+/// The samples that are kept of a stretch of one track.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Extremes {
     pub(crate) low: Option<Reading>,
@@ -63,7 +63,7 @@ pub(crate) struct Extremes {
 }
 
 impl Extremes {
-    pub(crate) fn absorb(&mut self, other: &Self) {
+    pub(crate) fn merge(&mut self, other: &Self) {
         let earlier = |a: &Reading, b: &Reading| a.order().cmp(&b.order());
         keep_first(&mut self.low, other.low, |a, b| a.filtered_ns.total_cmp(&b.filtered_ns).then(earlier(a, b)));
         keep_first(&mut self.high, other.high, |a, b| b.filtered_ns.total_cmp(&a.filtered_ns).then(earlier(a, b)));
@@ -81,12 +81,12 @@ impl Extremes {
 
 /// A reading together with its track.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Sighting {
+pub(crate) struct TrackReading {
     pub(crate) track: usize,
     pub(crate) reading: Reading,
 }
 
-impl Sighting {
+impl TrackReading {
     pub(crate) fn of(track: usize, reading: Option<Reading>) -> Option<Self> {
         reading.map(|reading| Self { track, reading })
     }
@@ -98,68 +98,13 @@ impl Sighting {
         Self { track: step.track as usize, reading }
     }
 
+    /// Orders the earlier reading first.
     pub(crate) fn earlier(&self, other: &Self) -> Ordering {
         (self.reading.order(), self.track).cmp(&(other.reading.order(), other.track))
     }
 
+    /// Orders the larger magnitude first.
     pub(crate) fn larger(&self, other: &Self) -> Ordering {
         other.reading.filtered_ns.abs().total_cmp(&self.reading.filtered_ns.abs()).then(self.earlier(other))
-    }
-}
-
-/// One track's samples between two instants at which something changes: a bin, a window or a fault.
-/// Everything but the sums is worked out once per segment, which is what keeps a sample cheap.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Segment {
-    pub(crate) start_ns: i64,
-    pub(crate) end_ns: i64,
-    pub(crate) samples: u64,
-    /// The sum of the squared errors.
-    pub(crate) squares: f64,
-    pub(crate) extremes: Extremes,
-    pub(crate) first_synchronized: Option<Sample>,
-    pub(crate) first_unsynchronized: Option<Sample>,
-    /// Whether the node was ever neither a grandmaster nor the reference.
-    pub(crate) was_receiver: bool,
-    pub(crate) first_without_time: Option<Reading>,
-    /// The last instant without synchronization, or outside the track's recovery limit.
-    pub(crate) last_disturbed_ns: Option<i64>,
-}
-
-impl Segment {
-    /// Takes a sample of `node`.
-    #[inline]
-    pub(crate) fn add(&mut self, sample: &Sample, node: u32, replication: u32) {
-        let reading = || Reading::new(sample, replication);
-        self.samples += 1;
-        self.was_receiver = self.was_receiver || (sample.hop != Some(0) && sample.reference != Some(node));
-        if sample.is_synchronized() {
-            self.first_synchronized.get_or_insert(*sample);
-        } else {
-            self.first_unsynchronized.get_or_insert(*sample);
-            self.last_disturbed_ns = Some(sample.at_ns);
-            if !sample.synced {
-                self.extremes.unsynced.get_or_insert_with(reading);
-            }
-        }
-        let Some(error) = sample.error else {
-            self.first_without_time.get_or_insert_with(reading);
-            self.last_disturbed_ns = Some(sample.at_ns);
-            return;
-        };
-        if self.extremes.low.as_ref().is_none_or(|low| error.filtered_ns < low.filtered_ns) {
-            self.extremes.low = Some(reading());
-        }
-        if self.extremes.high.as_ref().is_none_or(|high| error.filtered_ns > high.filtered_ns) {
-            self.extremes.high = Some(reading());
-        }
-        self.squares += error.filtered_ns * error.filtered_ns;
-    }
-
-    /// Keeps the larger of `peak` and this segment's own.
-    pub(crate) fn raise(&self, peak: &mut Option<Sighting>, track: usize) {
-        for reading in [self.extremes.low, self.extremes.high] {
-            keep_first(peak, Sighting::of(track, reading), Sighting::larger);
-        }
     }
 }

@@ -2,18 +2,21 @@
 
 use gptp::{PortRole, Timescale};
 
-/// One node's error over one stretch of time.
+/// A network of more nodes than this is drawn more compactly, and refreshed less often.
+const LARGE_NETWORK_NODES: usize = 250;
+
+/// One node's error over one interval of time.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Cell {
-    /// The least and the greatest error, if it had a time.
+    /// The least and the greatest error, if the node had a synchronized time.
     pub range_ns: Option<[f32; 2]>,
     /// Whether isSynced was false at any sample.
     pub unsynced: bool,
 }
 
 impl Cell {
-    /// Takes in more samples: their least and greatest error, and whether any was not synchronized.
+    /// Adds more samples: their least and greatest error, and whether any was not synchronized.
     pub fn add(&mut self, range_ns: Option<[f32; 2]>, unsynced: bool) {
         self.unsynced |= unsynced;
         self.range_ns = match (self.range_ns, range_ns) {
@@ -27,7 +30,7 @@ impl Cell {
     }
 }
 
-/// One node's share in the time that a scene shows.
+/// One node's error in the timescale that a [`NetworkView`] shows.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Trace {
@@ -39,7 +42,7 @@ pub struct Trace {
     pub rms_ns: Option<f64>,
     /// The largest magnitude.
     pub peak_ns: Option<f64>,
-    /// Its history, from the scene's `start_s`.
+    /// Its history, from the network view's `start_s`.
     pub cells: Vec<Cell>,
 }
 
@@ -47,9 +50,9 @@ pub struct Trace {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct PortView {
-    /// The node at the other end, as an index into the scene's nodes.
+    /// The node at the other end, as an index into the network view's nodes.
     pub peer: usize,
-    /// Its role in the domain that carries the scene's time, if known.
+    /// Its role in the domain that carries the network view's time, if known.
     pub role: Option<PortRole>,
     /// Why it is not asCapable, if it is known not to be.
     pub incapable: Option<String>,
@@ -65,7 +68,7 @@ pub struct NodeView {
     pub dead: bool,
     /// Its ports.
     pub ports: Vec<PortView>,
-    /// `None` if it does not keep this time, or is someone else's program.
+    /// `None` if the node does not have this timescale, or its time is not measured.
     pub trace: Option<Trace>,
 }
 
@@ -85,10 +88,10 @@ impl FaultMark {
     }
 }
 
-/// One time, such as a domain's, across the network.
+/// The whole network in one timescale, such as one domain's time.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
-pub struct Scene {
+pub struct NetworkView {
     /// When the first cell starts. It may be before the start of the run.
     pub start_s: f64,
     /// The length of a cell.
@@ -103,8 +106,12 @@ pub struct Scene {
     pub faults: Vec<FaultMark>,
 }
 
-impl Scene {
-    /// The nodes that keep this time.
+impl NetworkView {
+    pub(super) fn is_large(&self) -> bool {
+        self.nodes.len() > LARGE_NETWORK_NODES
+    }
+
+    /// The nodes that have this timescale.
     pub(super) fn traces(&self) -> impl Iterator<Item = (&NodeView, &Trace)> + Clone {
         self.nodes.iter().filter_map(|node| Some((node, node.trace.as_ref()?)))
     }
@@ -118,7 +125,7 @@ impl Scene {
         self.start_s + self.cell_s * cell as f64
     }
 
-    /// The peaks of a trace's cells, rising. The warm-up is left out, unless there is nothing else.
+    /// The peaks of a trace's cells, in ascending order. The warm-up is left out, unless there is nothing else.
     pub(super) fn sorted_peaks(&self, trace: &Trace) -> Vec<f64> {
         let warm = ((self.warmup_s - self.start_s) / self.cell_s - 1e-6).ceil() as usize;
         let from = |first| trace.cells.iter().skip(first).filter_map(Cell::peak_ns).collect::<Vec<_>>();
@@ -128,8 +135,8 @@ impl Scene {
     }
 }
 
-/// The domain whose ports carry a time. For an application's time that is `primary`.
-pub fn carrier(timescale: Timescale, primary: u8) -> u8 {
+/// The domain whose messages carry a timescale. For the application's time under hot standby, that is `primary`.
+pub fn carrying_domain(timescale: Timescale, primary: u8) -> u8 {
     match timescale {
         Timescale::Domain(domain) | Timescale::Bridged { via: domain, .. } => domain,
         _ => primary,

@@ -1,15 +1,15 @@
-//! Works a tally out into the summary and the rows of `samples.csv`.
+//! Turns the statistics into the summary and the rows of `samples.csv`.
 
 use gptp::Timescale;
 use topologies::Scenario;
 
-use super::Tally;
 use super::quantile::quantile;
-use crate::record::reading::{Extremes, Reading};
-use crate::record::seconds;
+use super::reading::{Extremes, Reading};
+use super::replications::ReplicationStats;
+use crate::time::seconds;
 use crate::{Engine, NodeEntry, SampleRow, Stability, Summary};
 
-impl Tally {
+impl ReplicationStats {
     /// Whether it ran to the end of the scenario.
     pub fn ran_to_the_end(&self, scenario: &Scenario) -> bool {
         self.end_ns >= scenario.duration().whole_nanos()
@@ -46,7 +46,7 @@ impl Tally {
     }
 
     fn entry(&self, index: usize) -> NodeEntry {
-        let (track, tally, status) =
+        let (track, stats, status) =
             (self.state.tracks[index], &self.tracks[index], self.state.statuses[index].as_ref());
         let standby = self.state.standby.get(&track.node).filter(|_| self.is_application(index));
         NodeEntry {
@@ -55,42 +55,42 @@ impl Tally {
             via: if let Timescale::Bridged { via, .. } = track.timescale { Some(via) } else { None },
             hop: self.state.hop(index),
             grandmaster: status.and_then(|status| status.grandmaster).map(|node| format!("n{node}")),
-            synced: tally.ended_synced,
-            synchronized: Some(tally.ended_synced && !tally.ended_elsewhere),
-            max_step_ns: (tally.largest_step_ns > 0.0).then_some(tally.largest_step_ns),
+            synced: stats.ended_synced,
+            synchronized: Some(stats.ended_synced && !stats.ended_off_reference),
+            max_step_ns: (stats.largest_step_ns > 0.0).then_some(stats.largest_step_ns),
             dead: self.state.dead.contains(&track.node),
-            samples: tally.filtered.count,
-            time_error_ns: tally.filtered.statistics(),
-            unfiltered_error_ns: tally.unfiltered.statistics(),
+            samples: stats.filtered.count,
+            time_error_ns: stats.filtered.statistics(),
+            unfiltered_error_ns: stats.unfiltered.statistics(),
             link_delay_ns: status.and_then(|status| status.link_delay_ns),
-            before_sync_error_ns: tally.before_sync.statistics(),
-            constant_error_ns: tally.constant.statistics(),
-            dynamic_error_ns: tally.dynamic.statistics(),
-            max_abs_p95_ns: quantile(&tally.maxima),
-            worst_replication: tally.worst_replication.map(u64::from),
-            unsynced_samples: tally.unsynced,
-            samples_without_time: tally.without_time,
+            before_sync_error_ns: stats.before_sync.statistics(),
+            constant_error_ns: stats.constant.statistics(),
+            dynamic_error_ns: stats.dynamic.statistics(),
+            max_abs_p95_ns: quantile(&stats.maxima),
+            worst_replication: stats.worst_replication.map(u64::from),
+            unsynced_samples: stats.unsynced,
+            samples_without_time: stats.without_time,
             standby: standby.map(|standby| standby.0),
             active_domain: standby.map(|standby| standby.1),
         }
     }
 
     fn stability(&self, index: usize) -> Option<Stability> {
-        let (track, tally) = (self.state.tracks[index], self.tracks[index].stability.as_ref()?);
+        let (track, stats) = (self.state.tracks[index], self.tracks[index].stability.as_ref()?);
         Some(Stability {
             name: format!("n{}", track.node),
             domain: track.domain,
             application: self.is_application(index),
-            mtie: tally.mtie(seconds(self.period_ns)),
-            tdev: tally.tdev(seconds(self.period_ns)),
+            mtie: stats.mtie(seconds(self.period_ns)),
+            tdev: stats.tdev(seconds(self.period_ns)),
         })
     }
 
     /// The rows of `samples.csv`.
     pub fn samples(&self) -> impl Iterator<Item = SampleRow> {
         let known = |value: f64| (!value.is_nan()).then_some(value);
-        self.tracks.iter().zip(&self.state.tracks).enumerate().flat_map(move |(index, (tally, track))| {
-            tally.series.bins().iter().flat_map(Extremes::readings).map(move |reading: Reading| SampleRow {
+        self.tracks.iter().zip(&self.state.tracks).enumerate().flat_map(move |(index, (stats, track))| {
+            stats.series.bins().iter().flat_map(Extremes::readings).map(move |reading: Reading| SampleRow {
                 time_s: seconds(reading.at_ns),
                 node: format!("n{}", track.node),
                 domain: track.domain,

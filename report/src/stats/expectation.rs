@@ -1,15 +1,15 @@
-//! How one expectation came out, in a form that adds up over replications.
+//! The result of one expectation, in a form that can be merged over replications.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::record::reading::{Sighting, keep_first};
+use super::reading::{TrackReading, keep_first};
 use crate::wording::some_of;
 
 /// The ways in which an expectation fails, in the order in which its message gives them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) enum Shortfall {
+pub(crate) enum FailureKind {
     Error,
     Rms,
     NoTime,
@@ -22,10 +22,10 @@ pub(crate) enum Shortfall {
     OnlyGrandmaster,
 }
 
-/// The case of one shortfall that gets reported: the most severe, and of equals the first.
+/// The failure that is reported for one [`FailureKind`]: the most severe, or among equals the first.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Breach {
-    pub(super) severity: f64,
+pub(crate) struct Failure {
+    pub(crate) severity: f64,
     pub(crate) replication: u32,
     pub(crate) text: String,
 }
@@ -39,36 +39,37 @@ pub(crate) enum NotJudged {
 
 /// One expectation over any number of replications.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct ExpectationTally {
+pub(crate) struct ExpectationStats {
     pub(crate) samples: u64,
-    pub(crate) peak: Option<Sighting>,
+    pub(crate) peak: Option<TrackReading>,
     pub(crate) failed_replications: u64,
-    pub(super) breaches: BTreeMap<Shortfall, Breach>,
+    #[serde(rename = "breaches")]
+    pub(crate) failures: BTreeMap<FailureKind, Failure>,
     /// The largest jump of a node's time, with its size in place of an error.
     #[serde(default)]
-    pub(crate) largest_step: Option<Sighting>,
+    pub(crate) largest_step: Option<TrackReading>,
     /// The nodes that it covers and could not judge.
     #[serde(default)]
     pub(crate) not_judged: BTreeMap<usize, NotJudged>,
 }
 
-impl ExpectationTally {
-    pub(super) fn note(&mut self, shortfall: Shortfall, breach: Breach) {
-        let yields = |kept: &Breach| {
-            kept.severity.total_cmp(&breach.severity).then(breach.replication.cmp(&kept.replication)).is_lt()
+impl ExpectationStats {
+    pub(crate) fn add_failure(&mut self, kind: FailureKind, failure: Failure) {
+        let replaces = |kept: &Failure| {
+            kept.severity.total_cmp(&failure.severity).then(failure.replication.cmp(&kept.replication)).is_lt()
         };
-        if self.breaches.get(&shortfall).is_none_or(yields) {
-            self.breaches.insert(shortfall, breach);
+        if self.failures.get(&kind).is_none_or(replaces) {
+            self.failures.insert(kind, failure);
         }
     }
 
-    pub(crate) fn absorb(&mut self, other: Self) {
+    pub(crate) fn merge(&mut self, other: Self) {
         self.samples += other.samples;
         self.failed_replications += other.failed_replications;
-        keep_first(&mut self.peak, other.peak, Sighting::larger);
-        keep_first(&mut self.largest_step, other.largest_step, Sighting::larger);
+        keep_first(&mut self.peak, other.peak, TrackReading::larger);
+        keep_first(&mut self.largest_step, other.largest_step, TrackReading::larger);
         self.not_judged.extend(other.not_judged);
-        other.breaches.into_iter().for_each(|(shortfall, breach)| self.note(shortfall, breach));
+        other.failures.into_iter().for_each(|(kind, failure)| self.add_failure(kind, failure));
     }
 
     /// Says which nodes could not be judged and why, if there are any.
@@ -86,7 +87,7 @@ impl ExpectationTally {
         (!parts.is_empty()).then(|| format!("could not judge {}", parts.join(" or ")))
     }
 
-    pub(crate) fn breaches(&self) -> impl Iterator<Item = &Breach> {
-        self.breaches.values()
+    pub(crate) fn failures(&self) -> impl Iterator<Item = &Failure> {
+        self.failures.values()
     }
 }

@@ -6,14 +6,14 @@ use crate::Quantile;
 
 const PROBABILITY: f64 = 0.95;
 
-/// What a 99% interval leaves on each side.
+/// The probability on each side of a 99% confidence interval.
 const TAIL: f64 = 0.005;
 
 /// With fewer, the estimate would be no more than the largest value.
-const FEWEST: usize = 20;
+const MIN_REPLICATIONS: usize = 20;
 
 pub(super) fn quantile(maxima: &[f64]) -> Option<Quantile> {
-    if maxima.len() < FEWEST {
+    if maxima.len() < MIN_REPLICATIONS {
         return None;
     }
     let mut sorted = maxima.to_vec();
@@ -23,6 +23,7 @@ pub(super) fn quantile(maxima: &[f64]) -> Option<Quantile> {
     let indices: Vec<u64> = (0..sorted.len() as u64).collect();
     let low = indices.partition_point(|&index| below.cdf(index) <= TAIL).checked_sub(1)?;
     let high = indices.partition_point(|&index| below.sf(index) > TAIL);
+    // `PROBABILITY` as 19/20, so that rounding cannot move the index.
     let value = (sorted.len() * 19).div_ceil(20) - 1;
     Some(Quantile { value: sorted[value], low: sorted[low], high: sorted.get(high).copied() })
 }

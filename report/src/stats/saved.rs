@@ -1,6 +1,6 @@
-//! `replications.bin`: a tally with every digit, from which `merge` works.
+//! `replications.bin`: the unrounded statistics, from which the `merge` command works.
 //!
-//! The file is a line that names its format, a checksum, and the scenario's name, its text and the tally. Format 2 is
+//! The file is a line that names its format, a checksum, and the scenario's name, its text and the statistics. Format 2 is
 //! MessagePack with named fields, so a field can be added with `#[serde(default)]`; renaming one takes a new format.
 
 use std::io::{self, Write};
@@ -9,38 +9,42 @@ use std::path::Path;
 use gptp::Roles;
 use topologies::Scenario;
 
-use super::{Tally, format_1};
+use super::diagnosis::DiagnosisKind;
+use super::format_1;
+use super::replications::ReplicationStats;
 use crate::FileError;
-use crate::record::diagnosis::Subject;
 
 const FORMAT: u32 = 2;
 const HEADER_START: &str = "gptp-lab replications, format ";
 const HEADER_OF_FORMAT_1: &str = "gptp-lab 0.1.0 replications";
 
-/// FNV-1a. It finds a file that was cut or damaged on its way from another machine.
+const FNV_OFFSET_BASIS: u64 = 0xcbf2_9ce4_8422_2325;
+const FNV_PRIME: u64 = 0x0100_0000_01b3;
+
+/// FNV-1a. It detects a file that was truncated or damaged on its way from another machine.
 fn checksum(bytes: &[u8]) -> [u8; 8] {
-    let step = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
-    bytes.iter().fold(0xcbf2_9ce4_8422_2325, step).to_le_bytes()
+    let step = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(FNV_PRIME);
+    bytes.iter().fold(FNV_OFFSET_BASIS, step).to_le_bytes()
 }
 
-/// A tally, and the scenario that it measured.
+/// The content of `replications.bin`: a scenario, and the statistics of its replications.
 #[derive(Debug)]
 #[non_exhaustive]
-pub struct SavedTally {
+pub struct SavedReplications {
     /// The scenario, with the range of replications that was asked for.
     pub scenario: Scenario,
     /// The replications that finished.
-    pub tally: Tally,
+    pub tally: ReplicationStats,
 }
 
-impl SavedTally {
+impl SavedReplications {
     /// The file's name in a result folder.
     pub const FILE: &str = "replications.bin";
 
     /// Writes the file.
-    pub fn write(file: &mut dyn Write, scenario: &Scenario, tally: &Tally) -> io::Result<()> {
+    pub fn write(file: &mut dyn Write, scenario: &Scenario, stats: &ReplicationStats) -> io::Result<()> {
         let body =
-            rmp_serde::to_vec_named(&(scenario.name(), scenario.resolved_toml(), tally)).map_err(io::Error::other)?;
+            rmp_serde::to_vec_named(&(scenario.name(), scenario.resolved_toml(), stats)).map_err(io::Error::other)?;
         writeln!(file, "{HEADER_START}{FORMAT}")?;
         file.write_all(&checksum(&body))?;
         file.write_all(&body)
@@ -71,20 +75,20 @@ impl SavedTally {
         }
         let intact = rest.split_first_chunk().filter(|(sum, body)| **sum == checksum(body));
         let (_, body) = intact.ok_or("it is cut short or damaged")?;
-        let (name, text, mut tally): (String, String, Tally) = if format == 1 {
-            let old: (&str, &str, format_1::Tally) = postcard::from_bytes(body)?;
+        let (name, text, mut stats): (String, String, ReplicationStats) = if format == 1 {
+            let old: (&str, &str, format_1::ReplicationStats) = postcard::from_bytes(body)?;
             rmp_serde::from_slice(&rmp_serde::to_vec_named(&old)?)?
         } else {
             rmp_serde::from_slice(body)?
         };
         let scenario = Scenario::parse(&format!("{name}.toml"), text.as_bytes(), &[])?;
-        let first = *tally.replications.first().ok_or("it holds no replication")?;
+        let first = *stats.replications.first().ok_or("it holds no replication")?;
         if format == 1 && could_split_or_jump(&scenario) {
             let notice = "a part comes from the first release, which measured each node against the grandmaster that it \
                           followed and did not judge jumps of time; simulate it again to have both checked";
-            tally.diagnoses.insert(Subject::EarlierRelease, (first, notice.into()));
+            stats.diagnoses.insert(DiagnosisKind::EarlierRelease, (first, notice.into()));
         }
-        Ok(Self { scenario, tally })
+        Ok(Self { scenario, tally: stats })
     }
 }
 

@@ -1,4 +1,4 @@
-//! The network as a replication left it.
+//! The state of the nodes and ports at the end of a replication.
 
 use std::collections::{BTreeMap, BTreeSet};
 

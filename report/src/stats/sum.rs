@@ -30,7 +30,7 @@ impl ExactSum {
         }
     }
 
-    pub(crate) fn absorb(&mut self, other: &Self) {
+    pub(crate) fn merge(&mut self, other: &Self) {
         other.0.iter().for_each(|&part| self.add(part));
     }
 
@@ -42,7 +42,7 @@ impl ExactSum {
             let (sum, lost) = two_sum(total, part);
             total = sum;
             if lost != 0.0 {
-                // What looked like a tie is none if the smaller parts pull the same way as the loss.
+                // If the rounding was a tie, the smaller parts decide it: round the other way if they have `lost`'s sign.
                 let beyond = total + 2.0 * lost;
                 let pulled = parts.next().is_some_and(|next| next.signum() == lost.signum());
                 return if pulled && beyond - total == 2.0 * lost { beyond } else { total };
@@ -52,24 +52,24 @@ impl ExactSum {
     }
 }
 
-/// The values behind one [`Statistics`], from any number of replications.
+/// The sums from which one [`Statistics`] follows, from any number of replications.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Pool {
+pub(crate) struct ErrorSums {
     pub(crate) count: u64,
     sum: ExactSum,
     squares: ExactSum,
     pub(crate) max_abs: f64,
 }
 
-impl Pool {
+impl ErrorSums {
     pub(crate) fn new(count: u64, sum: f64, squares: f64, max_abs: f64) -> Self {
         Self { count, sum: ExactSum::of(sum), squares: ExactSum::of(squares), max_abs }
     }
 
-    pub(crate) fn absorb(&mut self, other: &Self) {
+    pub(crate) fn merge(&mut self, other: &Self) {
         self.count += other.count;
-        self.sum.absorb(&other.sum);
-        self.squares.absorb(&other.squares);
+        self.sum.merge(&other.sum);
+        self.squares.merge(&other.squares);
         self.max_abs = self.max_abs.max(other.max_abs);
     }
 
@@ -105,7 +105,7 @@ mod tests {
                 (0..6).map(|_| random.random_range(-3..=3_i128) << random.random_range(0..110)).collect();
             let (head, tail) = terms.split_at(random.random_range(0..6));
             let mut total = sum(tail.iter().map(|&term| term as f64));
-            total.absorb(&sum(head.iter().map(|&term| term as f64)));
+            total.merge(&sum(head.iter().map(|&term| term as f64)));
             assert_eq!(total.value(), terms.iter().sum::<i128>() as f64, "{terms:?}");
         }
     }

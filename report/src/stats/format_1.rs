@@ -1,14 +1,15 @@
 //! The layout of `replications.bin` in format 1, which must never change.
 //!
-//! That format is postcard, which stores fields by position and without names. So this file repeats each struct that
-//! has gained a field since, or may. Enums are stored by the index of their variant, so they only grow at their end.
+//! That format is postcard, which stores fields by position and without names. So this file repeats each struct as it
+//! was then. A file is read into these structs and converted through format 2, so their fields have the stored names.
+//! Enums are stored by the index of their variant, so a new variant must go last.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use gptp::{ClockIdentity, PortRole, Span, StandbyState, Timescale};
 use serde::{Deserialize, Serialize};
 
-use crate::record::expectation::Shortfall;
+use super::expectation::FailureKind;
 
 /// Declares structs that are only read in one encoding and written in another.
 macro_rules! layout {
@@ -22,28 +23,28 @@ type Reading = (i64, f64, f64, u32, bool);
 type ExactSum = Vec<f64>;
 
 layout! {
-    Tally {
-        replications: Vec<u32>, end_ns: i64, period_ns: i64, tracks: Vec<TrackTally>,
-        expectations: Vec<ExpectationTally>, faults: Vec<FaultTally>, events: EventLog, notices: Vec<String>,
+    ReplicationStats {
+        replications: Vec<u32>, end_ns: i64, period_ns: i64, tracks: Vec<TrackStats>,
+        expectations: Vec<ExpectationStats>, faults: Vec<FaultStats>, events: EventLog, notices: Vec<String>,
         state: EndState,
     }
-    TrackTally {
-        filtered: Pool, unfiltered: Pool, before_sync: Pool, constant: Pool, dynamic: Pool, maxima: Vec<f64>,
+    TrackStats {
+        filtered: ErrorSums, unfiltered: ErrorSums, before_sync: ErrorSums, constant: ErrorSums, dynamic: ErrorSums, maxima: Vec<f64>,
         worst_replication: Option<u32>, unsynced: u64, without_time: u64, ended_synced: bool,
-        synced_by_ns: Option<i64>, series: Series, stability: Option<Vec<OctaveTally>>,
+        synced_by_ns: Option<i64>, series: Series, stability: Option<Vec<OctaveStats>>,
     }
-    Pool { count: u64, sum: ExactSum, squares: ExactSum, max_abs: f64 }
+    ErrorSums { count: u64, sum: ExactSum, squares: ExactSum, max_abs: f64 }
     Series { origin_ns: i64, width_ns: i64, bins: Vec<Extremes> }
     Extremes { low: Option<Reading>, high: Option<Reading>, unsynced: Option<Reading> }
-    OctaveTally { mtie_ns: f64, squares: ExactSum, terms: u64 }
-    Sighting { track: usize, reading: Reading }
-    ExpectationTally {
-        samples: u64, peak: Option<Sighting>, failed_replications: u64, breaches: BTreeMap<Shortfall, Breach>,
+    OctaveStats { mtie_ns: f64, squares: ExactSum, terms: u64 }
+    TrackReading { track: usize, reading: Reading }
+    ExpectationStats {
+        samples: u64, peak: Option<TrackReading>, failed_replications: u64, breaches: BTreeMap<FailureKind, Failure>,
     }
-    Breach { severity: f64, replication: u32, text: String }
-    FaultTally {
+    Failure { severity: f64, replication: u32, text: String }
+    FaultStats {
         action: String, target: String, description: String, at_ns: i64, until_ns: Option<i64>,
-        peak: Option<Sighting>, calm_ns: Option<i64>, nodes_disturbed: u64, nodes_stepped: u64,
+        peak: Option<TrackReading>, calm_ns: Option<i64>, nodes_disturbed: u64, nodes_stepped: u64,
     }
     EventLog { room: usize, rows: Vec<EventRow>, left_out: u64, limits: BTreeMap<String, (usize, String)> }
     EventRow {
