@@ -8,9 +8,9 @@ use std::fmt;
 use gptp::wire::{self, ETHERTYPE};
 use gptp::{MessageType, Span};
 
-use crate::device::port_seed;
-use crate::link::{Fate, Mistreatment, Path};
-use crate::{Action, Fault, FrameEffect, Network, Timestamping, TrueTime, port_mac};
+use crate::link::{FaultOutcome, FrameFaults, Path};
+use crate::port::port_seed;
+use crate::{Action, Fault, FrameEffect, Network, NodeKind, Timestamping, TrueTime, port_mac};
 
 /// Something that happened to a frame between its sender and the receiver's protocol.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -59,7 +59,7 @@ struct Direction {
     /// On a kernel link, the time from the capture's timestamp to the arrival.
     remaining_delay: Span,
     /// `None` if the receiver is another program: the sender then applies frame faults before the capture sees them.
-    faults: Option<Mistreatment>,
+    faults: Option<FrameFaults>,
 }
 
 /// Follows the frames of one link. It must be shown every one, in order of time.
@@ -78,18 +78,19 @@ impl FrameMarker {
         if !is_live {
             spec.timestamping = Timestamping::Modelled;
         }
+        let kinds = network.node_kinds();
         let port_of = |node| network.links[..link].iter().filter(|other| other.ends.contains(&node)).count();
         let directions = [0, 1].map(|end| {
             let (receiver, sender) = (spec.ends[end], spec.ends[1 - end]);
             let seed = port_seed(network.seed, receiver, port_of(receiver));
-            let is_ours = network.nodes[receiver].command.is_none();
+            let applies_faults = kinds[receiver] != NodeKind::External;
             Direction {
                 sender_mac: port_mac(sender, port_of(sender)),
                 receiver,
                 path: Path::towards(end, &spec, seed),
                 // A kernel link is captured at its first node.
                 remaining_delay: if end == 1 { spec.delay_towards(end) } else { Span::ZERO },
-                faults: is_ours.then(|| Mistreatment::new(link, sender, seed.named("in"))),
+                faults: applies_faults.then(|| FrameFaults::new(link, sender, seed.named("in"))),
             }
         });
         let mut marker = Self { link, is_live, directions, outages: Vec::new() };
@@ -148,8 +149,10 @@ impl Direction {
         };
         let effects = faults.effects(arrival, frame);
         let (is_held, delayed_arrival) = match faults.apply(at, arrival, frame.to_vec()) {
-            Fate::Untouched(_) => (false, Some(arrival)),
-            Fate::Changed { frames, dropped } => (frames.is_empty() && !dropped, frames.first().map(|(at, _)| *at)),
+            FaultOutcome::Untouched(_) => (false, Some(arrival)),
+            FaultOutcome::Changed { frames, dropped } => {
+                (frames.is_empty() && !dropped, frames.first().map(|(at, _)| *at))
+            }
         };
         // The draws depend on the exact arrival. A live receiver's differs from ours if it is the kernel's timestamp, or
         // if jitter queued the frame behind an earlier one, which the receiver may not have been handed yet.

@@ -38,7 +38,7 @@ pub enum Action {
         /// The link.
         link: usize,
     },
-    /// Some frames on a link are mistreated.
+    /// Some frames on a link are dropped, delayed or otherwise affected.
     Frames {
         /// The link.
         link: usize,
@@ -84,7 +84,7 @@ pub enum Action {
     },
 }
 
-/// What happens to a mistreated frame.
+/// What happens to a frame that a fault strikes.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum FrameEffect {

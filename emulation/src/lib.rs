@@ -1,33 +1,44 @@
 //! The hardware around the protocol: oscillators, timestampers, links, faults and the ground-truth meter.
 //! Everything here is a pure function of its configuration, its seed and the true time that a driver passes in.
 
-mod agenda;
 mod candidacy;
 mod capture_marks;
+mod command;
+mod default_thresholds;
+mod deprecated;
 mod device;
+mod error_reference;
+mod event_queue;
 mod fault;
+mod hops;
+mod hosted;
+mod kind;
 mod link;
-mod margins;
 mod measurement;
 mod meter;
+mod node;
 mod oscillator;
 mod outage;
 mod plan;
-mod referee;
+mod port;
 mod reference;
 mod seed;
 mod spec;
 mod timing;
 
 pub use candidacy::Candidacy;
+#[allow(deprecated)]
+pub use deprecated::Referee;
 pub use device::{Departure, Device, Ticket};
+pub use error_reference::ErrorReference;
 pub use fault::{Action, Fault, FrameEffect};
+pub use kind::NodeKind;
 pub use measurement::{DeviceStatus, NodeEvent, Observer, Sample, Step, TimeError, Track, TrackStatus};
+pub use node::NodeFailure;
 pub use plan::{DeviceConfig, Plan, Port, port_mac};
-pub use referee::Referee;
 pub use seed::Seed;
 pub use spec::{
-    BridgeSpec, ClockModel, ClockSpec, DelaySpec, Distribution, DomainSpec, LinkSpec, Network, NodeSpec,
+    BridgeSpec, ClockModel, ClockSpec, DelaySpec, Distribution, DomainSpec, LinkSpec, Measure, Network, NodeSpec,
     TemperatureSpec, TimestampSpec, Timestamping,
 };
 
@@ -35,6 +46,12 @@ pub use spec::{
 #[doc(hidden)]
 pub mod internal {
     pub use crate::capture_marks::{FrameMark, FrameMarker};
+    pub use crate::command::{command_lines, interface_names};
+    pub use crate::device::system;
+    pub use crate::hosted::{ClockKind, Computer, HostedDevice, SteeredClock, Transmit};
+    pub use crate::node::Node;
+    pub use crate::oscillator::ClockReading;
+    pub use crate::plan::PREFERRED_PRIORITY1;
 }
 
 /// The timescale of [`TrueTime`].

@@ -1,4 +1,4 @@
-//! One direction of a link: its delay, jitter and loss, and the faults that mistreat its frames.
+//! One direction of a link: its delay, jitter and loss, and the faults on its frames.
 
 use gptp::wire::{self, ETHERNET_HEADER};
 use gptp::{MessageType, Span};
@@ -8,7 +8,7 @@ use crate::seed::Noise;
 use crate::timing::within;
 use crate::{Action, Fault, FrameEffect, LinkSpec, Seed, Timestamping, TrueTime};
 
-/// The way of a frame over a modelled link. A kernel link has done all this by the time its frame is read.
+/// The delay, jitter and loss of a modelled link. On a kernel link, netem or the delay line applies them instead.
 #[derive(Clone, Debug)]
 pub(crate) struct Path {
     delay: Span,
@@ -76,7 +76,7 @@ impl Path {
 }
 
 /// What the faults did with a frame.
-pub(crate) enum Fate {
+pub(crate) enum FaultOutcome {
     Untouched(Vec<u8>),
     /// The frames that come out, each with its instant: none if it was dropped or is held back.
     Changed {
@@ -87,7 +87,7 @@ pub(crate) enum Fate {
 
 /// The faults on the frames that one node sends over one link.
 #[derive(Clone, Debug)]
-pub(crate) struct Mistreatment {
+pub(crate) struct FrameFaults {
     link: usize,
     sender: usize,
     faults: Vec<Fault>,
@@ -97,7 +97,7 @@ pub(crate) struct Mistreatment {
     held_left: TrueTime,
 }
 
-impl Mistreatment {
+impl FrameFaults {
     pub(crate) fn new(link: usize, sender: usize, seed: Seed) -> Self {
         Self { link, sender, faults: Vec::new(), seed, held: Vec::new(), held_left: TrueTime::EPOCH }
     }
@@ -115,17 +115,17 @@ impl Mistreatment {
         self.faults.is_empty()
     }
 
-    /// Mistreats a frame that `left` its sender and is here `at`.
-    pub(crate) fn apply(&mut self, left: TrueTime, at: TrueTime, mut frame: Vec<u8>) -> Fate {
+    /// Applies the faults to a frame that `left` its sender and would arrive `at`.
+    pub(crate) fn apply(&mut self, left: TrueTime, at: TrueTime, mut frame: Vec<u8>) -> FaultOutcome {
         let mut noise = self.seed.noise_at(at, &frame);
         let effects = self.draw_effects(at, &frame, &mut noise);
         if effects.is_empty() && self.held.is_empty() {
-            return Fate::Untouched(frame);
+            return FaultOutcome::Untouched(frame);
         }
         let (mut arrival, mut copies, mut hold) = (at, 1, false);
         for effect in effects {
             match effect {
-                FrameEffect::Drop => return Fate::Changed { frames: Vec::new(), dropped: true },
+                FrameEffect::Drop => return FaultOutcome::Changed { frames: Vec::new(), dropped: true },
                 FrameEffect::Duplicate => copies += 1,
                 // The frame that overtakes a held one is not held in its turn.
                 FrameEffect::Reorder => hold = self.held.is_empty(),
@@ -135,12 +135,12 @@ impl Mistreatment {
         }
         if hold {
             (self.held, self.held_left) = (vec![frame; copies], left);
-            return Fate::Changed { frames: Vec::new(), dropped: false };
+            return FaultOutcome::Changed { frames: Vec::new(), dropped: false };
         }
         // A live driver may hand over a frame after one that left later, which it then has not overtaken.
         let overtaken = if left >= self.held_left { std::mem::take(&mut self.held) } else { Vec::new() };
         let frames = std::iter::repeat_n(frame, copies).chain(overtaken).map(|frame| (arrival, frame));
-        Fate::Changed { frames: frames.collect(), dropped: false }
+        FaultOutcome::Changed { frames: frames.collect(), dropped: false }
     }
 
     /// The effects that [`apply`](Self::apply) draws for a frame that is here `at`.
@@ -197,7 +197,7 @@ mod tests {
     #[test]
     fn a_held_frame_never_arrives_before_its_own_time() {
         let at = |millis| TrueTime::after_epoch(Span::from_millis(millis));
-        let mut link = Mistreatment::new(0, 0, Seed::new(1, 0));
+        let mut link = FrameFaults::new(0, 0, Seed::new(1, 0));
         let reorder = Action::Frames {
             link: 0,
             from: None,
@@ -207,8 +207,8 @@ mod tests {
         };
         link.inject(&Fault::new(at(0), None, reorder));
         let arrivals = [20, 10, 30].map(|millis| match link.apply(at(millis), at(millis), vec![millis as u8]) {
-            Fate::Changed { frames, .. } => frames,
-            Fate::Untouched(frame) => vec![(at(millis), frame)],
+            FaultOutcome::Changed { frames, .. } => frames,
+            FaultOutcome::Untouched(frame) => vec![(at(millis), frame)],
         });
         assert_eq!(arrivals, [vec![], vec![(at(10), vec![10])], vec![(at(30), vec![30]), (at(30), vec![20])]]);
     }

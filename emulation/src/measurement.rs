@@ -192,6 +192,6 @@ pub trait Observer {
     fn step(&mut self, _step: Step) {}
 
     /// Takes what a device saw of another program's standing for election. A driver passes it to its
-    /// [`Referee`](crate::Referee), before the samples that came with it.
+    /// [`ErrorReference`](crate::ErrorReference), before the samples that came with it.
     fn candidacy(&mut self, _candidacy: Candidacy) {}
 }

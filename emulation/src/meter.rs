@@ -1,25 +1,26 @@
 //! The ground-truth meter: reads a node's times at true instants, and notes their jumps.
 //!
 //! It holds a copy of each time and samples it only when it is about to change, or when asked to. A sample's error is
-//! against the oscillator of the grandmaster that the time came from; the referee makes it one against the reference.
+//! against the oscillator of the grandmaster that the time came from; the error reference makes it one against the reference.
 
 use std::sync::Arc;
 
-use gptp::{ClockIdentity, GrandmasterTime, KeptTime, LocalTime, Span, System, Timescale};
+use gptp::{ClockIdentity, GrandmasterTime, LocalTime, PortStatus, Source, Span, SyncState, System, Timescale};
 
+use crate::hops::NeighborHops;
 use crate::measurement::Basis;
 use crate::oscillator::Oscillator;
 use crate::plan::{Standby, node_of};
-use crate::{Action, ClockSpec, DeviceConfig, Fault, Sample, Seed, Step, TimeError, TrueTime};
+use crate::{Action, ClockSpec, DeviceConfig, Fault, Observer, Sample, Seed, Step, TimeError, TrackStatus, TrueTime};
 
 /// A smaller change of a node's time is rounding, not a jump.
 const SMALLEST_STEP_NS: f64 = 1.0;
 
 #[derive(Debug)]
-struct Gauge {
+struct TrackMeter {
     track: u32,
     timescale: Timescale,
-    kept: KeptTime,
+    kept: SyncState,
     /// The grandmaster that the protocol has chosen, and the hops to it.
     grandmaster: Option<(ClockIdentity, u16)>,
     grandmaster_node: Option<u32>,
@@ -34,24 +35,25 @@ pub(crate) struct Meter {
     own: Oscillator,
     own_identity: ClockIdentity,
     period_ns: i64,
-    gauges: Vec<Gauge>,
+    tracks: Vec<TrackMeter>,
     seed: Seed,
     host_epoch: Span,
     references: Arc<[(usize, ClockSpec)]>,
-    /// A node that is someone else's program. It may name itself as it likes, and its clock is the host's.
+    /// The first external program. An unknown clock identity is taken for its, since all of them keep the host's time.
     external: Option<usize>,
     standby: Option<Standby>,
     faults: Arc<[Fault]>,
-    pub(crate) samples: Vec<Sample>,
+    pub(crate) hops: NeighborHops,
+    samples: Vec<Sample>,
     pub(crate) steps: Vec<Step>,
 }
 
 impl Meter {
     pub(crate) fn new(config: &DeviceConfig, own: Oscillator) -> Self {
-        let gauge = |&(track, crate::Track { timescale, .. }): &_| Gauge {
+        let meter = |&(track, crate::Track { timescale, .. }): &_| TrackMeter {
             track,
             timescale,
-            kept: KeptTime::default(),
+            kept: SyncState::default(),
             grandmaster: None,
             grandmaster_node: None,
             basis: None,
@@ -61,7 +63,8 @@ impl Meter {
             own,
             own_identity: config.system.identity,
             period_ns: config.sample_period.whole_nanos(),
-            gauges: config.tracks.iter().map(gauge).collect(),
+            tracks: config.tracks.iter().map(meter).collect(),
+            hops: NeighborHops::default(),
             seed: config.seed,
             host_epoch: config.host_epoch,
             references: config.references.clone(),
@@ -75,7 +78,7 @@ impl Meter {
 
     pub(crate) fn inject(&mut self, fault: &Fault) {
         self.own.inject(fault);
-        self.gauges.iter_mut().flat_map(|gauge| &mut gauge.basis).for_each(|basis| basis.inject(fault));
+        self.tracks.iter_mut().flat_map(|meter| &mut meter.basis).for_each(|basis| basis.inject(fault));
         // Every device hears of every fault, so it keeps only those that change an oscillator.
         if matches!(fault.action, Action::ClockStep { .. } | Action::FrequencyStep { .. }) {
             self.faults = self.faults.iter().chain([fault]).cloned().collect();
@@ -83,83 +86,123 @@ impl Meter {
     }
 
     /// The node that a clock identity names.
-    pub(crate) fn node_of(&self, identity: ClockIdentity) -> Option<usize> {
+    fn node_of(&self, identity: ClockIdentity) -> Option<usize> {
         if identity == self.own_identity { Some(self.own.node()) } else { node_of(identity) }
     }
 
     /// Starts sampling at the first instant of the grid that is not before `at`.
     pub(crate) fn start(&mut self, at: TrueTime) {
         let first = (ceiling_ns(at) + self.period_ns - 1).div_euclid(self.period_ns) * self.period_ns;
-        for gauge in &mut self.gauges {
-            (gauge.next_ns, gauge.kept) = (first, KeptTime::default());
+        for meter in &mut self.tracks {
+            (meter.next_ns, meter.kept) = (first, SyncState::default());
         }
     }
 
     pub(crate) fn stop(&mut self, at: TrueTime) {
         self.measure(at);
-        self.gauges.iter_mut().for_each(|gauge| gauge.next_ns = i64::MAX);
+        self.tracks.iter_mut().for_each(|meter| meter.next_ns = i64::MAX);
     }
 
     /// Takes the samples before `until`.
     pub(crate) fn measure(&mut self, until: TrueTime) {
-        (0..self.gauges.len()).for_each(|index| self.measure_gauge(index, until));
+        (0..self.tracks.len()).for_each(|index| self.measure_track(index, until));
     }
 
     /// Notes the jump of each time that a step of the node's own clock causes.
     pub(crate) fn clock_stepped(&mut self, at: TrueTime, by: Span) {
         let local = self.own.read(at).local;
-        for gauge in &self.gauges {
-            if let Some((clock, _)) = &gauge.kept.clock {
+        for meter in &self.tracks {
+            if let Some((clock, _)) = &meter.kept.clock {
                 let jump = clock.read(local).filtered() - clock.read(local - by).filtered();
-                self.steps.extend(gauge.step(at, jump));
+                self.steps.extend(meter.step(at, jump));
             }
         }
     }
 
-    /// Takes over the system's times as they are from `at` on. A frozen node does not count as synchronized.
-    pub(crate) fn follow(&mut self, at: TrueTime, system: &System, frozen: bool) {
-        for index in 0..self.gauges.len() {
-            let Gauge { kept: old, timescale, grandmaster: old_grandmaster, .. } = &self.gauges[index];
-            let Some(new) = system.time(*timescale) else { continue };
-            let (synced, grandmaster) = (new.synced && !frozen, system.source(*timescale).grandmaster);
+    /// Hands over the jumps and samples so far.
+    pub(crate) fn report(&mut self, observer: &mut dyn Observer) {
+        self.steps.drain(..).for_each(|step| observer.step(step));
+        if !self.samples.is_empty() {
+            observer.samples(&self.samples);
+            self.samples.clear();
+        }
+    }
+
+    /// The state of the node's track with this index.
+    pub(crate) fn track_status(
+        &self,
+        index: usize,
+        time: &SyncState,
+        source: Source,
+        frozen: bool,
+        ports: &[PortStatus],
+    ) -> TrackStatus {
+        let grandmaster = self.hops.correct(self.tracks[index].timescale, source);
+        TrackStatus {
+            track: self.tracks[index].track,
+            synced: time.synced && !frozen,
+            grandmaster: grandmaster.and_then(|(identity, _)| self.node_of(identity)),
+            grandmaster_identity: grandmaster.map(|(identity, _)| identity),
+            hop: grandmaster.map(|(_, hop)| hop.into()),
+            upstream_port: source.port,
+            link_delay_ns: source.port.and_then(|port| ports[port].mean_link_delay_ns),
+            rate_ratio: time.clock.map(|(clock, _)| clock.rate_ratio()),
+        }
+    }
+
+    pub(crate) fn follow_system(&mut self, at: TrueTime, system: &System, frozen: bool) {
+        self.follow(at, frozen, |timescale| Some((system.time(timescale)?, system.source(timescale))));
+    }
+
+    /// Takes over the node's times as they are from `at` on. A frozen node does not count as synchronized.
+    pub(crate) fn follow<'a>(
+        &mut self,
+        at: TrueTime,
+        frozen: bool,
+        times: impl Fn(Timescale) -> Option<(&'a SyncState, Source)>,
+    ) {
+        for index in 0..self.tracks.len() {
+            let TrackMeter { kept: old, timescale, grandmaster: old_grandmaster, .. } = &self.tracks[index];
+            let Some((new, source)) = times(*timescale) else { continue };
+            let (synced, grandmaster) = (new.synced && !frozen, self.hops.correct(*timescale, source));
             let is_same_time = new.syncs == old.syncs && new.clock == old.clock;
             if is_same_time && synced == old.synced && grandmaster == *old_grandmaster {
                 continue;
             }
-            self.measure_gauge(index, at);
+            self.measure_track(index, at);
             if !is_same_time {
                 self.compare_times(index, at, new);
             }
             let node = grandmaster.and_then(|(identity, _)| self.node_of(identity).or(self.external));
-            let gauge = &mut self.gauges[index];
-            (gauge.grandmaster, gauge.grandmaster_node) = (grandmaster, node.map(|node| node as u32));
-            gauge.kept = *new;
-            gauge.kept.synced = synced;
+            let meter = &mut self.tracks[index];
+            (meter.grandmaster, meter.grandmaster_node) = (grandmaster, node.map(|node| node as u32));
+            meter.kept = *new;
+            meter.kept.synced = synced;
             self.choose_basis(index);
         }
     }
 
-    /// Reads a gauge's time at its last instant, and notes how far `new` is from it.
-    fn compare_times(&mut self, index: usize, at: TrueTime, new: &KeptTime) {
-        let (gauge, local) = (&mut self.gauges[index], self.own.read(at).local);
-        let last = gauge.sample(at, local);
+    /// Reads a track's old time at its last instant, and notes how far `new` is from it.
+    fn compare_times(&mut self, index: usize, at: TrueTime, new: &SyncState) {
+        let (meter, local) = (&mut self.tracks[index], self.own.read(at).local);
+        let last = meter.sample(at, local);
         if let (Some(_), Some((clock, _))) = (last.error, &new.clock) {
-            self.steps.extend(gauge.step(at, clock.read(local).filtered() - last.time));
+            self.steps.extend(meter.step(at, clock.read(local).filtered() - last.time));
         }
-        if new.syncs == gauge.kept.syncs + 1 && !self.standby.is_some_and(|standby| standby.concerns(gauge.timescale)) {
+        if new.syncs == meter.kept.syncs + 1 && !self.standby.is_some_and(|standby| standby.concerns(meter.timescale)) {
             self.samples.push(Sample { before_sync: true, ..last });
         }
     }
 
     fn choose_basis(&mut self, index: usize) {
-        let gauge = &self.gauges[index];
-        let Some((_, source)) = &gauge.kept.clock else { return };
+        let meter = &self.tracks[index];
+        let Some((_, source)) = &meter.kept.clock else { return };
         // The secondary grandmaster of hot standby gives out the primary's time, so that oscillator is the closest.
-        let node = match self.standby.filter(|standby| standby.concerns(gauge.timescale)) {
+        let node = match self.standby.filter(|standby| standby.concerns(meter.timescale)) {
             Some(standby) => Some(standby.primary_grandmaster),
             None => self.node_of(*source).or(self.external),
         };
-        if node.is_some() && node == gauge.basis.as_ref().map(Oscillator::node) {
+        if node.is_some() && node == meter.basis.as_ref().map(Oscillator::node) {
             return;
         }
         let other = node.filter(|&node| node != self.own.node()).and_then(|node| {
@@ -167,20 +210,20 @@ impl Meter {
             Some(Oscillator::new(node, &self.references[found].1, self.seed, self.host_epoch, &self.faults))
         });
         // For a grandmaster that is no node, as a corrupted Announce may name, any oscillator serves.
-        self.gauges[index].basis = Some(other.unwrap_or_else(|| self.own.clone()));
+        self.tracks[index].basis = Some(other.unwrap_or_else(|| self.own.clone()));
     }
 
-    fn measure_gauge(&mut self, index: usize, until: TrueTime) {
-        let (gauge, until_ns) = (&mut self.gauges[index], ceiling_ns(until));
-        while gauge.next_ns < until_ns {
-            let at = TrueTime::after_epoch(Span::from_nanos(gauge.next_ns));
-            self.samples.push(gauge.sample(at, self.own.read(at).local));
-            gauge.next_ns += self.period_ns;
+    fn measure_track(&mut self, index: usize, until: TrueTime) {
+        let (meter, until_ns) = (&mut self.tracks[index], ceiling_ns(until));
+        while meter.next_ns < until_ns {
+            let at = TrueTime::after_epoch(Span::from_nanos(meter.next_ns));
+            self.samples.push(meter.sample(at, self.own.read(at).local));
+            meter.next_ns += self.period_ns;
         }
     }
 }
 
-impl Gauge {
+impl TrackMeter {
     #[inline(always)]
     fn sample(&mut self, at: TrueTime, local: LocalTime) -> Sample {
         let mut sample = Sample::new(self.track, at.since_epoch().whole_nanos(), None, self.kept.synced);

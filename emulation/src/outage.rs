@@ -1,8 +1,8 @@
-//! The faults that change a device's state, as a schedule of the instants at which they do.
+//! The faults that change a device's state: which are in force, and when one next starts or ends.
 
 use gptp::Span;
 
-use crate::{Action, Fault, TrueTime};
+use crate::{Action, DeviceConfig, Fault, TrueTime};
 
 #[derive(Debug)]
 pub(crate) struct Outages {
@@ -16,8 +16,9 @@ pub(crate) struct Outages {
 }
 
 impl Outages {
-    pub(crate) fn new(node: usize, links: Vec<usize>, boot: TrueTime) -> Self {
-        Self { node, links, faults: Vec::new(), reached: boot, next: TrueTime::NEVER }
+    pub(crate) fn of(config: &DeviceConfig, boot: TrueTime) -> Self {
+        let links = config.ports.iter().map(|port| port.place.link).collect();
+        Self { node: config.node, links, faults: Vec::new(), reached: boot, next: TrueTime::NEVER }
     }
 
     /// Takes the fault if it is about this device.

@@ -8,11 +8,12 @@ use gptp::{ClockIdentity, DomainConfig, PortConfig, PortRole, Roles, Span, Syste
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    BridgeSpec, ClockSpec, DomainSpec, Fault, LinkSpec, Network, NodeSpec, Seed, Timestamping, Track, margins,
+    BridgeSpec, ClockSpec, DomainSpec, Fault, LinkSpec, Measure, Network, NodeKind, NodeSpec, Seed, Timestamping,
+    Track, default_thresholds,
 };
 
 /// Under the default of 248, so that a domain's named grandmaster wins an election among equals.
-const PREFERRED_PRIORITY1: u8 = 246;
+pub const PREFERRED_PRIORITY1: u8 = 246;
 
 /// One end of a link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -48,7 +49,7 @@ pub(crate) fn identity_of(node: usize) -> ClockIdentity {
 
 /// A port as its device knows it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct DevicePort {
+pub(crate) struct PortSetup {
     pub(crate) place: Port,
     pub(crate) link: LinkSpec,
     pub(crate) peer_is_external: bool,
@@ -79,12 +80,12 @@ pub struct DeviceConfig {
     pub(crate) seed: Seed,
     pub(crate) spec: NodeSpec,
     pub(crate) system: SystemConfig,
-    pub(crate) ports: Vec<DevicePort>,
+    pub(crate) ports: Vec<PortSetup>,
     pub(crate) tracks: Vec<(u32, Track)>,
     pub(crate) sample_period: Span,
     /// The oscillators of the nodes that can be grandmaster, in order of node.
     pub(crate) references: Arc<[(usize, ClockSpec)]>,
-    /// The first node that is someone else's program.
+    /// The first external node.
     pub(crate) external: Option<usize>,
     pub(crate) standby: Option<Standby>,
     pub(crate) faults: Arc<[Fault]>,
@@ -125,19 +126,20 @@ impl DeviceConfig {
 
 /// A node's place in a domain's shortest-path tree.
 #[derive(Clone, Copy, Debug, Default)]
-struct Place {
+struct TreePosition {
     member: bool,
     hop: Option<u32>,
     upstream_port: Option<usize>,
 }
 
-/// A network with its ports numbered, its trees grown and its tracks listed.
+/// A network with what follows from it: each node's kind and ports, each domain's shortest-path tree, and the tracks.
 #[derive(Clone, Debug)]
 pub struct Plan {
     network: Network,
+    kinds: Vec<NodeKind>,
     ports: Vec<Vec<Port>>,
     /// By domain, then by node.
-    trees: Vec<Vec<Place>>,
+    trees: Vec<Vec<TreePosition>>,
     /// In order of node.
     tracks: Vec<Track>,
     references: Arc<[(usize, ClockSpec)]>,
@@ -150,6 +152,17 @@ pub struct Plan {
 impl Plan {
     /// Plans a network.
     pub fn new(network: Network) -> Self {
+        let kinds = network.node_kinds();
+        Self::with_kinds(network, kinds)
+    }
+
+    /// Plans a network of which only n0 is ours, and every other node is a real device at the far end of a kernel link.
+    pub fn standalone(network: Network) -> Self {
+        let kinds = (0..network.nodes.len()).map(|node| if node == 0 { NodeKind::Own } else { NodeKind::External });
+        Self::with_kinds(network.clone(), kinds.collect())
+    }
+
+    fn with_kinds(network: Network, kinds: Vec<NodeKind>) -> Self {
         let mut ports = vec![Vec::new(); network.nodes.len()];
         for (link, &LinkSpec { ends: [a, b], .. }) in network.links.iter().enumerate() {
             let (port_a, port_b) = (ports[a].len(), ports[b].len());
@@ -161,18 +174,19 @@ impl Plan {
             .iter()
             .flat_map(|node| [Some(node.settings.sync_interval), node.settings.request_sync_interval]);
         let shortest = intervals.flatten().min().unwrap_or(Span::from_secs(1));
-        let trees: Vec<_> = network.domains.iter().map(|domain| grow_tree(domain, &ports)).collect();
+        let trees: Vec<_> = network.domains.iter().map(|domain| shortest_path_tree(domain, &ports)).collect();
         let depth = trees.iter().flatten().filter_map(|place| place.hop).max().unwrap_or(0);
         let mut plan = Self {
             trees,
             tracks: Vec::new(),
-            references: references(&network),
-            external: network.nodes.iter().position(|node| node.command.is_some()),
+            references: references(&network, &kinds),
+            external: kinds.iter().position(|&kind| kind == NodeKind::External),
             faults: network.faults.clone().into(),
             sample_period: Span::from_nanos(
                 (shortest.whole_nanos() / i64::from(network.samples_per_sync.max(8))).max(1),
             ),
-            noise_bound: margins::noise_bound(&network, depth),
+            noise_bound: default_thresholds::noise_bound(&network, depth),
+            kinds,
             ports,
             network,
         };
@@ -183,6 +197,16 @@ impl Plan {
     /// The network.
     pub fn network(&self) -> &Network {
         &self.network
+    }
+
+    /// What runs on a node.
+    pub fn kind(&self, node: usize) -> NodeKind {
+        self.kinds[node]
+    }
+
+    /// The nodes of one kind, in order.
+    pub fn nodes_of(&self, kind: NodeKind) -> impl Iterator<Item = usize> {
+        (0..self.kinds.len()).filter(move |&node| self.kinds[node] == kind)
     }
 
     /// A node's ports.
@@ -203,10 +227,10 @@ impl Plan {
     /// What a node's device is built from.
     pub fn device(&self, node: usize) -> DeviceConfig {
         let tracks: Vec<_> = self.tracks_of(node).map(|track| (track as u32, self.tracks[track])).collect();
-        let device_port = |&place: &Port| DevicePort {
+        let device_port = |&place: &Port| PortSetup {
             place,
             link: self.network.links[place.link].clone(),
-            peer_is_external: self.network.nodes[place.peer].command.is_some(),
+            peer_is_external: self.kinds[place.peer] == NodeKind::External,
         };
         DeviceConfig {
             node,
@@ -261,15 +285,21 @@ impl Plan {
     }
 
     /// A node's place in a domain, if it is a member.
-    fn place(&self, number: u8, node: usize) -> Option<Place> {
+    fn place(&self, number: u8, node: usize) -> Option<TreePosition> {
         let index = self.network.domains.iter().position(|domain| domain.number == number)?;
         Some(self.trees[index][node]).filter(|place| place.member)
     }
 
     fn list_tracks(&self, node: usize) -> Vec<Track> {
         let mut tracks = Vec::new();
-        if self.network.nodes[node].command.is_some() {
-            return tracks;
+        if self.kinds[node] != NodeKind::Own {
+            // A hosted node has one clock, which keeps the time of its first domain.
+            let is_measured = self.kinds[node] == NodeKind::Hosted && self.network.nodes[node].measure != Measure::None;
+            let track = |domain: &DomainSpec| {
+                let (domain, planned_hop) = (domain.number, self.place(domain.number, node)?.hop);
+                Some(Track { node, timescale: Timescale::Domain(domain), domain, planned_hop })
+            };
+            return self.network.domains.iter().find_map(track).filter(|_| is_measured).into_iter().collect();
         }
         for domain in self.network.domains.iter().map(|domain| domain.number) {
             if let Some(place) = self.place(domain, node) {
@@ -329,8 +359,9 @@ impl Plan {
         for (index, port) in self.ports[node].iter().enumerate() {
             let mut config = PortConfig::default();
             config.mac = port_mac(node, index);
-            config.link_delay_threshold =
-                spec.link_delay_threshold.unwrap_or_else(|| margins::link_delay_threshold(&self.network, port.link));
+            config.link_delay_threshold = spec
+                .link_delay_threshold
+                .unwrap_or_else(|| default_thresholds::link_delay_threshold(&self.network, port.link));
             config.first_request = within(spec.settings.pdelay_interval, seed.index(index as u64));
             system.ports.push(config);
         }
@@ -339,7 +370,7 @@ impl Plan {
         system
     }
 
-    fn domain(&self, node: usize, domain: &DomainSpec, tree: &[Place], tracks: &[(u32, Track)]) -> DomainConfig {
+    fn domain(&self, node: usize, domain: &DomainSpec, tree: &[TreePosition], tracks: &[(u32, Track)]) -> DomainConfig {
         let role = |(index, port): (usize, &Port)| {
             if !tree[port.peer].member || domain.excluded_links.contains(&port.link) {
                 PortRole::Disabled
@@ -368,18 +399,20 @@ impl Plan {
     }
 }
 
-fn references(network: &Network) -> Arc<[(usize, ClockSpec)]> {
+fn references(network: &Network, kinds: &[NodeKind]) -> Arc<[(usize, ClockSpec)]> {
     let elected = network.nodes.iter().any(|node| node.settings.roles == Roles::Elected);
     let candidates = network.nodes.iter().enumerate();
     let host_clock = || ClockSpec { host_epoch: true, ..ClockSpec::default() };
     candidates
         .filter(|(index, _)| elected || network.domains.iter().any(|domain| domain.grandmaster == *index))
-        .map(|(index, node)| (index, if node.command.is_some() { host_clock() } else { node.clock.clone() }))
+        .map(|(index, node)| {
+            (index, if kinds[index] == NodeKind::External { host_clock() } else { node.clock.clone() })
+        })
         .collect()
 }
 
-fn grow_tree(domain: &DomainSpec, ports: &[Vec<Port>]) -> Vec<Place> {
-    let mut tree = vec![Place { member: domain.nodes.is_none(), ..Place::default() }; ports.len()];
+fn shortest_path_tree(domain: &DomainSpec, ports: &[Vec<Port>]) -> Vec<TreePosition> {
+    let mut tree = vec![TreePosition { member: domain.nodes.is_none(), ..TreePosition::default() }; ports.len()];
     for &node in domain.nodes.iter().flatten() {
         tree[node].member = true;
     }
@@ -389,7 +422,7 @@ fn grow_tree(domain: &DomainSpec, ports: &[Vec<Port>]) -> Vec<Place> {
         for port in ports[node].iter().filter(|port| !domain.excluded_links.contains(&port.link)) {
             let peer = &mut tree[port.peer];
             if peer.member && peer.hop.is_none() {
-                *peer = Place { member: true, hop: Some(hop + 1), upstream_port: Some(port.peer_port) };
+                *peer = TreePosition { member: true, hop: Some(hop + 1), upstream_port: Some(port.peer_port) };
                 frontier.push_back((port.peer, hop + 1));
             }
         }

@@ -8,15 +8,17 @@ use gptp::{ClockIdentity, Takeover, Timescale};
 use crate::candidacy::{Candidacy, Evidence, Rank};
 use crate::meter::ceiling_ns;
 use crate::plan::identity_of;
-use crate::{Action, DomainSpec, Fault, Plan};
+use crate::{Action, DomainSpec, Fault, NodeKind, Plan};
 
 /// A node that can be the reference.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Candidate {
     pub(crate) node: u32,
     pub(crate) identity: ClockIdentity,
-    /// The track of its time. A program on kernel links has none, and keeps the host's time.
+    /// The track of its time, if that is measured.
     pub(crate) track: Option<u32>,
+    /// Whether it is an external node, whose time is the host's.
+    pub(crate) keeps_host_time: bool,
     /// Whether its time as a grandmaster is always that of its oscillator.
     gives_own_clock: bool,
 }
@@ -29,7 +31,8 @@ impl Candidate {
             node: node as u32,
             identity: identity_of(node),
             track: plan.tracks_of(node).find(|&track| plan.tracks()[track].timescale == timescale).map(|it| it as u32),
-            gives_own_clock: spec.command.is_none() && spec.settings.takeover == Takeover::OwnClock,
+            keeps_host_time: plan.kind(node) == NodeKind::External,
+            gives_own_clock: plan.kind(node) == NodeKind::Own && spec.settings.takeover == Takeover::OwnClock,
         }
     }
 }
@@ -39,9 +42,9 @@ impl Candidate {
 pub(crate) enum Reference {
     /// The time that this node keeps.
     Living(Candidate),
-    /// The domain has no living candidate, and this one was the last. Its time is known only if it was that of its
-    /// oscillator, which runs on.
-    Dead { last: Candidate, on_oscillator: bool },
+    /// The time of a node that gives no samples: the last candidate, which is dead, or a hosted one that is not
+    /// measured. It is known only if it is that of the node's oscillator.
+    Unsampled { node: Candidate, on_oscillator: bool },
     /// Samples stay as they are.
     Unchanged,
 }
@@ -115,7 +118,7 @@ impl Timeline {
         {
             let priority1 = plan.preferred_priority1(domain, node);
             let rank = Rank::from(gptp::internal::system_identity(&spec.settings, priority1, identity_of(node)));
-            if spec.command.is_some() {
+            if plan.kind(node) != NodeKind::Own {
                 let presumed = (node == domain.grandmaster).then_some(rank);
                 programs.push(Program {
                     candidate: candidate(node),
@@ -130,6 +133,16 @@ impl Timeline {
         ours.sort_by_key(|&(rank, _)| rank);
         let configured = candidate(domain.grandmaster);
         Self::new(plan, Rule::Elected(Election { domain: domain.number, configured, ours, programs }))
+    }
+
+    /// The timeline of a domain with fixed roles whose hosted nodes may elect a grandmaster all the same. That is an
+    /// election without candidates, so the configured grandmaster stays the reference.
+    pub(crate) fn configured(plan: &Plan, domain: &DomainSpec) -> Self {
+        let configured = Candidate::new(plan, domain.grandmaster, Timescale::Domain(domain.number));
+        Self::new(
+            plan,
+            Rule::Elected(Election { domain: domain.number, configured, ours: Vec::new(), programs: Vec::new() }),
+        )
     }
 
     /// The time of `node` while it is alive, and `unless_alive`, if given, is dead.
@@ -225,19 +238,18 @@ impl Timeline {
         let out: BTreeSet<_> = in_force().map(|outage| outage.node).collect();
         let is_in = |(_, candidate): &(Rank, Candidate)| !out.contains(&candidate.node);
         let programs = election.programs.iter().filter_map(|program| program.standing(at_ns)).filter(is_in);
-        if let Some((_, best)) = programs.chain(election.ours.iter().copied().find(is_in)).min_by_key(|it| it.0) {
-            return Reference::Living(best);
-        }
-        let last = match self.references.last() {
-            Some((_, Reference::Living(last) | Reference::Dead { last, .. })) => *last,
-            _ => election.configured,
+        let best = programs.chain(election.ours.iter().copied().find(is_in)).min_by_key(|it| it.0);
+        let node = match (best, self.references.last()) {
+            (Some((_, best)), _) => best,
+            (None, Some((_, Reference::Living(last) | Reference::Unsampled { node: last, .. }))) => *last,
+            (None, _) => election.configured,
         };
-        if !is_dead(last.node) {
-            return Reference::Living(last);
+        if !is_dead(node.node) && (node.track.is_some() || node.keeps_host_time) {
+            return Reference::Living(node);
         }
         // A node that has always been the reference has had no other time to continue.
-        let is_another =
-            |(_, reference): &(i64, Reference)| matches!(reference, Reference::Living(it) if it.node != last.node);
-        Reference::Dead { last, on_oscillator: last.gives_own_clock || !self.references.iter().any(is_another) }
+        let is_another = |(_, earlier): &(i64, Reference)| matches!(earlier, Reference::Living(it) | Reference::Unsampled { node: it, .. } if it.node != node.node);
+        let on_oscillator = node.gives_own_clock || node.keeps_host_time || !self.references.iter().any(is_another);
+        Reference::Unsampled { node, on_oscillator }
     }
 }

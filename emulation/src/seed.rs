@@ -1,5 +1,6 @@
 //! Seeds. Each source of noise has a stream of its own, so that changing one leaves the others as they were.
 
+use gptp::internal::FrameHeader;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::SplitMix64;
 use serde::{Deserialize, Serialize};
@@ -42,7 +43,8 @@ impl Seed {
     #[inline]
     pub(crate) fn noise_at(self, at: TrueTime, frame: &[u8]) -> Noise {
         // The type and the domain tell apart the frames of one instant.
-        let name = frame.get(14..19).map_or(0, |header| u64::from(header[0]) << 8 | u64::from(header[4]));
+        let name = FrameHeader::of(frame)
+            .map_or(0, |header| u64::from(header.sdo_and_type()) << 8 | u64::from(header.domain()));
         let key = (at.since_epoch().ticks() as u64).wrapping_add(name.wrapping_mul(0x9e37_79b9_7f4a_7c15));
         let product = u128::from(key ^ self.0) * 0xd1b5_4a32_d192_ed03;
         Noise::seed_from_u64(product as u64 ^ (product >> 64) as u64)

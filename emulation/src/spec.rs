@@ -1,4 +1,4 @@
-//! The description of one concrete network: every pair of a scenario has been drawn.
+//! The description of one concrete network: each value that a scenario gives as a range has been drawn.
 //! The `Default` values are the product's defaults. Values are taken as valid; the scenario reader checks them.
 
 use gptp::{HotStandbySettings, Settings, Span};
@@ -48,8 +48,14 @@ pub struct NodeSpec {
     pub settings: Settings,
     /// The largest mean link delay of an asCapable port. Unset, it is wide enough for each port's link.
     pub link_delay_threshold: Option<Span>,
-    /// Someone else's program, with its arguments, in place of our node. It has no tracks, and its clock is the host's.
+    /// Another program, with its arguments, in place of our stack. [`Network::node_kinds`] says how it runs.
     pub command: Option<Vec<String>>,
+    /// Further programs on a hosted node.
+    pub extra_commands: Vec<Vec<String>>,
+    /// The clock of a hosted node whose error is measured.
+    pub measure: Measure,
+    /// The names of a hosted node's interfaces, by port. If empty, they are eth0, eth1 and so on.
+    pub interfaces: Vec<String>,
 }
 
 impl Default for NodeSpec {
@@ -63,8 +69,24 @@ impl Default for NodeSpec {
             settings: Settings::default(),
             link_delay_threshold: None,
             command: None,
+            extra_commands: Vec::new(),
+            measure: Measure::Hardware,
+            interfaces: Vec::new(),
         }
     }
+}
+
+/// The clock of a hosted node whose error is measured.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Measure {
+    /// The PTP hardware clock, /dev/ptp0.
+    #[default]
+    Hardware,
+    /// The system clock, plus the UTC offset that the grandmaster announces.
+    System,
+    /// Neither, as for a free-running transparent clock.
+    None,
 }
 
 /// How an oscillator's frequency moves.

@@ -1,9 +1,12 @@
 //! The virtual-time driver, and the Monte Carlo error budget.
 
 pub mod budget;
+mod hosted;
 mod one_way;
 mod queue;
+mod scheduler;
 mod simulation;
-mod wiring;
 
-pub use simulation::{Simulation, Tap};
+pub use hosted::Hosting;
+pub use scheduler::Tap;
+pub use simulation::{Simulation, SimulationError};

@@ -1,24 +1,24 @@
-//! Finds the device that is due next.
+//! Finds the node that is due next.
 
 use emulation::TrueTime;
 
-/// Bits of a turn that name the device.
-const DEVICE_BITS: u32 = 16;
+/// The low bits of a key, which name the node in place of the fraction of a nanosecond.
+const NODE_BITS: u32 = 16;
 
-/// A device and the whole nanosecond at which it is due; ties go to the lower device.
-/// It reaches 78 hours and 65,536 devices, both past the scenario's limits.
+/// A node and the whole nanosecond at which it is due; ties go to the lower node.
+/// It reaches 78 hours and 65,536 nodes, both past the scenario's limits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Turn(u64);
+pub(crate) struct QueueKey(u64);
 
-impl Turn {
+impl QueueKey {
     #[inline]
-    pub(crate) fn new(device: usize, at: TrueTime) -> Self {
+    pub(crate) fn new(node: usize, at: TrueTime) -> Self {
         let ticks = u64::try_from(at.since_epoch().ticks()).unwrap_or(u64::MAX);
-        Self(ticks >> DEVICE_BITS << DEVICE_BITS | device as u64)
+        Self(ticks >> NODE_BITS << NODE_BITS | node as u64)
     }
 
     #[inline]
-    pub(crate) fn device(self) -> usize {
+    pub(crate) fn node(self) -> usize {
         self.0 as u16 as usize
     }
 }
@@ -30,16 +30,16 @@ pub(crate) struct Queue {
 }
 
 impl Queue {
-    pub(crate) fn new(devices: usize) -> Self {
-        assert!(devices <= 1 << DEVICE_BITS, "more nodes than a scenario may have");
-        Self { tree: vec![u64::MAX; 2 * devices.next_power_of_two()] }
+    pub(crate) fn new(nodes: usize) -> Self {
+        assert!(nodes <= 1 << NODE_BITS, "more nodes than a scenario may have");
+        Self { tree: vec![u64::MAX; 2 * nodes.next_power_of_two()] }
     }
 
-    /// Replaces a device's turn.
+    /// Replaces a node's key.
     #[inline]
-    pub(crate) fn set(&mut self, turn: Turn) {
+    pub(crate) fn set(&mut self, key: QueueKey) {
         let tree = &mut self.tree[..];
-        let (mut index, mut best) = (tree.len() / 2 + turn.device(), turn.0);
+        let (mut index, mut best) = (tree.len() / 2 + key.node(), key.0);
         if tree[index] == best {
             return;
         }
@@ -52,7 +52,7 @@ impl Queue {
     }
 
     #[inline]
-    pub(crate) fn first(&self) -> Turn {
-        Turn(self.tree[1])
+    pub(crate) fn first(&self) -> QueueKey {
+        QueueKey(self.tree[1])
     }
 }

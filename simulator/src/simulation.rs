@@ -1,37 +1,124 @@
-//! Runs a network's devices in virtual time.
+//! One replication of a network in virtual time.
 
+use emulation::internal::Node;
 use emulation::{
-    Device, DeviceStatus, Network, NodeEvent, Observer, Plan, Referee, Sample, Step, Timestamping, TrueTime,
+    Candidacy, Device, DeviceStatus, ErrorReference, Fault, Network, NodeEvent, NodeFailure, NodeKind, Observer, Plan,
+    Sample, Step, Timestamping, TrueTime,
 };
 use gptp::{GrandmasterTime, Span, Timescale};
 
+use crate::hosted::{Hosting, Notices};
 use crate::one_way::OneWay;
-use crate::wiring::Wiring;
+use crate::scheduler::{Scheduler, Tap};
 
-/// Devices hand over their samples after this many sample periods, which bounds the memory that they take.
+/// Nodes hand over their samples after this many sample periods, which bounds the memory that they take.
 const PERIODS_PER_REPORT: u32 = 32;
 
-/// Sees each frame as it leaves a node: the link, the sending node, the instant and the frame.
-pub type Tap<'a> = &'a mut dyn FnMut(usize, usize, TrueTime, &[u8]);
+/// Why a network cannot be simulated.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SimulationError {
+    /// A node is a program on kernel links.
+    #[error(
+        "n{0} is another program on kernel links, which cannot run in virtual time; use `gptp-lab run`, or make its \
+         links modelled, so that it is hosted"
+    )]
+    External(usize),
+    /// A hosted node's command is wrong.
+    #[error("{0}")]
+    Command(String),
+}
 
-/// One replication.
+/// One replication of a network, in virtual time.
+///
+/// ```
+/// use emulation::TrueTime;
+/// use report::{Engine, Recorder};
+/// use simulator::Simulation;
+/// use topologies::Scenario;
+///
+/// let scenario = Scenario::load("chain-5", &[])?;
+/// let mut simulation = Simulation::new(scenario.network(0));
+/// let mut recorder = Recorder::new(&scenario, simulation.plan(), 0);
+/// let end = TrueTime::after_epoch(scenario.duration());
+/// simulation.run_until(end, &mut recorder, None);
+/// let summary = recorder.finish(end, &simulation.status()).summary(&scenario, Engine::Simulate, true);
+/// assert!(summary.passed && summary.nodes[4].time_error_ns.unwrap().max_abs < 1000.0);
+/// # Ok::<(), topologies::ScenarioError>(())
+/// ```
 #[derive(Debug)]
 pub struct Simulation {
     plan: Plan,
-    devices: Vec<Device>,
+    pub(crate) nodes: Nodes,
     one_way: Option<OneWay>,
-    referee: Referee,
-    now: TrueTime,
+    reference: ErrorReference,
+    pub(crate) now: TrueTime,
+    notices: Notices,
+}
+
+#[derive(Debug)]
+pub(crate) enum Nodes {
+    Own(Vec<Device>),
+    Mixed(Vec<Box<dyn Node>>),
+}
+
+impl Nodes {
+    fn get(&self, node: usize) -> &dyn Node {
+        match self {
+            Self::Own(devices) => &devices[node],
+            Self::Mixed(nodes) => &*nodes[node],
+        }
+    }
+
+    pub(crate) fn get_mut(&mut self, node: usize) -> &mut dyn Node {
+        match self {
+            Self::Own(devices) => &mut devices[node],
+            Self::Mixed(nodes) => &mut *nodes[node],
+        }
+    }
+}
+
+/// Builds each node as its kind demands.
+fn nodes(plan: &Plan, hosting: &Hosting, notices: &Notices) -> Result<Nodes, SimulationError> {
+    let all = 0..plan.network().nodes.len();
+    let device = |node| Device::new(plan.device(node), TrueTime::EPOCH);
+    if all.clone().all(|node| plan.kind(node) == NodeKind::Own) {
+        return Ok(Nodes::Own(all.map(device).collect()));
+    }
+    let node = |node| -> Result<Box<dyn Node>, _> {
+        match plan.kind(node) {
+            NodeKind::Own => Ok(Box::new(device(node))),
+            NodeKind::Hosted => Ok(Box::new(hosting.device(plan, node, notices).map_err(SimulationError::Command)?)),
+            _ => Err(SimulationError::External(node)),
+        }
+    };
+    all.map(node).collect::<Result<_, _>>().map(Nodes::Mixed)
 }
 
 impl Simulation {
-    /// Boots every device at true time zero. Kernel links become modelled ones; no node may be an external program.
-    pub fn new(mut network: Network) -> Self {
+    /// Boots every node at true time zero. Kernel links become modelled ones.
+    ///
+    /// # Panics
+    ///
+    /// If a node has a command. To run a scenario's programs, say so with [`with_hosting`](Self::with_hosting).
+    pub fn new(network: Network) -> Self {
+        if let Some(node) = network.node_kinds().iter().position(|&kind| kind != NodeKind::Own) {
+            panic!("n{node} is another program, which Simulation::new does not run; use Simulation::with_hosting");
+        }
+        Self::with_hosting(network, &Hosting::default()).expect("our own nodes can always be simulated")
+    }
+
+    /// As [`new`](Self::new), and runs the commands of hosted nodes, with the rights of this process.
+    /// A program that cannot be started shows as a [`failure`](Self::failure).
+    pub fn with_hosting(mut network: Network, hosting: &Hosting) -> Result<Self, SimulationError> {
+        if let Some(node) = network.first_node_of(NodeKind::External) {
+            return Err(SimulationError::External(node));
+        }
         network.links.iter_mut().for_each(|link| link.timestamping = Timestamping::Modelled);
-        let count = network.nodes.len();
-        let plan = Plan::new(network);
-        let devices = (0..count).map(|node| Device::new(plan.device(node), TrueTime::EPOCH)).collect();
-        Self { referee: Referee::new(&plan), one_way: OneWay::of(&plan), plan, devices, now: TrueTime::EPOCH }
+        let (plan, notices) = (Plan::new(network), Notices::default());
+        let nodes = nodes(&plan, hosting, &notices)?;
+        let one_way = OneWay::of(&plan).filter(|_| matches!(nodes, Nodes::Own(_)));
+        Ok(Self { reference: ErrorReference::new(&plan), one_way, plan, nodes, now: TrueTime::EPOCH, notices })
     }
 
     /// The plan that names the tracks.
@@ -39,60 +126,86 @@ impl Simulation {
         &self.plan
     }
 
-    /// Runs on to `until` and hands over everything measured before it. Results depend neither on how a run is cut up
-    /// nor on a tap, which must be there from the start to see every frame.
+    /// The instant that it has reached.
+    pub fn now(&self) -> TrueTime {
+        self.now
+    }
+
+    /// Runs on to `until` and hands over everything measured before it. It stops early after a
+    /// [`failure`](Self::failure). Results depend neither on how a run is cut up nor on a tap, which must be there from
+    /// the start to see every frame.
     pub fn run_until(&mut self, until: TrueTime, observer: &mut dyn Observer, mut tap: Option<Tap<'_>>) {
-        while self.now < until {
+        let count = self.plan.network().nodes.len();
+        while self.now < until && self.failure().is_none() {
             let one_way = self.one_way.as_ref().filter(|one_way| tap.is_none() && self.now < one_way.until);
             let stop = one_way.map_or(until, |one_way| one_way.until.min(until));
             self.now = stop.min(self.now + self.plan.sample_period() * PERIODS_PER_REPORT);
-            let mut network = Wiring { plan: &self.plan, devices: &mut self.devices, departures: Vec::new() };
-            let mut judged = Judged { referee: &mut self.referee, observer, events: Vec::new() };
-            if let Some(one_way) = one_way {
-                for &node in &one_way.order {
-                    network.run_alone(node, self.now);
-                    judged.take(&mut network.devices[node], self.now);
+            let mut reports = Reports { reference: &mut self.reference, observer, events: Vec::new() };
+            match (&mut self.nodes, one_way) {
+                (Nodes::Own(devices), Some(one_way)) => {
+                    let mut scheduler = Scheduler::new(&self.plan, devices);
+                    for &node in &one_way.order {
+                        scheduler.run_alone(node, self.now);
+                        Node::report(&mut scheduler.nodes[node], self.now, &mut reports);
+                    }
                 }
-            } else {
-                network.run_in_turns(self.now, &mut tap);
-                self.devices.iter_mut().for_each(|device| judged.take(device, self.now));
+                (Nodes::Own(devices), None) => Scheduler::new(&self.plan, devices).run_all(self.now, &mut tap),
+                (Nodes::Mixed(nodes), _) => {
+                    Scheduler::new(&self.plan, nodes).run_all(self.now, &mut tap);
+                    nodes.iter_mut().for_each(|node| node.report_candidacies(&mut reports));
+                }
             }
-            let mut events = judged.events;
+            if one_way.is_none() {
+                (0..count).for_each(|node| self.nodes.get_mut(node).report(self.now, &mut reports));
+            }
+            let mut events = reports.events;
             events.sort_by_key(|event| (event.at_ns, event.node));
             events.into_iter().for_each(|event| observer.event(event));
-            // Every device has been measured up to now, so nothing that a sample still waits for can come.
-            self.referee.finish(observer);
+            // Every node has been measured up to now, so nothing that a sample still waits for can come.
+            self.reference.finish(observer);
         }
+    }
+
+    /// Adds a fault that starts after the instant reached. The result is as if the scenario had held it, provided that a
+    /// tap has been there from the start and that no frame which has left arrives after the fault's start.
+    pub fn inject(&mut self, fault: &Fault) {
+        self.one_way = None;
+        self.reference.inject(fault);
+        (0..self.plan.network().nodes.len()).for_each(|node| self.nodes.get_mut(node).inject(fault));
+    }
+
+    /// The first hosted program that has failed, if any has.
+    pub fn failure(&self) -> Option<&NodeFailure> {
+        let Nodes::Mixed(nodes) = &self.nodes else { return None };
+        nodes.iter().filter_map(|node| node.failure()).min_by_key(|failure| failure.at)
+    }
+
+    /// Names each system call that a hosted program made and hosting does not serve, once.
+    pub fn notices(&self) -> Vec<String> {
+        self.notices.texts()
     }
 
     /// One of a node's filtered times, read from its clock just before the instant that the simulation has reached.
     pub fn read_time(&mut self, node: usize, timescale: Timescale) -> Option<GrandmasterTime> {
-        self.devices.get_mut(node)?.read_time(timescale, self.now - Span::from_ticks(1))
+        self.nodes.get_mut(node).read_time(timescale, self.now - Span::from_ticks(1))
     }
 
-    /// The state of each device.
+    /// The state of each node.
     pub fn status(&self) -> Vec<DeviceStatus> {
-        self.devices.iter().map(Device::status).collect()
+        (0..self.plan.network().nodes.len()).map(|node| self.nodes.get(node).status()).collect()
     }
 }
 
-/// Passes samples through the referee, and gathers events so that they can be put in order.
-struct Judged<'a> {
-    referee: &'a mut Referee,
+/// Passes samples through the error reference, and gathers events so that they can be put in order.
+struct Reports<'a> {
+    reference: &'a mut ErrorReference,
     observer: &'a mut dyn Observer,
     events: Vec<NodeEvent>,
 }
 
-impl Judged<'_> {
-    fn take(&mut self, device: &mut Device, until: TrueTime) {
-        device.measure(until);
-        device.report(self);
-    }
-}
-
-impl Observer for Judged<'_> {
+impl Observer for Reports<'_> {
     fn samples(&mut self, samples: &[Sample]) {
-        self.referee.samples(samples, self.observer);
+        self.reference.samples(samples, self.observer);
     }
 
     fn event(&mut self, event: NodeEvent) {
@@ -101,5 +214,9 @@ impl Observer for Judged<'_> {
 
     fn step(&mut self, step: Step) {
         self.observer.step(step);
+    }
+
+    fn candidacy(&mut self, candidacy: Candidacy) {
+        self.reference.candidacy(candidacy);
     }
 }

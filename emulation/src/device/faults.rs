@@ -1,9 +1,9 @@
-//! Takes faults in, and makes the device die, freeze or lose carrier when they say.
+//! Applies the faults that kill or freeze a device, step its clock or take a carrier away.
 
 use gptp::{Span, System, Uptime};
 
 use super::{Departure, Device};
-use crate::agenda::Agenda;
+use crate::event_queue::EventQueue;
 use crate::{Fault, TrueTime};
 
 impl Device {
@@ -20,10 +20,7 @@ impl Device {
     pub(super) fn schedule(&mut self, fault: &Fault) {
         self.outages.inject(fault);
         self.set_alarm(self.alarm.0, self.alarm.1);
-        for port in &mut self.ports {
-            port.inbound.inject(fault);
-            port.outbound.iter_mut().for_each(|outbound| outbound.inject(fault));
-        }
+        self.ports.iter_mut().for_each(|port| port.inject(fault));
     }
 
     /// Puts the device in the state that the faults in force from `at` demand.
@@ -35,29 +32,29 @@ impl Device {
         (self.frozen, self.timestamp_loss) = (self.outages.is_frozen(), self.outages.timestamp_loss());
         if self.outages.is_dead() {
             self.meter.stop(at);
-            (self.system, self.agenda) = (None, Agenda::default());
+            (self.system, self.tasks) = (None, EventQueue::default());
             self.set_alarm(Uptime::NEVER, TrueTime::NEVER);
-            self.owed.clear();
+            self.pending_timestamps.clear();
             return;
         }
-        let tick = self.oscillator.read(at);
+        let now = self.oscillator.read(at);
         let system = self.system.get_or_insert_with(|| {
             self.meter.start(at);
             self.ports.iter_mut().for_each(|port| port.has_carrier = true);
-            System::new(&self.config.system, tick.uptime)
+            System::new(&self.config.system, now.uptime)
         });
         let step = self.outages.clock_step() - step_before;
         if step != Span::ZERO {
-            system.handle_source_step(tick.uptime, step);
+            system.handle_source_step(now.uptime, step);
             self.meter.clock_stepped(at, step);
         }
         for (index, port) in self.ports.iter_mut().enumerate() {
             if port.has_carrier != self.outages.has_carrier(index) {
                 port.has_carrier = !port.has_carrier;
-                system.handle_carrier(tick.uptime, index, port.has_carrier);
+                system.handle_carrier(now.uptime, index, port.has_carrier);
             }
         }
-        self.meter.follow(at, system, self.frozen);
-        self.serve_system(at, tick, send);
+        self.meter.follow_system(at, system, self.frozen);
+        self.poll_system(at, now, send);
     }
 }

@@ -1,24 +1,25 @@
 //! One emulated device: the protocol with its oscillator, timestamper, transmit delays, faults and meter.
 
-mod ahead;
+mod as_node;
 mod faults;
+mod pdelay_fast_path;
 mod transmit;
 
 use std::collections::VecDeque;
 
-use gptp::{Cause, Discard, GrandmasterTime, Span, System, Timescale, Token, Uptime};
+use gptp::{Cause, Discard, Span, System, Token, Uptime};
 
-use crate::agenda::{Agenda, Task};
 use crate::candidacy::CandidacyWatch;
-use crate::link::{Fate, Mistreatment, Path};
+use crate::event_queue::EventQueue;
 use crate::meter::Meter;
-use crate::oscillator::{Oscillator, Tick};
+use crate::oscillator::{ClockReading, Oscillator};
 use crate::outage::Outages;
+use crate::port::DevicePort;
 use crate::seed::Noise;
 use crate::timing::Timestamper;
-use crate::{DeviceConfig, DeviceStatus, NodeEvent, Observer, Seed, TrackStatus, TrueTime};
+use crate::{DeviceConfig, DeviceStatus, NodeEvent, Observer, TrueTime};
 
-/// Names a frame whose transmit timestamp the driver owes to [`Device::transmitted`].
+/// Names a frame whose transmit timestamp the driver must pass to [`Device::transmitted`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Ticket(u64);
 
@@ -37,23 +38,28 @@ pub struct Departure {
 }
 
 #[derive(Debug)]
-struct Port {
-    /// `None` on a kernel link.
-    path: Option<Path>,
-    inbound: Mistreatment,
-    /// The receiver applies a link's faults, unless it is someone else's program.
-    outbound: Option<Box<Mistreatment>>,
-    has_carrier: bool,
-    /// The seeds of its timestamp errors, and of the delays before its frames leave.
-    rx_seed: Seed,
-    tx_seed: Seed,
-    delay_seed: Seed,
+enum Task {
+    Arrive {
+        port: usize,
+        frame: Vec<u8>,
+    },
+    Depart {
+        port: usize,
+        frame: Vec<u8>,
+        token: Option<Token>,
+    },
+    /// Send a frame that the faults on the way to an external program have delayed.
+    Release {
+        port: usize,
+        frame: Vec<u8>,
+    },
+    Timestamp(Token, Noise),
 }
 
-/// An emulated device. Both drivers are loops around it.
+/// An emulated device that runs our own stack. The live driver and the simulator are both loops around it.
 ///
-/// It applies every fault itself, at the fault's exact instant. It takes input that lies in its past, as a late host
-/// delivers it, and acts as it would have then.
+/// It applies every fault itself, at the fault's exact instant. A late host may give it input for an instant that it
+/// has already passed; it then acts as it would have at that instant.
 #[derive(Debug)]
 pub struct Device {
     /// `None` while the node is dead.
@@ -63,17 +69,18 @@ pub struct Device {
     rx: Timestamper,
     tx: Timestamper,
     longest_turnaround: Span,
-    ports: Vec<Port>,
-    agenda: Agenda,
+    ports: Vec<DevicePort>,
+    tasks: EventQueue<Task>,
     departures: VecDeque<Departure>,
-    /// The earlier of the alarm and the next outage.
+    /// The earlier of the alarm and the next start or end of a fault.
     wake: TrueTime,
     /// The protocol's next deadline, and the true instant of it.
     alarm: (Uptime, TrueTime),
     /// The system's revision that the meter has seen.
     revision: u64,
     timestamp_loss: f64,
-    owed: VecDeque<(Ticket, Token, Noise)>,
+    /// The frames on kernel links whose transmit timestamp has not come yet.
+    pending_timestamps: VecDeque<(Ticket, Token, Noise)>,
     tickets: u64,
     outages: Outages,
     meter: Meter,
@@ -82,9 +89,9 @@ pub struct Device {
     config: DeviceConfig,
 }
 
-/// The root of a port's noise.
-pub(crate) fn port_seed(network: Seed, node: usize, port: usize) -> Seed {
-    network.named("device").index(node as u64).index(port as u64)
+/// A device's protocol state, unless the node is dead.
+pub fn system(device: &Device) -> Option<&System> {
+    device.system.as_ref()
 }
 
 impl Device {
@@ -92,18 +99,6 @@ impl Device {
     pub fn new(config: DeviceConfig, boot: TrueTime) -> Self {
         let node = config.node;
         let oscillator = Oscillator::new(node, &config.spec.clock, config.seed, config.host_epoch, &config.faults);
-        let ports = config.ports.iter().enumerate().map(|(index, port)| {
-            let (seed, link) = (port_seed(config.seed, node, index), port.place.link);
-            Port {
-                path: Path::towards(port.place.end, &port.link, seed),
-                inbound: Mistreatment::new(link, port.place.peer, seed.named("in")),
-                outbound: port.peer_is_external.then(|| Box::new(Mistreatment::new(link, node, seed.named("out")))),
-                has_carrier: true,
-                rx_seed: seed.named("rx"),
-                tx_seed: seed.named("tx"),
-                delay_seed: seed.named("delay"),
-            }
-        });
         let mut device = Self {
             system: None,
             frozen: false,
@@ -112,16 +107,16 @@ impl Device {
             rx: Timestamper::new(&config.spec.rx),
             tx: Timestamper::new(&config.spec.tx),
             longest_turnaround: config.spec.turnaround.longest(),
-            ports: ports.collect(),
-            agenda: Agenda::default(),
+            ports: DevicePort::all_of(&config),
+            tasks: EventQueue::default(),
             departures: VecDeque::new(),
             wake: TrueTime::NEVER,
             alarm: (Uptime::NEVER, TrueTime::NEVER),
             revision: 0,
             timestamp_loss: 0.0,
-            owed: VecDeque::new(),
+            pending_timestamps: VecDeque::new(),
             tickets: 0,
-            outages: Outages::new(node, config.ports.iter().map(|port| port.place.link).collect(), boot),
+            outages: Outages::of(&config, boot),
             events: Vec::new(),
             candidacies: CandidacyWatch::default(),
             config,
@@ -140,31 +135,16 @@ impl Device {
         if own.outbound.is_some() {
             self.candidacies.see(self.config.ports[port].place.peer, stamp, &frame);
         }
-        let Some(arrival) = own.path.as_mut().map_or(Some(stamp), |path| path.arrival(stamp, &frame)) else {
-            return self.count_lost(port);
-        };
-        if own.inbound.is_idle() {
-            self.agenda.add(arrival, Task::Arrive { port, frame });
-        } else {
-            self.receive_mistreated(port, frame, stamp, arrival);
-        }
-    }
-
-    #[cold]
-    fn receive_mistreated(&mut self, port: usize, frame: Vec<u8>, stamp: TrueTime, arrival: TrueTime) {
-        match self.ports[port].inbound.apply(stamp, arrival, frame) {
-            Fate::Untouched(frame) => self.agenda.add(arrival, Task::Arrive { port, frame }),
-            Fate::Changed { dropped: true, .. } => self.count_lost(port),
-            Fate::Changed { frames, .. } => {
-                frames.into_iter().for_each(|(at, frame)| self.agenda.add(at, Task::Arrive { port, frame }))
-            }
+        let tasks = &mut self.tasks;
+        if !own.carry(frame, stamp, |at, frame| tasks.add(at, Task::Arrive { port, frame })) {
+            self.count_lost(port);
         }
     }
 
     /// When the device next has something to do; `TrueTime::NEVER` if nothing.
     #[inline]
     pub fn next_event(&self) -> TrueTime {
-        self.agenda.next().min(self.wake)
+        self.tasks.next().min(self.wake)
     }
 
     /// Does everything that is due up to and including `until`, in order, each at its own instant.
@@ -177,7 +157,7 @@ impl Device {
     }
 
     /// Does the next thing that is due, and hands the frames that then leave to `send`.
-    /// It is [`advance`](Self::advance) for a driver that cannot afford a queue.
+    /// Unlike [`advance`](Self::advance) it queues nothing, which is faster.
     #[inline(always)]
     pub fn step(&mut self, send: &mut impl FnMut(Departure)) {
         let at = self.next_event();
@@ -187,17 +167,17 @@ impl Device {
             }
             return;
         }
-        let mut tick = self.oscillator.read(at);
-        if at == self.agenda.next() {
+        let mut now = self.oscillator.read(at);
+        if at == self.tasks.next() {
             // A frame and its follow-up come together, and one reading of the oscillator serves both.
-            while let Some(task) = self.agenda.pop_due(at) {
-                self.perform(at, tick, task, send);
+            while let Some(task) = self.tasks.pop_due(at) {
+                self.perform(at, now, task, send);
             }
         } else if let Some(system) = &mut self.system {
-            tick.uptime = tick.uptime.max(self.alarm.0);
-            system.handle_timeout(tick.uptime);
+            now.uptime = now.uptime.max(self.alarm.0);
+            system.handle_timeout(now.uptime);
         }
-        self.serve_system(at, tick, send);
+        self.poll_system(at, now, send);
     }
 
     /// The next frame to send.
@@ -225,27 +205,17 @@ impl Device {
         }
     }
 
-    /// Takes the samples before `until`. Samples are otherwise taken only when the node's time changes, so a driver
-    /// that keeps `until` well behind the clock gets the same samples however late a Sync reaches it.
+    /// Takes the samples before `until`; otherwise they are taken only when the node's time changes. A live driver keeps
+    /// `until` well behind the clock, so that a Sync which the host delivers late still counts from its own instant.
     pub fn measure(&mut self, until: TrueTime) {
         self.meter.measure(until.min(self.outages.next()));
     }
 
-    /// Hands over the samples and events so far. Samples must pass a [`Referee`](crate::Referee) before they are used.
+    /// Hands over the samples and events so far. Samples must pass a [`ErrorReference`](crate::ErrorReference) before they are used.
     pub fn report(&mut self, observer: &mut dyn Observer) {
         self.candidacies.report(observer);
-        self.meter.steps.drain(..).for_each(|step| observer.step(step));
-        if !self.meter.samples.is_empty() {
-            observer.samples(&self.meter.samples);
-            self.meter.samples.clear();
-        }
+        self.meter.report(observer);
         self.events.drain(..).for_each(|event| observer.event(event));
-    }
-
-    /// One of the node's filtered times at `at`, which must lie between its last event and its next.
-    pub fn read_time(&mut self, timescale: Timescale, at: TrueTime) -> Option<GrandmasterTime> {
-        let (clock, _) = self.system.as_ref()?.time(timescale)?.clock?;
-        Some(clock.read(self.oscillator.read(at).local).filtered())
     }
 
     /// The device's state.
@@ -256,18 +226,10 @@ impl Device {
         };
         (status.alive, status.standby) = (true, system.standby());
         status.ports = (0..self.ports.len()).map(|port| system.port_status(port)).collect();
-        for &(track, crate::Track { timescale, .. }) in &self.config.tracks {
-            let (source, kept) = (system.source(timescale), system.time(timescale).copied().unwrap_or_default());
-            status.tracks.push(TrackStatus {
-                track,
-                synced: kept.synced && !self.frozen,
-                grandmaster: source.grandmaster.and_then(|(identity, _)| self.meter.node_of(identity)),
-                grandmaster_identity: source.grandmaster.map(|(identity, _)| identity),
-                hop: source.grandmaster.map(|(_, steps_removed)| steps_removed.into()),
-                upstream_port: source.port,
-                link_delay_ns: source.port.and_then(|port| status.ports[port].mean_link_delay_ns),
-                rate_ratio: kept.clock.map(|(clock, _)| clock.rate_ratio()),
-            });
+        for (index, (_, track)) in self.config.tracks.iter().enumerate() {
+            let time = system.time(track.timescale).copied().unwrap_or_default();
+            let source = system.source(track.timescale);
+            status.tracks.push(self.meter.track_status(index, &time, source, self.frozen, &status.ports));
         }
         status
     }
@@ -285,26 +247,26 @@ impl Device {
     }
 
     #[inline(always)]
-    fn perform(&mut self, at: TrueTime, tick: Tick, task: Task, send: &mut impl FnMut(Departure)) {
+    fn perform(&mut self, at: TrueTime, now: ClockReading, task: Task, send: &mut impl FnMut(Departure)) {
         match task {
-            Task::Arrive { port, frame } => self.arrive(at, tick, port, frame),
-            Task::Depart { port, frame, token } => self.depart(at, tick, port, frame, token, send),
+            Task::Arrive { port, frame } => self.arrive(at, now, port, frame),
+            Task::Depart { port, frame, token } => self.depart(at, now, port, frame, token, send),
             Task::Release { port, frame } => send(Departure { port, at, frame, ticket: None }),
-            Task::Timestamp(token, noise) => self.give_timestamp(tick, token, noise),
+            Task::Timestamp(token, noise) => self.give_timestamp(now, token, noise),
         }
     }
 
     #[inline(always)]
-    fn arrive(&mut self, at: TrueTime, tick: Tick, port: usize, frame: Vec<u8>) {
+    fn arrive(&mut self, at: TrueTime, now: ClockReading, port: usize, frame: Vec<u8>) {
         let (rx, own) = (&self.rx, &self.ports[port]);
         match &mut self.system {
             Some(system) if own.has_carrier && !self.frozen => {
                 system.handle_frame(
-                    tick.uptime,
+                    now.uptime,
                     port,
                     &frame,
                     #[inline(always)]
-                    || rx.stamp(tick.local, own.rx_seed.noise_at(at, &frame)),
+                    || rx.stamp(now.local, own.rx_seed.noise_at(at, &frame)),
                 );
                 system.recycle(frame);
             }
@@ -312,9 +274,9 @@ impl Device {
         }
     }
 
-    /// Takes what the system has to say after it acted at `at`.
+    /// Takes the system's frames, events, times and next deadline, after it acted at `at`.
     #[inline(always)]
-    fn serve_system(&mut self, at: TrueTime, tick: Tick, send: &mut impl FnMut(Departure)) {
+    fn poll_system(&mut self, at: TrueTime, now: ClockReading, send: &mut impl FnMut(Departure)) {
         while let Some(gptp::Transmit { port, cause, frame, token, .. }) =
             self.system.as_mut().and_then(System::poll_transmit)
         {
@@ -322,12 +284,12 @@ impl Device {
                 Cause::Response => &self.config.spec.turnaround,
                 Cause::Relay => &self.config.spec.residence,
                 _ => {
-                    self.depart(at, tick, port, frame, token, send);
+                    self.depart(at, now, port, frame, token, send);
                     continue;
                 }
             };
             let due = at + delay.draw(|| self.ports[port].delay_seed.noise_at(at, &frame));
-            self.agenda.add(due, Task::Depart { port, frame, token });
+            self.tasks.add(due, Task::Depart { port, frame, token });
         }
         let Some(system) = &mut self.system else { return };
         while let Some(event) = system.poll_event() {
@@ -335,11 +297,11 @@ impl Device {
         }
         if self.revision != system.revision() {
             self.revision = system.revision();
-            self.meter.follow(at, system, self.frozen);
+            self.meter.follow_system(at, system, self.frozen);
         }
         let deadline = if self.frozen { Uptime::NEVER } else { system.poll_timeout() };
         if deadline != self.alarm.0 {
-            self.set_alarm(deadline, self.oscillator.when(at, tick.uptime, deadline));
+            self.set_alarm(deadline, self.oscillator.when(at, now.uptime, deadline));
         }
     }
 }

@@ -1,12 +1,12 @@
 //! A node's oscillator: local time as a seeded function of true time and of injected steps.
 
+mod models;
 #[cfg(test)]
 mod tests;
-mod wander;
 
 use gptp::{LocalTime, Span, Uptime};
 
-use self::wander::{Stretch, Wander};
+use self::models::{FrequencyModel, PhasePolynomial};
 use crate::{Action, ClockSpec, Fault, Seed, TrueTime};
 
 /// Seeded epochs lie in the thousand seconds after this: a present-day time, which leaves room to step back.
@@ -15,19 +15,21 @@ const EPOCH_SPREAD_S: f64 = 1000.0;
 
 /// The oscillator at one true instant.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Tick {
-    pub(crate) local: LocalTime,
-    pub(crate) uptime: Uptime,
+pub struct ClockReading {
+    /// The reading that gives timestamps. A fault may step it.
+    pub local: LocalTime,
+    /// The reading that runs timers. It is never stepped.
+    pub uptime: Uptime,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Oscillator {
     node: usize,
     epoch: LocalTime,
-    wander: Wander,
-    stretch: Stretch,
-    /// The latest few, since a neighbor's requests and the node's own work go over the same time.
-    earlier: [Stretch; 3],
+    model: FrequencyModel,
+    polynomial: PhasePolynomial,
+    /// A cache of recent polynomials. The Pdelay fast path reads ahead of the device, which then reads the same times again.
+    earlier: [PhasePolynomial; 3],
     /// The steps of this node's clock and frequency.
     steps: Vec<Fault>,
 }
@@ -40,8 +42,8 @@ impl Oscillator {
         let mut oscillator = Self {
             node,
             epoch,
-            wander: Wander::new(spec, seed),
-            stretch: Stretch::default(),
+            model: FrequencyModel::new(spec, seed),
+            polynomial: PhasePolynomial::default(),
             earlier: Default::default(),
             steps: Vec::new(),
         };
@@ -62,15 +64,15 @@ impl Oscillator {
     }
 
     #[inline(always)]
-    pub(crate) fn read(&mut self, at: TrueTime) -> Tick {
-        // Within a nanosecond, 100 ppm gains less than 0.0001 ns.
+    pub(crate) fn read(&mut self, at: TrueTime) -> ClockReading {
+        // The fraction of a nanosecond is left out of the phase: at 100 ppm it would add under 0.0001 ns.
         let nanos = at.since_epoch().whole_nanos() as f64;
-        if !self.stretch.holds(nanos) {
+        if !self.polynomial.holds(nanos) {
             self.renew(nanos);
         }
-        let run = at.since_epoch() + Span::from_nanos_f64(self.stretch.phase(nanos));
+        let run = at.since_epoch() + Span::from_nanos_f64(self.polynomial.phase(nanos));
         if self.steps.is_empty() {
-            Tick { local: self.epoch + run, uptime: Uptime(run.whole_nanos()) }
+            ClockReading { local: self.epoch + run, uptime: Uptime(run.whole_nanos()) }
         } else {
             self.stepped(at, run)
         }
@@ -86,27 +88,27 @@ impl Oscillator {
             Action::FrequencyStep { by_ppm, .. } if fault.covers(now) => by_ppm,
             _ => 0.0,
         };
-        let offset = self.stretch.frequency(now.since_epoch().whole_nanos() as f64)
+        let offset = self.polynomial.frequency(now.since_epoch().whole_nanos() as f64)
             + self.steps.iter().map(stepped_ppm).sum::<f64>() * 1e-6;
-        // A linear clock that has run for long enough would stand still.
+        // The floor keeps timers running if a linear drift has slowed the clock to nearly nothing.
         let wait_ns = deadline.0.saturating_sub(uptime.0).max(0) as f64 / (1.0 + offset).max(0.5);
         now + Span::from_nanos(wait_ns as i64)
     }
 
     #[cold]
     fn renew(&mut self, nanos: f64) {
-        let known = self.earlier.iter().copied().find(|stretch| stretch.holds(nanos));
-        let stretch = known.unwrap_or_else(|| self.wander.stretch(nanos));
+        let known = self.earlier.iter().copied().find(|polynomial| polynomial.holds(nanos));
+        let polynomial = known.unwrap_or_else(|| self.model.polynomial(nanos));
         if known.is_none() {
             self.earlier.rotate_right(1);
-            self.earlier[0] = stretch;
+            self.earlier[0] = polynomial;
         }
-        self.stretch = stretch;
+        self.polynomial = polynomial;
     }
 
-    /// The reading of an oscillator that would have counted `run` without its steps.
+    /// Adds the injected steps of time and frequency to `run`, the time counted without them.
     #[cold]
-    fn stepped(&self, at: TrueTime, run: Span) -> Tick {
+    fn stepped(&self, at: TrueTime, run: Span) -> ClockReading {
         let (mut gained_ns, mut jumped) = (0.0, Span::ZERO);
         for fault in self.steps.iter().filter(|fault| fault.at <= at) {
             match fault.action {
@@ -118,6 +120,6 @@ impl Oscillator {
             }
         }
         let run = run + Span::from_nanos_f64(gained_ns);
-        Tick { local: self.epoch + run + jumped, uptime: Uptime(run.whole_nanos()) }
+        ClockReading { local: self.epoch + run + jumped, uptime: Uptime(run.whole_nanos()) }
     }
 }

@@ -174,7 +174,7 @@ impl Board {
         Self(Arc::new(Shared { plan: plan.clone(), about, state: Mutex::new(state), histories }))
     }
 
-    /// Takes samples that have passed the referee.
+    /// Takes samples that have passed the error reference.
     pub(crate) fn samples(&self, samples: &[Sample]) {
         for run in samples.chunk_by(|a, b| a.track == b.track) {
             let Some(mut history) = self.0.histories.get(run[0].track as usize).map(lock) else { continue };

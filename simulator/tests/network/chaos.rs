@@ -230,7 +230,7 @@ fn spread(simulation: &mut Simulation, expectation: &Expectation) -> Span {
 static HELD: AtomicU64 = AtomicU64::new(0);
 static FAR_APART: AtomicU64 = AtomicU64::new(0);
 
-/// The clocks are read straight from the nodes, at the instants of the samples, without the meter or the referee.
+/// The clocks are read straight from the nodes, at the instants of the samples, without the meter or the error reference.
 #[test]
 fn no_expectation_holds_for_clocks_that_are_far_apart() {
     over_cases(|case| {

@@ -1,6 +1,6 @@
 //! Takes in what the nodes report, for the result, the live page and the progress line.
 
-use emulation::{DeviceStatus, Fault, NodeEvent, Observer, Plan, Referee, Sample, Step, TrackStatus, TrueTime};
+use emulation::{DeviceStatus, ErrorReference, Fault, NodeEvent, Observer, Plan, Sample, Step, TrackStatus, TrueTime};
 use gptp::Span;
 use node::channel::Progress;
 use node::{Lateness, Pace};
@@ -9,7 +9,7 @@ use topologies::Scenario;
 
 use crate::http::Board;
 
-/// Everything that takes samples once the referee has passed them.
+/// Everything that takes samples once the error reference has passed them.
 struct Books {
     recorder: Recorder,
     board: Board,
@@ -48,7 +48,7 @@ impl Observer for Books {
 }
 
 pub(super) struct Ledger {
-    referee: Referee,
+    error_reference: ErrorReference,
     books: Books,
     /// The node of each track.
     owners: Vec<usize>,
@@ -61,7 +61,7 @@ impl Ledger {
     pub(super) fn new(scenario: &Scenario, plan: &Plan, board: Board) -> Self {
         let recorder = Recorder::new(scenario, plan, 0);
         Self {
-            referee: Referee::new(plan),
+            error_reference: ErrorReference::new(plan),
             books: Books {
                 recorder,
                 board,
@@ -78,16 +78,16 @@ impl Ledger {
 
     /// Tells what the host's wall clock read at the start of the run.
     pub(super) fn set_host_epoch(&mut self, since_1970: Span) {
-        self.referee.set_host_epoch(since_1970);
+        self.error_reference.set_host_epoch(since_1970);
     }
 
     /// Takes a report. A device runs a little ahead, so one that is interrupted may have passed `end`.
     pub(super) fn take(&mut self, mut progress: Progress, end: TrueTime) {
         progress.samples.retain(|sample| sample.at_ns < end.since_epoch().whole_nanos());
-        progress.candidacies.into_iter().for_each(|candidacy| self.referee.candidacy(candidacy));
+        progress.candidacies.into_iter().for_each(|candidacy| self.error_reference.candidacy(candidacy));
         let steps = progress.steps.into_iter().filter(|step| step.at_ns < end.since_epoch().whole_nanos());
         steps.for_each(|step| self.books.step(step));
-        self.referee.samples(&progress.samples, &mut self.books);
+        self.error_reference.samples(&progress.samples, &mut self.books);
         progress.events.into_iter().for_each(|event| self.books.event(event));
         self.books.board.lateness(progress.lateness.buckets(), progress.lateness.sum_s);
         self.books.board.status(progress.status.clone());
@@ -97,14 +97,14 @@ impl Ledger {
     }
 
     pub(super) fn add_fault(&mut self, fault: &Fault) {
-        self.referee.inject(fault);
+        self.error_reference.inject(fault);
         self.books.recorder.add_fault(fault.clone());
         self.books.board.fault(fault.clone());
     }
 
     pub(super) fn node_died(&mut self, at: TrueTime, node: usize, how: &str) {
         self.books.recorder.node_died(at.since_epoch().whole_nanos(), node, how.to_owned());
-        self.referee.node_died(node);
+        self.error_reference.node_died(node);
         self.books.board.node_died(node);
         self.statuses[node] = DeviceStatus::default();
         self.died.push(node);
@@ -165,7 +165,7 @@ impl Ledger {
     }
 
     pub(super) fn finish(mut self, end: TrueTime) -> Tally {
-        self.referee.finish(&mut self.books);
+        self.error_reference.finish(&mut self.books);
         self.statuses.retain(|status| status.alive);
         self.books.recorder.finish(end, &self.statuses)
     }

@@ -3,7 +3,7 @@
 mod verdict;
 mod window;
 
-use emulation::{Fault, Observer, Plan, Referee, Sample, Step};
+use emulation::{ErrorReference, Fault, Observer, Plan, Sample, Step};
 use topologies::Expectation;
 
 pub(super) use self::verdict::RunEnd;
@@ -16,7 +16,7 @@ use crate::stats::{ExpectationStats, TrackReading, keep_first};
 pub(super) struct ExpectationRecorder {
     window: Window,
     /// Measures against the grandmaster that the expectation names.
-    referee: Option<Referee>,
+    reference: Option<ErrorReference>,
     /// The tracks of that grandmaster.
     named_tracks: std::ops::Range<usize>,
 }
@@ -25,7 +25,7 @@ impl ExpectationRecorder {
     pub(super) fn new(expected: &Expectation, plan: &Plan, replication: u32) -> Self {
         Self {
             window: Window::new(expected, plan, replication),
-            referee: expected.grandmaster.map(|node| Referee::against(plan, node)),
+            reference: expected.grandmaster.map(|node| ErrorReference::against(plan, node)),
             named_tracks: expected.grandmaster.map_or(0..0, |node| plan.tracks_of(node)),
         }
     }
@@ -56,8 +56,8 @@ impl ExpectationRecorder {
                 && (self.named_tracks.contains(&track) || self.window.find(track, sample.at_ns).is_some())
         };
         let needed: Vec<_> = samples.iter().filter(is_needed).copied().collect();
-        match &mut self.referee {
-            Some(referee) => referee.samples(&needed, &mut self.window),
+        match &mut self.reference {
+            Some(reference) => reference.samples(&needed, &mut self.window),
             None => self.window.samples(&needed),
         }
     }
@@ -70,11 +70,11 @@ impl ExpectationRecorder {
     }
 
     pub(super) fn add_fault(&mut self, fault: &Fault) {
-        self.referee.iter_mut().for_each(|referee| referee.inject(fault));
+        self.reference.iter_mut().for_each(|reference| reference.inject(fault));
     }
 
     pub(super) fn finish(mut self, run_end: &RunEnd<'_>) -> ExpectationStats {
-        self.referee.iter_mut().for_each(|referee| referee.finish(&mut self.window));
+        self.reference.iter_mut().for_each(|reference| reference.finish(&mut self.window));
         self.window.judge(run_end)
     }
 }

@@ -11,7 +11,7 @@ use gptp::{GrandmasterTime, Roles, Span, Timescale};
 use crate::measurement::Basis;
 use crate::plan::node_of;
 use crate::reference::{Candidate, Reference, Timeline};
-use crate::{Action, Candidacy, Fault, Observer, Plan, Sample, TimeError, Track, TrueTime};
+use crate::{Action, Candidacy, Fault, NodeKind, Observer, Plan, Sample, TimeError, Track, TrueTime};
 
 /// A sample waits for the longer of these, which is well beyond the time that a driver holds samples back.
 const LEAST_WAIT: Span = Span::from_secs(30);
@@ -20,9 +20,9 @@ const WAIT_PERIODS: u32 = 64;
 /// Up to this size, the difference of two errors is exact to well under a picosecond.
 const LARGEST_EXACT_NS: f64 = 1e9;
 
-/// Stands between the devices and an observer.
+/// Stands between the devices and an observer, and makes each sample's error one against its domain's reference.
 #[derive(Debug)]
-pub struct Referee {
+pub struct ErrorReference {
     /// For each track, the index of its group, if it has one.
     group_of: Vec<Option<u16>>,
     groups: Vec<Group>,
@@ -58,8 +58,8 @@ struct ReferenceTime {
     error_ns: f64,
 }
 
-impl Referee {
-    /// A referee for a network.
+impl ErrorReference {
+    /// The references of a network's domains.
     pub fn new(plan: &Plan) -> Self {
         let (network, standby) = (plan.network(), plan.standby());
         let is_elected = network.nodes.iter().any(|node| node.settings.roles == Roles::Elected);
@@ -71,12 +71,18 @@ impl Referee {
             }
             None => {
                 let domain = network.domains.iter().find(|domain| domain.number == track.domain)?;
-                is_elected.then(|| Timeline::elected(plan, domain))
+                let has = |kind| plan.nodes_of(kind).any(|node| plan.is_member(domain.number, node));
+                // `gptp.roles` sets our own nodes only, so programs that are among themselves may elect.
+                if is_elected || !has(NodeKind::Own) {
+                    Some(Timeline::elected(plan, domain))
+                } else {
+                    has(NodeKind::Hosted).then(|| Timeline::configured(plan, domain))
+                }
             }
         })
     }
 
-    /// A second referee, for samples that have passed the first. It makes their error one against the time of `node`,
+    /// For samples that have already passed one made by [`new`](Self::new). It makes their error one against the time of `node`,
     /// while that node is alive and has the time in question. Following it counts as following the reference.
     pub fn against(plan: &Plan, node: usize) -> Self {
         Self::grouped(plan, |track| {
@@ -224,8 +230,8 @@ impl Group {
                 complete.push(*sample);
                 return true;
             }
-            Reference::Dead { last, on_oscillator } => (last, None, on_oscillator),
-            Reference::Living(candidate @ Candidate { track: None, .. }) => {
+            Reference::Unsampled { node, on_oscillator } => (node, None, on_oscillator),
+            Reference::Living(candidate @ Candidate { keeps_host_time: true, .. }) => {
                 let time = GrandmasterTime::after_epoch(self.host_epoch + Span::from_nanos(sample.at_ns));
                 (candidate, Some(ReferenceTime { time, basis: Basis::Oscillator(candidate.node), error_ns: 0.0 }), true)
             }

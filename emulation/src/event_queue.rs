@@ -1,51 +1,29 @@
 //! What a device has yet to do, in order of time.
 
-use gptp::Token;
-
 use crate::TrueTime;
-use crate::seed::Noise;
-
-#[derive(Debug)]
-pub(crate) enum Task {
-    Arrive {
-        port: usize,
-        frame: Vec<u8>,
-    },
-    Depart {
-        port: usize,
-        frame: Vec<u8>,
-        token: Option<Token>,
-    },
-    /// Send a frame that the faults have dealt with already.
-    Release {
-        port: usize,
-        frame: Vec<u8>,
-    },
-    Timestamp(Token, Noise),
-}
 
 /// Tasks of the same instant keep the order in which they were added.
 #[derive(Debug)]
-pub(crate) struct Agenda {
+pub(crate) struct EventQueue<Task> {
     /// Latest first. There are rarely more than three.
     tasks: Vec<(TrueTime, Task)>,
     next: TrueTime,
 }
 
-impl Default for Agenda {
+impl<Task> Default for EventQueue<Task> {
     fn default() -> Self {
         Self { tasks: Vec::new(), next: TrueTime::NEVER }
     }
 }
 
-impl Agenda {
+impl<Task> EventQueue<Task> {
     #[inline(always)]
     pub(crate) fn add(&mut self, at: TrueTime, task: Task) {
         if at < self.next {
             self.next = at;
             self.tasks.push((at, task));
         } else if self.tasks.iter().nth_back(1).is_none_or(|(second, _)| *second > at) {
-            // A follow-up, right behind its message.
+            // The common case of a follow-up, which is due right behind its message.
             let first = self.tasks.last_mut().map(|first| std::mem::replace(first, (at, task)));
             self.tasks.extend(first);
         } else {

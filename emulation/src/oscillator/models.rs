@@ -1,5 +1,5 @@
-//! The oscillator models. Each gives its phase as a polynomial over a stretch of true time.
-//! The stretches are fixed by the model, so a reading does not depend on which were taken before it.
+//! The oscillator models. Each gives its phase as a polynomial over a piece of true time.
+//! The pieces are fixed by the model, so a reading does not depend on which were taken before it.
 
 use std::collections::VecDeque;
 use std::f64::consts::TAU;
@@ -12,21 +12,21 @@ use crate::{ClockModel, ClockSpec, Seed, TemperatureSpec};
 const PPM: f64 = 1e-6;
 const SECOND: f64 = 1e9;
 
-/// The angle that one stretch of a sinusoid spans. The series then errs by 1e-11 of the phase's amplitude.
-const SINUSOID_STRETCH: f64 = 1.0 / 64.0;
+/// The angle that one polynomial of a sinusoid spans. The series then errs by 1e-11 of the phase's amplitude.
+const SINUSOID_PIECE: f64 = 1.0 / 64.0;
 
 /// Seconds of a random walk that are kept, since the meter reads a little into the past.
 const WALK_MEMORY: usize = 16;
 
 /// From `start` to `end`, the phase in ns is the polynomial `terms` in the nanoseconds since `start`.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Stretch {
+pub(super) struct PhasePolynomial {
     pub(super) start: f64,
     pub(super) end: f64,
     pub(super) terms: [f64; 5],
 }
 
-impl Stretch {
+impl PhasePolynomial {
     #[inline]
     pub(super) fn holds(&self, at: f64) -> bool {
         self.start <= at && at < self.end
@@ -46,14 +46,14 @@ impl Stretch {
 }
 
 #[derive(Clone, Debug)]
-pub(super) enum Wander {
+pub(super) enum FrequencyModel {
     Linear { offset: f64, drift_per_ns: f64 },
     Sinusoid { amplitude: f64, radians_per_ns: f64, angle: f64 },
     Temperature(Box<Cycle>),
     RandomWalk(Box<Walk>),
 }
 
-impl Wander {
+impl FrequencyModel {
     pub(super) fn new(spec: &ClockSpec, seed: Seed) -> Self {
         let (offset, drift_per_ns) = (spec.offset_ppm * PPM, spec.drift_ppm_per_s * PPM / SECOND);
         match spec.model {
@@ -81,14 +81,14 @@ impl Wander {
         }
     }
 
-    /// The stretch that holds the instant `at`, in nanoseconds.
-    pub(super) fn stretch(&mut self, at: f64) -> Stretch {
+    /// The polynomial for the instant `at`, in nanoseconds.
+    pub(super) fn polynomial(&mut self, at: f64) -> PhasePolynomial {
         match self {
             Self::Linear { offset, drift_per_ns } => {
-                Stretch { start: 0.0, end: f64::INFINITY, terms: [0.0, *offset, *drift_per_ns / 2.0, 0.0, 0.0] }
+                PhasePolynomial { start: 0.0, end: f64::INFINITY, terms: [0.0, *offset, *drift_per_ns / 2.0, 0.0, 0.0] }
             }
             &mut Self::Sinusoid { amplitude, radians_per_ns: w, angle } => {
-                let length = (SINUSOID_STRETCH / w).floor().clamp(1.0, SECOND);
+                let length = (SINUSOID_PIECE / w).floor().clamp(1.0, SECOND);
                 let start = (at / length).floor() * length;
                 // The integral of the frequency, in a form that stays exact as w goes to zero.
                 let half = w * start / 2.0;
@@ -98,14 +98,14 @@ impl Wander {
                     * if half == 0.0 { 1.0 } else { libm::sin(half) / half };
                 let (sin, cos) = libm::sincos(w * start + angle);
                 let (sin, cos) = (amplitude * sin, amplitude * cos);
-                Stretch {
+                PhasePolynomial {
                     start,
                     end: start + length,
                     terms: [phase, sin, cos * w / 2.0, -sin * w * w / 6.0, -cos * w * w * w / 24.0],
                 }
             }
-            Self::Temperature(cycle) => cycle.stretch(at),
-            Self::RandomWalk(walk) => walk.stretch(at),
+            Self::Temperature(cycle) => cycle.polynomial(at),
+            Self::RandomWalk(walk) => walk.polynomial(at),
         }
     }
 }
@@ -113,7 +113,7 @@ impl Wander {
 /// A temperature cycle: ramp up, hold, ramp down, hold.
 #[derive(Clone, Debug)]
 pub(super) struct Cycle {
-    legs: [Stretch; 4],
+    legs: [PhasePolynomial; 4],
     /// How far into the cycle the run starts.
     lead: f64,
 }
@@ -134,20 +134,20 @@ impl Cycle {
                 (c2 + 3.0 * c3 * t) * slope * slope / 3.0,
                 c3 * slope * slope * slope / 4.0,
             ];
-            let leg = Stretch { start, end: start + length, terms };
+            let leg = PhasePolynomial { start, end: start + length, terms };
             (start, phase) = (leg.end, leg.phase(leg.end));
             leg
         });
         Self { legs, lead: (seed.unit() * start).floor() }
     }
 
-    fn stretch(&self, at: f64) -> Stretch {
+    fn polynomial(&self, at: f64) -> PhasePolynomial {
         let last = self.legs[3];
         let cycles = ((at + self.lead) / last.end).floor();
         let shift = cycles * last.end - self.lead;
         let mut leg = *self.legs.iter().find(|leg| at < leg.end + shift).unwrap_or(&last);
         leg.terms[0] += cycles * last.phase(last.end);
-        Stretch { start: leg.start + shift, end: leg.end + shift, ..leg }
+        PhasePolynomial { start: leg.start + shift, end: leg.end + shift, ..leg }
     }
 }
 
@@ -158,11 +158,11 @@ pub(super) struct Walk {
     offset: f64,
     sigma: f64,
     limit: f64,
-    recent: VecDeque<Stretch>,
+    recent: VecDeque<PhasePolynomial>,
 }
 
 impl Walk {
-    fn stretch(&mut self, at: f64) -> Stretch {
+    fn polynomial(&mut self, at: f64) -> PhasePolynomial {
         let at = at.max(0.0);
         if self.recent.front().is_some_and(|oldest| at < oldest.start) {
             self.recent.clear();
@@ -173,7 +173,7 @@ impl Walk {
             {
                 return *stretch;
             }
-            let following = |last: &Stretch| (last.end, last.phase(last.end), last.frequency(last.end));
+            let following = |last: &PhasePolynomial| (last.end, last.phase(last.end), last.frequency(last.end));
             let (start, phase, frequency) = self.recent.back().map_or((0.0, 0.0, self.offset), following);
             let change = self.sigma * self.seed.index((start / SECOND) as u64).noise().sample::<f64, _>(StandardNormal);
             let turned = if (frequency + change).abs() > self.limit {
@@ -186,7 +186,7 @@ impl Walk {
             if self.recent.len() == WALK_MEMORY {
                 self.recent.pop_front();
             }
-            self.recent.push_back(Stretch {
+            self.recent.push_back(PhasePolynomial {
                 start,
                 end: start + SECOND,
                 terms: [phase, frequency, slope / 2.0, 0.0, 0.0],
