@@ -137,7 +137,9 @@ impl Scenario {
     pub fn is_shipped(&self) -> bool {
         let is_overridden = |word: &Item| matches!(word.origin, Origin::Override(_));
         let nodes = self.resolved.value("nodes").entries();
-        self.source.is_shipped && !nodes.iter().flat_map(|(_, node)| node.list("command")).any(is_overridden)
+        let extra_words = nodes.iter().flat_map(|(_, node)| node.list("extra_commands")).flat_map(Item::elements);
+        let mut words = nodes.iter().flat_map(|(_, node)| node.list("command")).chain(extra_words);
+        self.source.is_shipped && !words.any(is_overridden)
     }
 
     /// What was adjusted to fit an override, or is likely a mistake: one sentence each, for the user to see.

@@ -62,7 +62,7 @@ fn of_kind(kind: &Kind, defaults: bool) -> Value {
         Kind::Tables(keys, most) => json!({ "type": "array", "items": table(keys, defaults), "maxItems": most }),
         Kind::Named(keys) => json!({
             "type": "object",
-            "propertyNames": { "pattern": "^n[0-9]+(-n[0-9]+)?$" },
+            "propertyNames": { "pattern": "^(n[0-9]+((-|\\.\\.)n[0-9]+)?|all|.*[*?].*)$" },
             "additionalProperties": table(keys, false),
         }),
     }

@@ -45,13 +45,32 @@ fn write_table(text: &mut String, table: &Item, keys: &[Key], section: &str, pla
             Kind::Named(keys) => {
                 let mut tables = item.entries();
                 tables.sort_by_key(|&(name, _)| (name.len(), name));
-                for (name, table) in tables {
-                    write_table(text, table, keys, &child_key(&section, name), Place::Change);
+                for run in tables.chunk_by(|a, b| is_next_node(a.0, b.0) && same_text(a.1, b.1, keys)) {
+                    let name = match run {
+                        [(first, _), .., (last, _)] => quoted(&format!("{first}..{last}")),
+                        _ => run[0].0.to_owned(),
+                    };
+                    write_table(text, run[0].1, keys, &child_key(&section, &name), Place::Change);
                 }
             }
             _ => {}
         }
     }
+}
+
+fn is_next_node(name: &str, next: &str) -> bool {
+    let number = |name: &str| name.strip_prefix('n')?.parse::<usize>().ok();
+    number(name).is_some_and(|node| number(next) == Some(node + 1))
+}
+
+/// Neighbors with the same changes are written as one group, which keeps the file of a long chain short.
+fn same_text(a: &Item, b: &Item, keys: &[Key]) -> bool {
+    let [a, b] = [a, b].map(|table| {
+        let mut text = String::new();
+        write_table(&mut text, table, keys, "nodes", Place::Change);
+        text
+    });
+    a == b
 }
 
 /// A value as it is written after `=`.

@@ -63,6 +63,11 @@ fn every_field_of_the_specs_has_a_key() {
     node.clock.temperature = network.nodes[1].clock.temperature.clone();
     // Hot standby rules out elected roles.
     node.settings.roles = parse("gptp.roles = 'elected'", &[]).network(0).nodes[0].settings.roles;
+    // n5 has kernel links, which rule out the keys of hosting.
+    let hosted =
+        "nodes.n0 = { command = ['a'], extra_commands = [['b', 'c']], measure = 'system', interfaces = ['x'] }";
+    let hosted = parse(hosted, &[]).network(0).nodes.remove(0);
+    (node.extra_commands, node.measure, node.interfaces) = (hosted.extra_commands, hosted.measure, hosted.interfaces);
     let given = serde_json::json!([node, network.links[5], network.hot_standby]);
     let defaults = serde_json::json!([
         emulation::NodeSpec::default(),
@@ -297,4 +302,41 @@ fn overrides_need_no_quotes() {
     assert_eq!(parse("", &bare).network(0), parse(file, &[]).network(0));
     assert_eq!(parse("", &["description=[a, b] = 1"]).description(), "[a, b] = 1");
     assert!(parse(EVERY_KEY, &["expect=[]"]).expectations().is_empty());
+}
+
+#[test]
+fn a_single_name_wins_over_a_group_and_a_later_group_over_an_earlier() {
+    let text = r#"
+        topology.nodes = 13
+        nodes.n3.gptp.priority1 = 3
+        nodes."n2..n11".gptp = { priority1 = 1, priority2 = 1 }
+        nodes."n1?".gptp.priority1 = 2
+        expect = [{ nodes = ["n1*", "n4..n5"], synced = true }]
+    "#;
+    let scenario = parse(text, &["nodes.n2..n11.gptp.priority2=9"]);
+    let ranks = |scenario: &Scenario| -> Vec<_> {
+        scenario.network(0).nodes.iter().map(|node| (node.settings.priority1, node.settings.priority2)).collect()
+    };
+    assert_eq!([1, 2, 3, 10, 12].map(|node| ranks(&scenario)[node]), [(248, 248), (1, 9), (3, 9), (2, 9), (2, 248)]);
+    assert_eq!(scenario.expectations()[0].nodes.as_deref(), Some(&[1, 4, 5, 10, 11, 12][..]));
+    let resolved = scenario.resolved_toml();
+    assert!(
+        resolved.contains("[nodes.\"n4..n9\".gptp]") && ranks(&parse(&resolved, &[])) == ranks(&scenario),
+        "{resolved}"
+    );
+}
+
+#[test]
+fn a_group_may_hold_keys_that_some_of_its_nodes_ignore() {
+    let text = r#"
+        nodes."n*" = { filter.kp = 2, measure = "system", clock = { model = "sinusoidal", drift = "1 ppm/s" } }
+        nodes.n1 = { command = ["ptp4l", "-m"], clock.model = "ideal" }
+    "#;
+    let scenario = parse(text, &["nodes.n1.command[1]=--step_threshold=0.1"]);
+    let nodes = parse(&scenario.resolved_toml(), &[]).network(0).nodes;
+    assert_eq!((nodes[0].settings.filter.kp, nodes[1].measure), (2.0, emulation::Measure::System));
+    assert_eq!(
+        (nodes[1].clock.model, &nodes[1].command.as_ref().unwrap()[1][..]),
+        (emulation::ClockModel::Ideal, "--step_threshold=0.1")
+    );
 }

@@ -121,7 +121,16 @@ fn values_that_cannot_work_together() {
         ("topology.links = ['n0-n2']", "n1 has no link"),
         ("topology.links = ['n0-n1', 'n2-n3']", "n2 is in domain 0, but no path"),
         ("links.n0-n1.loss = 0.1 | links.n1-n0.loss = 0.2", ":2: .. given twice"),
-        ("nodes.n2.command = ['x']", "n1-n2 lacks it"),
+        ("nodes.n1.command = ['x'] | links.n1-n2.timestamping = 'kernel'", "n1 has both kinds of link"),
+        ("[nodes.'n1..n2'] | command = ['x'] | gptp.priority1 = 1", ":3: .. ignores it"),
+        ("nodes.n1.measure = 'system'", "only a node with a command"),
+        ("link.timestamping = 'kernel' | nodes.n2 = { command = ['x'], measure = 'none' }", "has kernel links"),
+        ("nodes.n1 = { command = ['x'], interfaces = ['a'] }", "n1 has 2 ports, and this names 1"),
+        ("nodes.n1 = { command = ['x'], interfaces = ['a', 'a'] }", "a is named twice"),
+        ("nodes.n0 = { command = ['x'], interfaces = ['a/b'] }", "an interface's name"),
+        ("nodes.n0 = { command = ['x'], extra_commands = ['y'] }", "a program and its arguments as a list"),
+        ("nodes.'switch-*'.clock.model = 'ideal'", "matches no node"),
+        ("nodes.'n1..n7'.clock.model = 'ideal'", "there is no n7"),
         ("link.timestamping = 'kernel' | [nodes.n2] | command = ['x'] | filter.kp = 1", ":4: .. ignores it"),
     ]);
 }

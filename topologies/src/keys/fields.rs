@@ -95,6 +95,17 @@ impl Field for Vec<String> {
     }
 }
 
+impl Field for Vec<Vec<String>> {
+    fn get(&self) -> Option<Value> {
+        Some(Value::List(self.iter().filter_map(Field::get).map(Item::from).collect()))
+    }
+
+    fn set(&mut self, item: &Item) {
+        *self = vec![Vec::new(); item.elements().len()];
+        self.iter_mut().zip(item.elements()).for_each(|(words, item)| words.set(item));
+    }
+}
+
 impl Field for DelaySpec {
     fn get(&self) -> Option<Value> {
         if let Self::Fixed(span) = self { Field::get(span) } else { None }
@@ -161,6 +172,7 @@ choices! {
     RateRatioMethod { Neighbor = "neighbor", Sync = "sync", Tracked = "tracked" }
     PdelayConvention { Instance = "instance", Cmlds = "cmlds" }
     gptp::Takeover { OwnClock = "own-clock", Continue = "continue" }
+    emulation::Measure { Hardware = "hardware", System = "system", None = "none" }
     Counting { WholePhase = "whole-phase", Consecutive = "consecutive", Window = "window" }
     gptp::MessageType {
         Sync = "sync", FollowUp = "follow-up", PdelayReq = "pdelay-req", PdelayResp = "pdelay-resp",

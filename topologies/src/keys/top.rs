@@ -35,7 +35,7 @@ pub(crate) const SCENARIO: &[Key] = &[
     key("link", Table(LINK), "Every link"),
     GPTP_TABLE,
     FILTER_TABLE,
-    key("nodes", Named(NODE), "Changes to one node, such as [nodes.n0.clock]"),
+    key("nodes", Named(NODE), "Changes to one node or a group, such as [nodes.n0.clock] and [nodes.\"n1..n9\"]"),
     key("links", Named(LINK), "Changes to one link, such as [links.n3-n4]"),
     key("domains", Tables(DOMAIN, limits::DOMAIN_NUMBER as usize + 1), "The domains; without any, domain 0 alone"),
     key("bridges", Tables(BRIDGE, limits::BRIDGES), "Nodes that carry one domain's time into another"),
@@ -54,9 +54,18 @@ const TOPOLOGY: &[Key] = &[
 ];
 
 pub(crate) const NODE: &[Key] = &[
-    key("command", Command, "Another program to run as this node, on kernel links")
+    key("command", Command, "Another program to run as this node: hosted on modelled links, or else on kernel links")
         .sets(fields!(node.command))
         .unset(""),
+    key("extra_commands", List(&Command, limits::EXTRA_COMMANDS), "Further programs on a hosted node")
+        .sets(fields!(node.extra_commands))
+        .unset(""),
+    key("measure", Choice(emulation::Measure::NAMES), "The clock of a hosted node whose error is measured")
+        .sets(fields!(node.measure))
+        .unset("hardware"),
+    key("interfaces", List(&Text, limits::PORTS), "The names of a hosted node's interfaces, by port")
+        .sets(fields!(node.interfaces))
+        .unset("eth0, eth1 and so on"),
     CLOCK_TABLE,
     TIMESTAMPS_TABLE,
     GPTP_TABLE,

@@ -1,6 +1,6 @@
 //! Domains, time bridges and hot standby.
 
-use emulation::{BridgeSpec, DomainSpec, Plan};
+use emulation::{BridgeSpec, DomainSpec, NodeKind, Plan};
 use gptp::{HotStandbySettings, Roles, Timescale};
 
 use super::profile::Profile;
@@ -132,11 +132,16 @@ pub(super) fn check_reach(resolved: &Resolved, plan: &Plan) -> Result<(), Proble
             track.node, domain.number, domain.grandmaster
         )));
     }
+    let secondary =
+        resolved.hot_standby.as_ref().and_then(|standby| domains.iter().find(|it| it.number == standby.secondary));
+    if let Some(node) = secondary.map(|domain| domain.grandmaster).filter(|&node| plan.kind(node) == NodeKind::Hosted) {
+        return Err(tree.or_self("hot_standby").problem(format!("the secondary grandmaster n{node} must be our node")));
+    }
     for (bridge, table) in bridges.iter().zip(tree.list("bridges")) {
         let supplies = |track: &emulation::Track| {
             (track.node, track.domain) == (bridge.node, bridge.from) && (!is_fixed || track.planned_hop.is_some())
         };
-        if !plan.tracks().iter().any(supplies) {
+        if plan.kind(bridge.node) != NodeKind::Own || !plan.tracks().iter().any(supplies) {
             return Err(table.or_self("node").problem(format!(
                 "n{} does not get the time of domain {}: it must be our node, and in that domain or downstream of another bridge",
                 bridge.node, bridge.from

@@ -1,6 +1,6 @@
 //! Reads the `[[expect]]` tables.
 
-use emulation::Plan;
+use emulation::{Measure, NodeKind, Plan};
 use gptp::Span;
 
 use super::{Resolved, domains};
@@ -81,8 +81,12 @@ fn check_tracks(expectation: &Expectation, table: &Item, plan: &Plan) -> Result<
         let own = &tracks[tracks.partition_point(|track| track.node < node)..];
         if !own.iter().take_while(|track| track.node == node).any(|track| expectation.covers(track)) {
             let why = match expectation.domain {
-                _ if plan.network().nodes[node].command.is_some() => {
-                    "runs another program, whose time is not measured".into()
+                _ if plan.kind(node) == NodeKind::External => {
+                    "runs another program on kernel links, whose time is not measured".into()
+                }
+                _ if plan.network().nodes[node].measure == Measure::None => "has measure = \"none\"".into(),
+                _ if plan.kind(node) == NodeKind::Hosted => {
+                    "is hosted, so it is measured in its first domain only".into()
                 }
                 _ if expectation.application => "is not in both domains of hot standby".into(),
                 Some(domain) => format!("does not get the time of domain {domain}"),

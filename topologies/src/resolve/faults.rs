@@ -82,8 +82,9 @@ fn read_action(resolved: &Resolved, name: &str, table: &Item) -> Result<Action, 
     let probability = table.get("probability").map_or(1.0, Item::number);
     let node = || topology.node(need("node")?);
     let own_node = || match node()? {
-        node if resolved.nodes.of(node).fixed.node.command.is_none() => Ok(node),
-        node => Err(need("node")?.problem(format!("n{node} runs another program, which {name} cannot reach into"))),
+        node if resolved.kinds[node] != emulation::NodeKind::External => Ok(node),
+        node => Err(need("node")?
+            .problem(format!("n{node} runs another program on kernel links, which {name} cannot reach into"))),
     };
     let frames = |effect| {
         let (link, ends) = topology.link(need("link")?)?;

@@ -1,21 +1,16 @@
 //! The settings of each link: `[link]`, then its own table.
 
-use emulation::{DelaySpec, Timestamping};
+use emulation::DelaySpec;
 use gptp::Span;
 
 use super::precedence::{latest, merge_aliases};
-use super::{Bounds, Profiles, Topology, nodes};
+use super::{Bounds, Profiles, Topology};
 use crate::error::Problem;
 use crate::keys::LINK;
 use crate::quantity::format_time;
 use crate::syntax::{Item, Value};
 
-pub(super) fn read(
-    tree: &mut Item,
-    topology: &Topology,
-    nodes: &Profiles,
-    notices: &mut Vec<String>,
-) -> Result<Profiles, Problem> {
+pub(super) fn read(tree: &mut Item, topology: &Topology) -> Result<Profiles, Problem> {
     let mut profiles = Profiles::default();
     profiles.common.apply(tree.section("link"), LINK, "link");
 
@@ -36,8 +31,6 @@ pub(super) fn read(
     for link in profiles.representatives(topology.links.len()) {
         check_delay(tree, &topology.link_name(link), &profiles.of(link).bounds(|specs| specs.link))?;
     }
-    check_commands(tree, topology, nodes, &profiles)?;
-    notices.extend(slow_exchange_notice(topology, nodes, &profiles));
     Ok(profiles)
 }
 
@@ -66,23 +59,9 @@ fn check_delay(tree: &Item, name: &str, Bounds { low, high }: &Bounds<emulation:
     )))
 }
 
-fn check_commands(tree: &Item, topology: &Topology, nodes: &Profiles, links: &Profiles) -> Result<(), Problem> {
-    for (link, ends) in topology.links.iter().enumerate() {
-        if links.of(link).fixed.link.timestamping != Timestamping::Kernel
-            && let Some(&node) = ends.iter().find(|&&node| nodes.of(node).fixed.node.command.is_some())
-        {
-            let name = topology.link_name(link);
-            let why =
-                format!("another program needs timestamping = \"kernel\" on each of its links, and {name} lacks it");
-            return Err(nodes::latest_value(tree, node, &["command"]).problem(why));
-        }
-    }
-    Ok(())
-}
-
 /// Warns of the first link whose every Pdelay response comes after the next request. It is no error, since
 /// an experiment may intend it.
-fn slow_exchange_notice(topology: &Topology, nodes: &Profiles, links: &Profiles) -> Option<String> {
+pub(super) fn slow_exchange_notice(topology: &Topology, nodes: &Profiles, links: &Profiles) -> Option<String> {
     topology.links.iter().enumerate().find_map(|(link, &[a, b])| {
         let flight = links.of(link).bounds(|specs| specs.link.delay).low * 2;
         [[a, b], [b, a]].into_iter().find_map(|[requester, responder]| {

@@ -7,10 +7,12 @@ mod clock;
 mod domains;
 mod expectations;
 mod faults;
+mod groups;
 mod links;
 mod nodes;
 mod precedence;
 mod profile;
+mod programs;
 mod resolved;
 mod topology;
 
@@ -48,8 +50,11 @@ pub(crate) fn resolve(written: &Item, is_shipped: bool) -> Result<Resolved, Prob
     }
     let written_warmup = fit_warmup(&mut tree, &mut notices)?;
     let topology = Topology::read(tree.section("topology"))?;
-    let nodes = nodes::read(&mut tree, &topology)?;
-    let links = links::read(&mut tree, &topology, &nodes, &mut notices)?;
+    let links = links::read(&mut tree, &topology)?;
+    groups::expand(tree.section("nodes"), &topology)?;
+    let kinds = programs::kinds(tree.section("nodes"), &topology, &links)?;
+    let nodes = nodes::read(&mut tree, &topology, &kinds)?;
+    notices.extend(links::slow_exchange_notice(&topology, &nodes, &links));
     let domains = domains::read(&mut tree, &topology)?;
     let analysis_nodes = match tree.get("analysis.nodes") {
         Some(list) => topology.node_list(list)?,
@@ -62,6 +67,7 @@ pub(crate) fn resolve(written: &Item, is_shipped: bool) -> Result<Resolved, Prob
         expectations: Vec::new(),
         tree,
         topology,
+        kinds,
         nodes,
         links,
         domains,

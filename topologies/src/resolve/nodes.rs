@@ -1,17 +1,17 @@
 //! The settings of each node: the common tables, then its own.
 
-use emulation::{ClockModel, NodeSpec};
+use emulation::{ClockModel, NodeKind, NodeSpec};
 use gptp::Counting;
 
-use super::precedence::{latest, merge_aliases};
+use super::precedence::latest;
 use super::profile::Profile;
-use super::{Bounds, Profiles, Topology, clock};
+use super::{Bounds, Profiles, Topology, clock, programs};
 use crate::error::Problem;
 use crate::keys::{Choices, NODE};
 use crate::limits;
 use crate::syntax::Item;
 
-pub(super) fn read(tree: &mut Item, topology: &Topology) -> Result<Profiles, Problem> {
+pub(super) fn read(tree: &mut Item, topology: &Topology, kinds: &[NodeKind]) -> Result<Profiles, Problem> {
     let common_model = tree.or_self("clock.model").clone();
     clock::remove_non_positive_sizes(tree.section("clock"), &common_model);
     clock::fill_defaults(tree.section("clock"));
@@ -19,11 +19,11 @@ pub(super) fn read(tree: &mut Item, topology: &Topology) -> Result<Profiles, Pro
     let mut profiles = Profiles::default();
     profiles.common.apply(tree, NODE, "");
 
-    let find = |name: &str, table: &Item| topology.find_node(name).map_err(|why| table.problem(why));
-    merge_aliases(tree.section("nodes"), |name, table| Ok(format!("n{}", find(name, table)?)))?;
     for (name, table) in tree.section("nodes").table_mut() {
-        let profile = changed_profile(&profiles.common, &common_model, table)?;
-        profiles.changed.insert(find(name, table)?, profile);
+        let node = topology.find_node(name).map_err(|why| table.problem(why))?;
+        programs::remove_ignored(table, kinds[node])?;
+        programs::check_interfaces(table, node, topology)?;
+        profiles.changed.insert(node, changed_profile(&profiles.common, &common_model, table)?);
     }
 
     for node in profiles.representatives(topology.nodes) {
@@ -38,13 +38,6 @@ pub(super) fn read(tree: &mut Item, topology: &Topology) -> Result<Profiles, Pro
 }
 
 fn changed_profile(common: &Profile, common_model: &Item, table: &mut Item) -> Result<Profile, Problem> {
-    if let Some(command) = table.get("command").cloned() {
-        for name in NODE.iter().map(|key| key.name).filter(|&name| name != "command") {
-            if let Some(ignored) = table.remove(name).filter(|item| !command.origin.supersedes(item.origin)) {
-                return Err(ignored.problem("a node that runs a command ignores it; configure that program instead"));
-            }
-        }
-    }
     let mut profile = common.clone();
     if let Some(clock) = table.table_mut().get_mut("clock") {
         let model = clock.get("model").unwrap_or(common_model).clone();

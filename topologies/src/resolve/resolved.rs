@@ -1,6 +1,6 @@
 //! The result of resolving a scenario, from which each replication's network is drawn.
 
-use emulation::{BridgeSpec, DomainSpec, Fault, Network, Seed};
+use emulation::{BridgeSpec, DomainSpec, Fault, Network, NodeKind, Seed};
 use gptp::HotStandbySettings;
 
 use super::{Profiles, Topology};
@@ -13,6 +13,7 @@ pub(crate) struct Resolved {
     /// Every key except the faults, which are kept apart because a live run can add more.
     pub(crate) tree: Item,
     pub(crate) topology: Topology,
+    pub(crate) kinds: Vec<NodeKind>,
     pub(crate) nodes: Profiles,
     pub(crate) links: Profiles,
     pub(crate) domains: Vec<DomainSpec>,

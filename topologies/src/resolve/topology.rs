@@ -1,6 +1,8 @@
 //! The nodes and links, and their names.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+
+use wildmatch::WildMatch;
 
 use super::precedence::latest;
 use crate::error::{Problem, excerpt};
@@ -131,26 +133,38 @@ impl Topology {
         self.find_link(item.text()).map_err(|why| item.problem(why))
     }
 
-    /// The nodes of a list of names and ranges, in order and each once.
-    pub(super) fn node_list(&self, list: &Item) -> Result<Vec<usize>, Problem> {
-        let mut ranges = Vec::new();
-        for item in list.elements() {
-            let text = item.text();
-            let (first, last) = text.split_once("..").unwrap_or((text, text));
-            let range = match (self.find_node(first), self.find_node(last)) {
-                _ if text.eq_ignore_ascii_case("all") => Ok((0, self.nodes - 1)),
-                (Ok(first), Ok(last)) => Ok((first.min(last), first.max(last))),
-                (Err(why), _) | (_, Err(why)) if text.contains('-') => Err(format!("{why}; a range is \"n0..n32\"")),
-                (Err(why), _) | (_, Err(why)) => Err(why),
-            };
-            ranges.push(range.map_err(|why| item.problem(why))?);
+    /// The nodes that a name, a range such as "n0..n32", a pattern such as "n1*" or "all" stands for, in order.
+    pub(super) fn find_nodes(&self, text: &str) -> Result<Vec<usize>, String> {
+        let text = text.trim();
+        if text.eq_ignore_ascii_case("all") {
+            return Ok((0..self.nodes).collect());
         }
-        ranges.sort_unstable();
-        let mut nodes: Vec<usize> = Vec::new();
-        for (first, last) in ranges {
-            let unlisted = nodes.last().map_or(0, |listed| listed + 1);
-            nodes.extend(first.max(unlisted)..=last);
+        if text.contains(['*', '?']) {
+            let pattern = WildMatch::new_case_insensitive(text);
+            let nodes: Vec<_> = (0..self.nodes).filter(|node| pattern.matches(&format!("n{node}"))).collect();
+            let none = || format!("\"{}\" matches no node; the nodes are n0 to n{}", excerpt(text), self.nodes - 1);
+            return Some(nodes).filter(|nodes| !nodes.is_empty()).ok_or_else(none);
         }
-        Ok(nodes)
+        let (first, last) = text.split_once("..").unwrap_or((text, text));
+        match (self.find_node(first), self.find_node(last)) {
+            (Ok(first), Ok(last)) => Ok((first.min(last)..=first.max(last)).collect()),
+            (Err(why), _) | (_, Err(why)) if text.contains('-') => Err(format!("{why}; a range is \"n0..n32\"")),
+            (Err(why), _) | (_, Err(why)) => Err(why),
+        }
     }
+
+    /// The nodes of a list of names and groups, in order and each once.
+    pub(super) fn node_list(&self, list: &Item) -> Result<Vec<usize>, Problem> {
+        let (mut is_listed, mut seen) = (vec![false; self.nodes], HashSet::new());
+        for item in list.elements().iter().filter(|item| seen.insert(item.text())) {
+            let nodes = self.find_nodes(item.text()).map_err(|why| item.problem(why))?;
+            nodes.into_iter().for_each(|node| is_listed[node] = true);
+        }
+        Ok((0..self.nodes).filter(|&node| is_listed[node]).collect())
+    }
+}
+
+/// Whether a name stands for a group of nodes.
+pub(super) fn is_group(name: &str) -> bool {
+    name.contains("..") || name.contains(['*', '?']) || name.trim().eq_ignore_ascii_case("all")
 }

@@ -13,16 +13,22 @@ pub(crate) fn apply_override(root: &mut Item, assignment: &str, origin: Origin) 
     let malformed = || Problem::new(origin, "", "expected KEY=VALUE, such as gptp.residence=4ms");
     let (path, text) = assignment.split_once('=').ok_or_else(malformed)?;
     let path = path.trim_start_matches("--").replace('[', ".").replace([']', '"'], "");
-    let names: Vec<_> = path.split('.').map(str::trim).collect();
-    if names.len() > MAX_DEPTH || names.contains(&"") {
+    let names = split_at_dots(&path.replace('\'', ""));
+    if names.len() > MAX_DEPTH || names.iter().any(String::is_empty) {
         return Err(malformed());
     }
     let mut item = root;
     for name in names {
-        item = descend(item, name, origin)?;
+        item = descend(item, &name, origin)?;
     }
     *item = parse_value(text.trim(), &item.key, origin, 0)?;
     Ok(())
+}
+
+/// The names in a key. Two dots belong to a range, as in `nodes.n1..n9.clock`.
+fn split_at_dots(path: &str) -> Vec<String> {
+    const RANGE: &str = "\0";
+    path.replace("..", RANGE).split('.').map(|name| name.trim().replace(RANGE, "..")).collect()
 }
 
 /// The entry `name` of a table or list, which is created if it is a new key or the list's next index.
