@@ -12,6 +12,7 @@ use nix::sys::signalfd::SignalFd;
 use slab::Slab;
 
 use crate::Machine;
+use crate::host::pidfd::PidFd;
 use crate::net::Socket;
 use crate::process::Process;
 use crate::timer::Timer;
@@ -106,6 +107,12 @@ pub(crate) enum Kind {
         mask: u64,
         real: SignalFd,
     },
+    /// A pidfd, which the process also holds for real.
+    Process {
+        pid: i32,
+        real: PidFd,
+        has_ended: bool,
+    },
     Epoll(Vec<Interest>),
     HardwareClock,
     Random,
@@ -184,8 +191,9 @@ impl Files {
         self.note_changes(|kind| matches!(kind, Kind::Pipe(own) if *own == pipe));
     }
 
-    pub(crate) fn note_signal(&mut self) {
-        self.note_changes(|kind| matches!(kind, Kind::Signal { .. }));
+    /// A process has ended or been signalled.
+    pub(crate) fn note_process_change(&mut self) {
+        self.note_changes(|kind| matches!(kind, Kind::Signal { .. } | Kind::Process { .. }));
     }
 
     fn note_changes(&mut self, is_affected: impl Fn(&Kind) -> bool) {
@@ -212,6 +220,7 @@ impl Files {
             Kind::Epoll(interests) => {
                 events_if(interests.iter().any(|interest| self.new_events(interest, process) != 0), READABLE)
             }
+            Kind::Process { has_ended, .. } => events_if(*has_ended, READABLE),
             Kind::HardwareClock => 0,
             Kind::Random => READABLE | WRITABLE,
         }

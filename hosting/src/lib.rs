@@ -35,6 +35,7 @@ mod log;
 mod machine;
 mod net;
 mod output;
+mod polling;
 mod probe;
 mod process;
 mod scheduler;

@@ -18,6 +18,7 @@ use crate::host::image::Image;
 use crate::host::launch::{self, Command, Failure, Launched};
 use crate::host::pidfd::PidFd;
 use crate::log::Log;
+use crate::polling::Polling;
 use crate::process::{Exec, Job, Process, Role, State, Zombie};
 use crate::{Cause, Error, Machine, Program, SpawnId, Unsupported, probe};
 
@@ -122,8 +123,7 @@ impl Machine {
             log: Log::default(),
             leader: id,
             handles: Some((launched.listener, launched.kill_on_close)),
-            polls: 0,
-            polling_delay: gptp::Span::ZERO,
+            polling: Polling::default(),
         });
         self.processes.push(Process { exec: Exec::Yes, ..Process::new(launched.pid, launched.pidfd, job, id) });
         self.timeout = self.clocks.now.uptime;
@@ -217,8 +217,13 @@ impl Machine {
             parent.zombies.retain(|zombie| !zombie.pidfd.is_reaped());
             parent.zombies.push(Zombie { pid, pidfd });
             parent.expect_signal();
-            self.files.note_signal();
         }
+        for (_, file) in &mut self.files.open {
+            if let Kind::Process { pid: watched, has_ended, .. } = &mut file.kind {
+                *has_ended |= *watched == pid;
+            }
+        }
+        self.files.note_process_change();
         if self.processes.iter().all(|process| process.job != job) {
             self.jobs[job].handles = None;
         }

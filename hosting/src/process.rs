@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use gptp::{Span, Uptime};
+use gptp::Uptime;
 
 use crate::calls::Call;
 use crate::clock::ClockId;
@@ -13,6 +13,7 @@ use crate::host::listener::Listener;
 use crate::host::pidfd::PidFd;
 use crate::host::procfs::Status;
 use crate::log::Log;
+use crate::polling::Polling;
 use crate::timer::Timer;
 
 /// The process ids that programs see start above the kernel's largest, so the two kinds cannot be confused.
@@ -39,9 +40,7 @@ pub(crate) struct Job {
     pub(crate) leader: i32,
     /// `None` once all its processes have ended.
     pub(crate) handles: Option<(Listener, KillOnClose)>,
-    /// How often it has polled since it last waited for time to pass, and how long it has been delayed for that.
-    pub(crate) polls: u32,
-    pub(crate) polling_delay: Span,
+    pub(crate) polling: Polling,
 }
 
 /// Where a process is. To host threads, each would have a state of its own, and share the rest of [`Process`].
@@ -149,6 +148,11 @@ impl Process {
     /// Whether `pid` names this process. `fork` returns the real id, and `getpid` the virtual one.
     pub(crate) fn has_id(&self, pid: i32) -> bool {
         pid == self.id || pid == self.pid
+    }
+
+    /// Whether `pid` is a child that has ended and has not been waited for.
+    pub(crate) fn has_zombie(&self, pid: i32) -> bool {
+        self.zombies.iter().any(|zombie| zombie.pid == pid && !zombie.pidfd.is_reaped())
     }
 
     pub(crate) fn pending_signals(&self) -> u64 {

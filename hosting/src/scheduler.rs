@@ -22,11 +22,6 @@ const MAX_CHECKS_ASLEEP: u32 = 100;
 /// After so many calls at one instant, the caller's processor time is checked.
 const CALLS_PER_CHECK: u32 = 1024;
 
-/// A job may poll this often before time passes for it.
-const FREE_POLLS: u32 = 200;
-/// Each further poll takes a 64th of the time polled so far, within these bounds, so short waits stay accurate.
-const POLL_DELAY: (Span, Span) = (Span::from_micros(1), Span::from_micros(100));
-
 /// How often a wait for a descriptor from outside the machine is looked at.
 const EXTERNAL_INTERVAL: Span = Span::from_millis(10);
 
@@ -82,25 +77,21 @@ impl Machine {
     /// Attempts the call of a process that can run.
     fn serve(&mut self, index: usize) {
         let now = self.clocks.now.uptime;
-        if self.processes[index].exec != Exec::No {
-            // This may release the parent of a `vfork`, whose next call must be in before any is served.
-            return self.finish_exec(index);
-        }
+
         let job = self.processes[index].job;
         let mut call = match std::mem::replace(&mut self.processes[index].state, State::Running) {
             State::Ready(mut call) => {
                 call.process = index;
-                if let Some(delay) = self.polling_delay(job, &call) {
-                    self.processes[index].state = State::Delayed(call, now + delay);
+                let weight = self.polling_weight(&call);
+                if let Some(until) = self.jobs[job].polling.delay(weight, now) {
+                    self.processes[index].state = State::Delayed(call, until);
                     return;
                 }
                 call
             }
             State::Delayed(call, _) => call,
             State::Blocked(call, since) => {
-                if since < now {
-                    (self.jobs[job].polls, self.jobs[job].polling_delay) = (0, Span::ZERO);
-                }
+                self.jobs[job].polling.note_wait(since, now);
                 call
             }
             State::Running | State::InVfork => return,
@@ -128,19 +119,6 @@ impl Machine {
         if let Some((listener, _)) = &self.jobs[job].handles {
             listener.answer(call.request.id, result);
         }
-    }
-
-    /// Calls take no time, so a program that polls in a loop would stop the clock. This gives its calls a duration.
-    fn polling_delay(&mut self, job: usize, call: &Call) -> Option<Span> {
-        let weight = self.polling_weight(call);
-        let job = &mut self.jobs[job];
-        job.polls = job.polls.saturating_add(weight);
-        (weight > 0 && job.polls > FREE_POLLS).then(|| {
-            let delay =
-                Span::from_nanos(job.polling_delay.whole_nanos() / 64).clamp(POLL_DELAY.0, POLL_DELAY.1) * weight;
-            job.polling_delay += delay;
-            delay
-        })
     }
 
     /// Waits until every process has made a call or ended.
@@ -176,6 +154,9 @@ impl Machine {
         // A `vfork` that returns before its child has made a call has failed.
         self.fork.take_if(|fork| fork.is_vfork && fork.parent == process.id);
         process.state = State::Ready(Call::new(request));
+        if process.exec != Exec::No {
+            self.finish_exec(index);
+        }
     }
 
     /// Looks at a process that has made no call for a while.

@@ -52,6 +52,7 @@ impl Machine {
         let real = match &self.files[file].kind {
             Kind::External(real) => real.as_fd(),
             Kind::Signal { real, .. } => real.as_fd(),
+            Kind::Process { real, .. } => real.as_fd(),
             _ => self.placeholder.as_fd(),
         };
         let added = self.add_real(call, real, number, cloexec);

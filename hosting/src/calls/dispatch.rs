@@ -136,6 +136,7 @@ impl Machine {
             arch_prctl | set_robust_list | exit | exit_group => CONTINUE,
             wait4 => self.wait4(call),
             waitid => self.waitid(call),
+            pidfd_open => self.pidfd_open(call),
             getpid => Ok(Reply::Value(self.processes[call.process].id.into())),
             getppid => Ok(Reply::Value(self.processes[call.process].parent.into())),
             getpgrp | getpgid | getsid | setpgid | setsid => self.process_group(call, number),
@@ -145,6 +146,7 @@ impl Machine {
             tkill => self.kill_thread(call, first, call.int(1)),
             tgkill => self.kill_thread(call, call.int(1), call.int(2)),
             rt_sigqueueinfo => self.kill(call, first, call.int(1), Some(&call.memory.array(c)?)),
+            pidfd_send_signal => self.pidfd_send_signal(call),
             pause => self.block(call),
             rt_sigsuspend => self.sigsuspend(call),
             rt_sigtimedwait => self.sigtimedwait(call),
@@ -158,9 +160,13 @@ impl Machine {
             times => self.times(call),
             getrusage => self.getrusage(call),
             prctl => self.prctl(call),
-            prlimit64 | sched_getaffinity | sched_getparam | sched_getscheduler | sched_getattr => {
-                self.query_self(call)
+            prlimit64 | sched_getattr => self.query_self(call),
+            sched_getaffinity => self.sched_getaffinity(call),
+            sched_getparam => {
+                call.memory.write(b, [0; 4]);
+                DONE
             }
+            sched_getscheduler => Ok(Reply::Value(libc::SCHED_OTHER.into())),
             getpriority => Ok(Reply::Value(20)),
             // In virtual time these change nothing, and on the host they could starve or pin the scheduler.
             sched_yield | sched_setscheduler | sched_setparam | sched_setattr | sched_setaffinity | setpriority

@@ -20,7 +20,7 @@ impl Machine {
         let id = self.file_of(call, call.int(0)).filter(|&id| self.files[id].can_read()).ok_or(Errno::EBADF)?;
         let len = capacity(buffers);
         match self.files[id].kind {
-            Kind::Epoll(_) => return Err(Errno::EINVAL),
+            Kind::Epoll(_) | Kind::Process { .. } => return Err(Errno::EINVAL),
             Kind::Timer(_) | Kind::Event { .. } if len < 8 => return Err(Errno::EINVAL),
             _ if len == 0 => return DONE,
             Kind::Socket(_) => return self.read_socket(call, id, buffers),

@@ -4,7 +4,9 @@ use nix::errno::Errno;
 use syscalls::x86_64::Sysno;
 
 use super::{CONTINUE, Call, DONE, Outcome, Reply};
+use crate::files::Kind;
 use crate::host::image::Image;
+use crate::host::pidfd::PidFd;
 use crate::lifecycle::Fork;
 use crate::process::{Exec, FIRST_VIRTUAL_PID};
 use crate::{Cause, Machine};
@@ -17,6 +19,9 @@ const FORK_FLAGS: i32 = libc::CSIGNAL
     | libc::CLONE_CHILD_CLEARTID
     | libc::CLONE_PARENT_SETTID;
 
+/// With a signal pending, this result makes the kernel repeat the call after the handler.
+const ERESTARTNOINTR: i64 = -513;
+
 impl Machine {
     pub(super) fn fork(&mut self, call: &Call, flags: i32) -> Outcome {
         let (process, is_vfork) = (&self.processes[call.process], flags & libc::CLONE_VFORK != 0);
@@ -26,6 +31,10 @@ impl Machine {
         }
         if flags & !FORK_FLAGS != 0 {
             return Err(self.refuse(call, format!("clone with flags {:#x}", flags & !FORK_FLAGS), Errno::EINVAL));
+        }
+        if self.is_interrupted(call) {
+            // The kernel would not fork before the signal is handled, and we would wait for the child in vain.
+            return Ok(Reply::Value(ERESTARTNOINTR));
         }
         self.fork = Some(Fork { parent: process.id, is_vfork });
         CONTINUE
@@ -42,7 +51,27 @@ impl Machine {
     }
 
     pub(super) fn waitid(&mut self, call: &Call) -> Outcome {
-        self.wait_for_child(call, (call.arg(0) as u32 == libc::P_PID).then_some(call.int(1)), call.int(3))
+        let pid = match call.arg(0) as u32 {
+            libc::P_PID => Some(call.int(1)),
+            libc::P_PIDFD => Some(self.pid_behind(call, call.int(1)).ok_or(Errno::EBADF)?),
+            _ => None,
+        };
+        self.wait_for_child(call, pid, call.int(3))
+    }
+
+    pub(super) fn pidfd_open(&mut self, call: &Call) -> Outcome {
+        let (pid, has_ended) = match self.process_with_id(call.int(0)) {
+            Some(index) => (self.processes[index].pid, false),
+            None if self.processes[call.process].has_zombie(call.int(0)) => (call.int(0), true),
+            None => return Err(Errno::ESRCH),
+        };
+        let flags = call.int(1) & libc::O_NONBLOCK | libc::O_RDWR | libc::O_CLOEXEC;
+        self.return_file(call, Kind::Process { pid, real: PidFd::open(pid)?, has_ended }, flags)
+    }
+
+    /// The real id of the process of a pidfd.
+    pub(super) fn pid_behind(&self, call: &Call, fd: i32) -> Option<i32> {
+        if let Kind::Process { pid, .. } = self.files[self.file_of(call, fd)?].kind { Some(pid) } else { None }
     }
 
     /// Holds the call for as long as the kernel would block in it.

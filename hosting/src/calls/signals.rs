@@ -35,7 +35,7 @@ impl Machine {
         // It fails only for a process that has ended, which the scheduler finds out.
         let _ = process.pidfd.signal(signal, info);
         process.expect_signal();
-        self.files.note_signal();
+        self.files.note_process_change();
         if !has_default_action || bit(signal) & HARMLESS != 0 {
             procfs::settled_status(process.pid);
             return;
@@ -45,8 +45,13 @@ impl Machine {
             && let Some((listener, _)) = &self.jobs[process.job].handles
         {
             listener.answer(call.request.id, Some(ERESTARTSYS));
+            process.state = State::Running;
+            // The sender must not run on meanwhile, or it could get SIGCHLD at any point.
+            process.pidfd.wait_for_end();
+            if let Some(parent) = self.process_with_id(self.processes[index].parent) {
+                procfs::settled_status(self.processes[parent].pid);
+            }
         }
-        process.state = State::Running;
     }
 
     pub(crate) fn signal_job(&mut self, job: usize, signal: i32) {
@@ -70,11 +75,16 @@ impl Machine {
             _ => self.processes[index].group == group,
         };
         let targets: Vec<usize> = (0..self.processes.len()).filter(is_target).collect();
-        if targets.is_empty() && !caller.zombies.iter().any(|zombie| zombie.pid == pid && !zombie.pidfd.is_reaped()) {
+        if targets.is_empty() && !caller.has_zombie(pid) {
             return Err(Errno::ESRCH);
         }
         targets.into_iter().filter(|_| signal != 0).for_each(|index| self.send_signal(index, signal, info));
         DONE
+    }
+
+    pub(super) fn pidfd_send_signal(&mut self, call: &Call) -> Outcome {
+        let pid = self.pid_behind(call, call.int(0)).ok_or(Errno::EBADF)?;
+        self.kill(call, pid, call.int(1), None)
     }
 
     pub(super) fn kill_thread(&mut self, call: &Call, thread: i32, signal: i32) -> Outcome {

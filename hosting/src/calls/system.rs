@@ -54,6 +54,15 @@ impl Machine {
         DONE
     }
 
+    /// The computer has one processor.
+    pub(super) fn sched_getaffinity(&mut self, call: &mut Call) -> Outcome {
+        if call.arg(1) < 8 {
+            return Err(Errno::EINVAL);
+        }
+        call.memory.write(call.arg(2), 1u64.to_le_bytes());
+        count(8)
+    }
+
     pub(super) fn prctl(&mut self, call: &Call) -> Outcome {
         match call.int(0) {
             libc::PR_SET_NAME | libc::PR_GET_NAME | libc::PR_GET_DUMPABLE | libc::PR_CAPBSET_READ => CONTINUE,

@@ -26,6 +26,16 @@ pub(crate) fn capacity(buffers: &[Buffer]) -> usize {
     buffers.iter().fold(0, |sum, buffer| buffer.len.saturating_add(sum).min(MAX_TRANSFER))
 }
 
+/// What is left of `buffers` after their first `len` bytes.
+pub(crate) fn skip(buffers: &[Buffer], mut len: usize) -> Vec<Buffer> {
+    let shorten = |buffer: &Buffer| {
+        let skipped = len.min(buffer.len);
+        len -= skipped;
+        Buffer { address: buffer.address.wrapping_add(skipped as u64), len: buffer.len - skipped }
+    };
+    buffers.iter().map(shorten).collect()
+}
+
 /// Writes are collected until [`flush`](Self::flush), so that they cost one system call together.
 #[derive(Debug)]
 pub(crate) struct Memory {

@@ -48,17 +48,24 @@ impl PidFd {
         self.signal(0, None) == Err(Errno::ESRCH)
     }
 
+    /// Returns once the process has ended, and its parent has had SIGCHLD.
     pub(crate) fn wait_for_end(&self) {
         while poll(&mut [PollFd::new(self.as_fd(), PollFlags::POLLIN)], PollTimeout::NONE) == Err(Errno::EINTR) {}
+        self.status(libc::WNOWAIT);
     }
 
-    /// Reaps the process if it has ended and is our child. Either way, its parent has had SIGCHLD when this returns,
-    /// since the kernel sends that under a lock that `waitid` takes.
+    /// Reaps the process if it has ended and is our child.
     pub(crate) fn reap(&self) -> Option<ExitStatus> {
+        self.status(0)
+    }
+
+    /// Whoever the parent of an ended process is, it has had SIGCHLD when this returns, since the kernel sends that under
+    /// a lock that `waitid` takes.
+    fn status(&self, options: i32) -> Option<ExitStatus> {
         // SAFETY: the call fills the structure, which is plain integers, as for SIGCHLD.
         let (code, status) = unsafe {
             let mut info: libc::siginfo_t = std::mem::zeroed();
-            let options = libc::WEXITED | libc::WNOHANG | libc::__WALL;
+            let options = options | libc::WEXITED | libc::WNOHANG | libc::__WALL;
             libc::waitid(libc::P_PIDFD, self.0.as_raw_fd() as libc::id_t, &mut info, options);
             (info.si_code, info.si_status())
         };

@@ -6,10 +6,10 @@ use super::send::{CONTROL_HEADER, header};
 use super::socket::{Family, Message, Socket};
 use crate::Machine;
 use crate::bytes::Fields;
-use crate::calls::{Call, Outcome, count};
+use crate::calls::{Call, Outcome, Reply, count};
 use crate::clock::ClockId;
 use crate::files::{FileId, READ_HANGUP, READABLE};
-use crate::host::memory::{Buffer, capacity};
+use crate::host::memory::{Buffer, capacity, skip};
 
 /// A message whose bytes have been given to the caller.
 struct Received {
@@ -98,8 +98,31 @@ impl Machine {
         count(len)
     }
 
-    /// Gives the next message's bytes to the caller. Without one, the error is what becomes of the call.
+    /// Gives the caller the next message's bytes, or with `MSG_WAITALL`, a stream's until the buffers are full.
+    /// The error is what becomes of a call that gets nothing.
     fn receive(&mut self, call: &mut Call, id: FileId, buffers: &[Buffer], flags: i32) -> Result<Received, Outcome> {
+        if self.files.socket(id).kind != libc::SOCK_STREAM
+            || flags & (libc::MSG_WAITALL | libc::MSG_PEEK) != libc::MSG_WAITALL
+        {
+            return self.receive_once(call, id, buffers, flags);
+        }
+        while call.done() < capacity(buffers) {
+            match self.receive_once(call, id, &skip(buffers, call.done()), flags) {
+                Ok(Received { len: len @ 1.., .. }) => call.set_done(call.done() + len),
+                Err(outcome) if call.done() == 0 || outcome == Ok(Reply::Block) => return Err(outcome),
+                _ => break,
+            }
+        }
+        Ok(Received { message: Message::default(), len: call.done(), flags: 0 })
+    }
+
+    fn receive_once(
+        &mut self,
+        call: &mut Call,
+        id: FileId,
+        buffers: &[Buffer],
+        flags: i32,
+    ) -> Result<Received, Outcome> {
         let (socket, has) = (self.files.socket_mut(id), |flag: i32| flags & flag != 0);
         let (is_shut, is_connected, peer) = match &socket.family {
             Family::Unix(unix) => (unix.is_read_shut, unix.peer_name.is_some(), unix.peer),

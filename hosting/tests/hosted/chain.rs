@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use gptp::{LocalTime, Span, Uptime};
-use hosting::{Error, Event, Interface, Machine, MachineConfig, Now, Program, SteeredClock};
+use hosting::{Cause, Error, Event, Interface, Machine, MachineConfig, Now, Program, SteeredClock};
 use tempfile::TempDir;
 
 /// What the oscillators read at the start.
@@ -43,7 +43,7 @@ struct Delivery {
     frame: Vec<u8>,
 }
 
-/// Each node has eth0 towards the node before it, and eth1 towards the next.
+/// Each node has eth0 towards the node before it, and eth1 towards the next. A lone node has its two cards joined.
 pub(crate) struct Chain {
     pub(crate) nodes: Vec<Node>,
     /// The true time in nanoseconds.
@@ -66,6 +66,16 @@ pub(crate) fn shell(main: &str, extra: &[&str]) -> MachineConfig {
 /// A machine that runs the words of `command`.
 pub(crate) fn running(command: &str) -> MachineConfig {
     MachineConfig::new("", Program::new(command.split_whitespace()))
+}
+
+/// Runs a lone machine until its main program exits with status 0, which it must within ten minutes.
+pub(crate) fn run_to_success(config: MachineConfig) -> Chain {
+    let mut chain = Chain::start([(config, 0.0)]).unwrap();
+    match chain.run_until(600.0) {
+        Err(Error { cause: Cause::Exited(0), .. }) => chain,
+        Err(error) => panic!("{error}\nnot served: {:?}", chain.nodes[0].notices),
+        Ok(()) => panic!("it still runs:\n{}", chain.log(0, 0)),
+    }
 }
 
 impl Chain {
@@ -146,7 +156,8 @@ impl Chain {
                     has_input = true;
                 }
                 self.wire.push((self.time, transmit.frame.clone()));
-                if let Some(peer) = (index + 2 * transmit.port).checked_sub(1).filter(|&peer| peer < count) {
+                let peer = if count == 1 { Some(0) } else { (index + 2 * transmit.port).checked_sub(1) };
+                if let Some(peer) = peer.filter(|&peer| peer < count) {
                     let delivery = Delivery { node: peer, port: 1 - transmit.port, frame: transmit.frame };
                     self.deliveries.insert((self.time + LINK_DELAY_NS + RECEIVE_LATENCY_NS, self.wire.len()), delivery);
                 }
