@@ -6,6 +6,7 @@
 use std::collections::VecDeque;
 use std::ops::{Index, IndexMut};
 use std::os::fd::AsFd;
+use std::path::PathBuf;
 
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::signalfd::SignalFd;
@@ -114,6 +115,11 @@ pub(crate) enum Kind {
         has_ended: bool,
     },
     Epoll(Vec<Interest>),
+    /// A private folder, with the `linux_dirent64` of each entry that has not been read yet.
+    Directory {
+        path: PathBuf,
+        unread: VecDeque<Vec<u8>>,
+    },
     HardwareClock,
     Random,
 }
@@ -222,7 +228,7 @@ impl Files {
             }
             Kind::Process { has_ended, .. } => events_if(*has_ended, READABLE),
             Kind::HardwareClock => 0,
-            Kind::Random => READABLE | WRITABLE,
+            Kind::Random | Kind::Directory { .. } => READABLE | WRITABLE,
         }
     }
 

@@ -10,7 +10,7 @@ use crate::files::Kind;
 use crate::{ClockKind, Event, Machine};
 
 /// The hardware clock's range of frequencies, in ppb.
-pub(super) const MAX_ADJUSTMENT_PPB: i32 = 1_000_000;
+pub(crate) const MAX_ADJUSTMENT_PPB: i32 = 1_000_000;
 
 /// `timex.freq` is in ppm with a 16-bit fraction.
 const FREQUENCY_PER_PPM: i64 = 65536;

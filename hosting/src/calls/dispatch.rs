@@ -118,6 +118,12 @@ impl Machine {
             statx => self.use_path(call, first, b, PathUse::Statx(e)),
             access | chmod | chown | lchown | utime | utimes | truncate => self.use_path(call, here, a, PathUse::Touch),
             faccessat | faccessat2 | fchmodat | fchownat | utimensat => self.use_path(call, first, b, PathUse::Touch),
+            readlink => self.use_path(call, here, a, PathUse::Ask(Errno::EINVAL)),
+            readlinkat => self.use_path(call, first, b, PathUse::Ask(Errno::EINVAL)),
+            getxattr | lgetxattr | listxattr | llistxattr => {
+                self.use_path(call, here, a, PathUse::Ask(Errno::EOPNOTSUPP))
+            }
+            getdents64 => self.getdents64(call),
             unlink | rmdir => self.use_path(call, here, a, PathUse::Remove),
             unlinkat => self.use_path(call, first, b, PathUse::Remove),
             mkdir => self.use_path(call, here, a, PathUse::MakeDirectory),

@@ -21,6 +21,7 @@ impl Machine {
         let len = capacity(buffers);
         match self.files[id].kind {
             Kind::Epoll(_) | Kind::Process { .. } => return Err(Errno::EINVAL),
+            Kind::Directory { .. } => return Err(Errno::EISDIR),
             Kind::Timer(_) | Kind::Event { .. } if len < 8 => return Err(Errno::EINVAL),
             _ if len == 0 => return DONE,
             Kind::Socket(_) => return self.read_socket(call, id, buffers),

@@ -8,6 +8,7 @@ mod descriptors;
 mod dispatch;
 mod epoll;
 mod io;
+mod listing;
 mod named_pipe;
 mod paths;
 mod poll;
@@ -23,8 +24,8 @@ use gptp::Span;
 use nix::errno::Errno;
 use syscalls::x86_64::Sysno;
 
-pub(crate) use adjust::Discipline;
-pub(crate) use private_paths::{Entry, PrivatePaths, absolute};
+pub(crate) use adjust::{Discipline, MAX_ADJUSTMENT_PPB};
+pub(crate) use private_paths::{Entry, PrivatePaths};
 pub(crate) use timers::ALARM;
 
 use crate::Machine;

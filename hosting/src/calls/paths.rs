@@ -12,7 +12,7 @@ use nix::fcntl::OFlag;
 use nix::sys::memfd::{MFdFlags, memfd_create};
 use nix::sys::stat::Mode;
 
-use super::private_paths::{Entry, absolute, is_host_socket};
+use super::private_paths::{Entry, is_host_socket};
 use super::{CONTINUE, Call, DONE, Outcome, Reply};
 use crate::Machine;
 use crate::bytes::Fields;
@@ -27,6 +27,8 @@ pub(super) enum PathUse {
     Statx(u64),
     /// It checks or changes the owner, the permissions or the times.
     Touch,
+    /// It asks for what no private path has, and then fails with this error.
+    Ask(Errno),
     Remove,
     MakeDirectory,
 }
@@ -63,7 +65,7 @@ fn write_status(call: &mut Call, usage: PathUse, kind: u32, inode: u64, size: u6
 
 impl Machine {
     fn find(&mut self, call: &Call, directory: i32, address: u64) -> Result<(PathBuf, Entry), Errno> {
-        let path = absolute(call, directory, &call.memory.path(address)?);
+        let path = self.absolute(call, directory, &call.memory.path(address)?);
         self.look_up(call, &path).map(|entry| (path, entry))
     }
 
@@ -85,7 +87,7 @@ impl Machine {
             Entry::HardwareClock => self.return_file(call, Kind::HardwareClock, flags),
             Entry::Random => self.return_file(call, Kind::Random, flags),
             Entry::Socket(_) => Err(Errno::ENXIO),
-            Entry::Directory => Err(self.refuse(call, format!("a listing of {}", path.display()), Errno::EACCES)),
+            Entry::Directory => self.open_directory(call, path, flags),
             Entry::Descriptor(fd) => match self.file_of(call, fd) {
                 Some(file) => {
                     self.install(call, file, None, flags & libc::O_CLOEXEC != 0).map(|fd| Reply::Value(fd.into()))
@@ -128,6 +130,7 @@ impl Machine {
         let kind = match self.files[file].kind {
             Kind::Log(_) | Kind::Pipe(_) => libc::S_IFIFO,
             Kind::Socket(_) => libc::S_IFSOCK,
+            Kind::Directory { .. } => libc::S_IFDIR,
             Kind::HardwareClock | Kind::Random => libc::S_IFCHR,
             _ => return CONTINUE,
         };
@@ -139,7 +142,7 @@ impl Machine {
         if name.is_empty() {
             return self.describe_descriptor(call, directory, usage);
         }
-        let path = absolute(call, directory, &name);
+        let path = self.absolute(call, directory, &name);
         let (kind, size) = match (self.look_up(call, &path)?, usage) {
             (Entry::Absent | Entry::Host, PathUse::MakeDirectory) if self.paths.keeps(&path) && !path.exists() => {
                 self.paths.0.insert(path, Entry::Directory);
@@ -151,6 +154,8 @@ impl Machine {
             (Entry::Host, _) => return CONTINUE,
             (_, PathUse::MakeDirectory) => return Err(Errno::EEXIST),
             (_, PathUse::Remove) => return self.paths.0.remove(&path).ok_or(Errno::EACCES).and(DONE),
+            (Entry::Descriptor(_), PathUse::Ask(_)) => return CONTINUE,
+            (_, PathUse::Ask(errno)) => return Err(errno),
             (Entry::Descriptor(fd), _) => return self.describe_descriptor(call, fd, usage),
             (Entry::Socket(_), _) => (libc::S_IFSOCK, 0),
             (Entry::File(file), _) => (libc::S_IFREG, file.metadata().map_or(0, |metadata| metadata.len())),

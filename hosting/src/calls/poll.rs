@@ -66,6 +66,7 @@ impl Machine {
             _ => call.memory.bytes(call.arg(0), len * 8)?,
         };
         let mut ready = 0;
+        call.watched.reserve(len);
         for entry in entries.chunks_mut(8) {
             let (fd, events) = (entry.i32_at(0), u32::from(entry.u16_at(4)) | ERROR | HANGUP);
             let found = if fd < 0 { 0 } else { self.watch(call, fd, events) };

@@ -11,10 +11,10 @@ use std::sync::Arc;
 use nix::errno::Errno;
 
 use super::Call;
-use super::adjust::MAX_ADJUSTMENT_PPB;
+
 use crate::Machine;
 use crate::clock::ClockId;
-use crate::files::FileId;
+use crate::files::{FileId, Kind};
 use crate::host::procfs;
 
 /// What is at a path.
@@ -50,22 +50,25 @@ impl PrivatePaths {
     }
 }
 
-/// The absolute form of `path`, as far as it can be told without following links.
-pub(crate) fn absolute(call: &Call, directory: i32, path: &[u8]) -> PathBuf {
-    let path = Path::new(std::ffi::OsStr::from_bytes(path));
-    let base = if path.is_absolute() { None } else { procfs::path_of(call.request.pid, directory) };
-    let mut result = base.unwrap_or_default();
-    for component in path.components() {
-        match component {
-            Component::ParentDir => _ = result.pop(),
-            Component::CurDir => {}
-            _ => result.push(component),
-        }
-    }
-    result.strip_prefix("/var/run").map(|rest| Path::new("/run").join(rest)).unwrap_or(result)
-}
-
 impl Machine {
+    /// The absolute form of `path`, as far as it can be told without following links.
+    pub(crate) fn absolute(&self, call: &Call, directory: i32, path: &[u8]) -> PathBuf {
+        let path = Path::new(std::ffi::OsStr::from_bytes(path));
+        let mut result = match self.file_of(call, directory).map(|file| &self.files[file].kind) {
+            _ if path.is_absolute() => PathBuf::new(),
+            Some(Kind::Directory { path, .. }) => path.clone(),
+            _ => procfs::path_of(call.request.pid, directory).unwrap_or_default(),
+        };
+        for component in path.components() {
+            match component {
+                Component::ParentDir => _ = result.pop(),
+                Component::CurDir => {}
+                _ => result.push(component),
+            }
+        }
+        result.strip_prefix("/var/run").map(|rest| Path::new("/run").join(rest)).unwrap_or(result)
+    }
+
     pub(crate) fn look_up(&mut self, call: &Call, path: &Path) -> Result<Entry, Errno> {
         if let Some(entry) = self.paths.0.get(path) {
             return Ok(entry.clone());
@@ -95,18 +98,22 @@ impl Machine {
             ["proc", "sys", "kernel", "hostname"] => Some(Entry::Text(format!("{}\n", self.name))),
             ["proc", "sys", "kernel", "random", "uuid"] => Some(Entry::Text(self.random_uuid())),
             ["proc", "net", ..] | ["proc", "self", "net", ..] | ["dev", "net", ..] => None,
-            ["sys", "class", "net", name, ref rest @ ..] => self.network.sysfs_entry(name, rest),
-            ["sys", "class", "ptp", name, ref rest @ ..] => match (name, rest) {
-                ("ptp0", []) => Some(Entry::Directory),
-                ("ptp0", ["clock_name"]) => Some(Entry::Text("gptp-lab\n".into())),
-                ("ptp0", ["max_adjustment"]) => Some(Entry::Text(format!("{MAX_ADJUSTMENT_PPB}\n"))),
-                ("ptp0", _) => None,
-                _ => Some(Entry::Absent),
-            },
-            ["sys", "class", "net" | "ptp"] => Some(Entry::Directory),
+            ["sys", "class", "net" | "ptp", ..] => self.sysfs_entry(path),
             _ => Some(Entry::Host),
         };
         entry.ok_or_else(|| self.refuse(call, format!("the file {text}"), Errno::ENOENT))
+    }
+
+    /// `None` for what a real card or clock might have, and ours do not.
+    fn sysfs_entry(&self, path: &Path) -> Option<Entry> {
+        let mut tree = self.network.sysfs();
+        let (nearest, entry) = path.ancestors().find_map(|ancestor| tree.remove_entry(ancestor))?;
+        let is_class = nearest.parent() == Some(Path::new("/sys/class"));
+        if nearest == path {
+            Some(entry)
+        } else {
+            (is_class || matches!(entry, Entry::Absent)).then_some(Entry::Absent)
+        }
     }
 
     fn random_uuid(&mut self) -> String {

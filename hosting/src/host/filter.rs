@@ -24,8 +24,7 @@ const PASSED: &[Sysno] = {
         gettid, getuid, geteuid, getgid, getegid, getgroups, getresuid, getresgid, capget, getrlimit, setrlimit, umask,
         getcpu, sched_get_priority_max, sched_get_priority_min, getcwd, chdir, fchdir,
         // Real files.
-        getdents, getdents64, readlink, readlinkat, statfs, fstatfs, fsync, fdatasync, ftruncate, fallocate, fadvise64,
-        readahead, getxattr, lgetxattr, fgetxattr, listxattr, llistxattr, flistxattr,
+        statfs, fstatfs, fsync, fdatasync, ftruncate, fallocate, fadvise64, readahead, fgetxattr, flistxattr,
     ]
 };
 

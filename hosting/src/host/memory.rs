@@ -125,7 +125,9 @@ impl Memory {
     pub(crate) fn write(&mut self, address: u64, bytes: impl AsRef<[u8]>) {
         let bytes = bytes.as_ref();
         if !bytes.is_empty() {
-            self.written.extend(bytes);
+            // One allocation then serves a whole call.
+            self.written.reserve(if self.written.is_empty() { 512 } else { 0 });
+            self.written.extend_from_slice(bytes);
             self.targets.push(RemoteIoVec { base: address as usize, len: bytes.len() });
         }
     }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use super::timestamping::OwedTimestamp;
-use crate::calls::Entry;
+
 use crate::files::FileId;
 use crate::{Interface, Transmit};
 
@@ -96,23 +96,5 @@ impl Network {
 
     pub(super) fn port_mut(&mut self, port: usize) -> Option<&mut Card> {
         self.cards[1..].get_mut(port)
-    }
-
-    /// What is at `path` below /sys/class/net/`name`, or `None` if that is not served.
-    pub(crate) fn sysfs_entry(&self, name: &str, path: &[&str]) -> Option<Entry> {
-        let Some(card) = self.by_name(name.as_bytes()) else { return Some(Entry::Absent) };
-        let text = match path {
-            [] | ["device"] | ["device", "ptp"] | ["device", "ptp", "ptp0"] => return Some(Entry::Directory),
-            ["address"] => card.mac.map(|byte| format!("{byte:02x}")).join(":"),
-            ["ifindex"] => card.index.to_string(),
-            ["carrier"] => u8::from(card.has_carrier).to_string(),
-            ["operstate"] => if card.has_carrier { "up" } else { "down" }.into(),
-            ["type"] => card.hardware_type().to_string(),
-            ["mtu"] => MTU.to_string(),
-            ["speed"] => SPEED_MBPS.to_string(),
-            ["duplex"] => "full".into(),
-            _ => return None,
-        };
-        Some(Entry::Text(text + "\n"))
     }
 }

@@ -9,6 +9,7 @@ mod packet;
 mod receive;
 mod send;
 mod socket;
+mod sysfs;
 mod timestamping;
 mod unix;
 

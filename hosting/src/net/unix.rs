@@ -9,7 +9,7 @@ use super::socket::{DEFAULT_BUFFER, Family, HAS_ROOM, Message, Socket};
 use super::timestamping::Stamps;
 use crate::Machine;
 use crate::bytes::Fields;
-use crate::calls::{Call, DONE, Entry, Outcome, Reply, absolute, count};
+use crate::calls::{Call, DONE, Entry, Outcome, Reply, count};
 use crate::clock::ClockId;
 use crate::files::{FileId, Files, Kind, READABLE};
 
@@ -89,7 +89,7 @@ impl Machine {
             }
             self.network.abstract_names.insert(name.clone(), id);
         } else {
-            let path = absolute(call, libc::AT_FDCWD, &name);
+            let path = self.absolute(call, libc::AT_FDCWD, &name);
             if self.paths.0.contains_key(&path) || Path::is_dir(&path) {
                 return Err(Errno::EADDRINUSE);
             }
@@ -104,7 +104,7 @@ impl Machine {
         let found = match name {
             [] => return Err(Errno::EINVAL),
             [0, ..] => self.network.abstract_names.get(name).copied(),
-            path => match self.paths.0.get(&absolute(call, libc::AT_FDCWD, path)).ok_or(Errno::ENOENT)? {
+            path => match self.paths.0.get(&self.absolute(call, libc::AT_FDCWD, path)).ok_or(Errno::ENOENT)? {
                 Entry::Socket(socket) => *socket,
                 _ => None,
             },

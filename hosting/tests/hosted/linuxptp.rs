@@ -99,7 +99,7 @@ fn a_hundred_transparent_clocks() {
         let bridges = (1..99).map(|index| (bridge.clone(), f64::from(index * 37 % 100 - 50)));
         let end = (running(&format!("{PTP4L} -i eth0 -s")), 20.0);
         let mut chain = Chain::start([grandmaster()].into_iter().chain(bridges).chain([end])).unwrap();
-        chain.run_until(20.0).unwrap();
+        chain.run_until(60.0).unwrap();
         let start = std::time::Instant::now();
         let rms = rms_error(&mut chain, 99, Machine::hardware_clock, 0.0);
         println!("{:.2} times real time; {rms:.1} ns rms at hop 99", 10.0 / start.elapsed().as_secs_f64());

@@ -116,6 +116,13 @@ static void processes(void) {
           EQUAL(sigwaitinfo(&set, NULL), SIGCHLD));
     CHECK(wait(&status) == child && status == 0);
 
+    child = fork();
+    if (child == 0) _exit(usleep(2000) + 5);
+    siginfo_t info;
+    int pidfd = syscall(SYS_pidfd_open, child, 0);
+    EQUAL(events_of(pidfd, POLLIN, -1), POLLIN);
+    CHECK(waitid(3 /* P_PIDFD */, pidfd, &info, WEXITED) == 0 && info.si_status == 5);
+
     close(ends[0]);
     if (fork() == 0) _exit(write(ends[1], "x", 1));
     CHECK(wait(&status) > 0 && WTERMSIG(status) == SIGPIPE);
