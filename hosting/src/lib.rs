@@ -34,11 +34,13 @@ mod lifecycle;
 mod log;
 mod machine;
 mod net;
+mod noise;
 mod output;
 mod polling;
 mod probe;
 mod process;
 mod scheduler;
+mod start;
 mod timer;
 
 pub use clock::SteeredClock;

@@ -9,16 +9,14 @@ use std::time::Duration;
 
 use gptp::{LocalTime, Span, Uptime};
 use nix::sys::epoll::{Epoll, EpollCreateFlags};
-use rand::{Rng, SeedableRng};
-use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::calls::{Discipline, PrivatePaths};
 use crate::clock::Clocks;
 use crate::files::Files;
 use crate::lifecycle::Fork;
 use crate::net::Network;
-use crate::process::{FIRST_VIRTUAL_PID, Job, Process, Role};
-use crate::timer::Jitter;
+use crate::noise::Noise;
+use crate::process::{FIRST_SPAWNED_PID, FIRST_VIRTUAL_PID, Job, Process, Role};
 use crate::{Cause, ClockKind, Error, Event, MachineConfig, Notice, Now, SpawnId, SteeredClock, Token, Transmit};
 
 /// One node's computer: its programs, network cards and clocks.
@@ -33,8 +31,8 @@ pub struct Machine {
     pub(crate) cpu_limit: Duration,
     pub(crate) clocks: Clocks,
     pub(crate) discipline: Discipline,
-    pub(crate) jitter: Jitter,
-    pub(crate) random: Xoshiro256PlusPlus,
+    /// The source of each job's own stream.
+    pub(crate) noise: Noise,
     pub(crate) network: Network,
     pub(crate) files: Files,
     pub(crate) paths: PrivatePaths,
@@ -43,7 +41,8 @@ pub struct Machine {
     pub(crate) jobs: Vec<Job>,
     /// In the order of their start, which is the order in which they run.
     pub(crate) processes: Vec<Process>,
-    pub(crate) next_pid: i32,
+    /// The last virtual id of the configured programs, and of the spawned ones, which must not shift the others'.
+    pub(crate) last_pids: [i32; 2],
     /// A `fork` whose child has not made a call yet.
     pub(crate) fork: Option<Fork>,
     pub(crate) timeout: Uptime,
@@ -66,21 +65,20 @@ impl Machine {
         crate::probe::check_architecture().map_err(|reason| error(Cause::Unsupported(reason)))?;
         let placeholder = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)
             .map_err(|errno| error(Cause::NotStarted(errno.desc().into())))?;
-        let mut random = Xoshiro256PlusPlus::seed_from_u64(config.seed);
+
         let mut machine = Self {
             name: config.name.clone(),
             cpu_limit: config.cpu_limit,
             clocks: Clocks::new(config, now),
             discipline: Discipline::default(),
-            jitter: Jitter::new(random.random(), config.timer_jitter),
-            random,
+            noise: Noise::new(config.seed, config.timer_jitter),
             network: Network::new(&config.interfaces).map_err(|reason| error(Cause::NotStarted(reason)))?,
             files: Files::default(),
             paths: PrivatePaths::default(),
             placeholder: placeholder.0,
             jobs: Vec::new(),
             processes: Vec::new(),
-            next_pid: FIRST_VIRTUAL_PID,
+            last_pids: [FIRST_VIRTUAL_PID, FIRST_SPAWNED_PID],
             fork: None,
             timeout: now.uptime,
             failure: None,

@@ -6,18 +6,20 @@ use std::time::Duration;
 use gptp::Uptime;
 
 use crate::calls::Call;
-use crate::clock::ClockId;
+
 use crate::files::{Descriptors, FileId};
 use crate::host::launch::KillOnClose;
 use crate::host::listener::Listener;
 use crate::host::pidfd::PidFd;
 use crate::host::procfs::Status;
 use crate::log::Log;
+use crate::noise::Noise;
 use crate::polling::Polling;
 use crate::timer::Timer;
 
 /// The process ids that programs see start above the kernel's largest, so the two kinds cannot be confused.
 pub(crate) const FIRST_VIRTUAL_PID: i32 = (1 << 22) + 100;
+pub(crate) const FIRST_SPAWNED_PID: i32 = (1 << 30) + 30_000;
 
 /// What a program's end means.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +43,7 @@ pub(crate) struct Job {
     /// `None` once all its processes have ended.
     pub(crate) handles: Option<(Listener, KillOnClose)>,
     pub(crate) polling: Polling,
+    pub(crate) noise: Noise,
 }
 
 /// Where a process is. To host threads, each would have a state of its own, and share the rest of [`Process`].
@@ -80,8 +83,8 @@ pub(crate) struct SignalTimer {
 }
 
 impl SignalTimer {
-    pub(crate) fn new(clock: ClockId, signal: i32, value: u64) -> Self {
-        Self { timer: Timer::new(clock), signal, value, overruns: 0, is_queued: false }
+    pub(crate) fn new(timer: Timer, signal: i32, value: u64) -> Self {
+        Self { timer, signal, value, overruns: 0, is_queued: false }
     }
 }
 

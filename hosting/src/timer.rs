@@ -1,32 +1,9 @@
 //! The timer behind timerfd, POSIX timers and alarms.
 
 use gptp::Span;
-use rand::{Rng, SeedableRng};
-use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::clock::{ClockId, Clocks, Deadline};
-
-/// The source of the lateness of wake-ups.
-#[derive(Debug)]
-pub(crate) struct Jitter {
-    random: Xoshiro256PlusPlus,
-    limit: Span,
-}
-
-impl Jitter {
-    pub(crate) fn new(seed: u64, limit: Span) -> Self {
-        Self { random: Xoshiro256PlusPlus::seed_from_u64(seed), limit: limit.max(Span::ZERO) }
-    }
-
-    /// A little after `deadline`, unless that has passed.
-    pub(crate) fn delay(&mut self, deadline: Deadline, clocks: &Clocks) -> Deadline {
-        if clocks.has_passed(deadline) {
-            return deadline;
-        }
-        let lateness = Span::from_nanos_f64(self.limit.nanos() * self.random.random::<f64>());
-        Deadline { at: deadline.at + lateness, ..deadline }
-    }
-}
+use crate::noise::Noise;
 
 /// What `itimerspec` holds. A `value` of zero disarms a timer.
 #[derive(Clone, Copy, Debug, Default)]
@@ -39,16 +16,17 @@ pub(crate) struct Setting {
 pub(crate) struct Timer {
     pub(crate) clock: ClockId,
     interval: Span,
+    noise: Noise,
     /// The next expiry as the program set it, and with jitter. Jitter does not add up over the periods.
     next: Option<(Deadline, Deadline)>,
 }
 
 impl Timer {
-    pub(crate) fn new(clock: ClockId) -> Self {
-        Self { clock, interval: Span::ZERO, next: None }
+    pub(crate) fn new(clock: ClockId, noise: Noise) -> Self {
+        Self { clock, interval: Span::ZERO, noise, next: None }
     }
 
-    pub(crate) fn set(&mut self, setting: Setting, absolute: bool, clocks: &Clocks, jitter: &mut Jitter) {
+    pub(crate) fn set(&mut self, setting: Setting, absolute: bool, clocks: &Clocks) {
         // Setting the clock does not move a relative timer.
         let exact = if absolute {
             Deadline { clock: self.clock, at: setting.value }
@@ -56,7 +34,7 @@ impl Timer {
             Deadline { clock: ClockId::Monotonic, at: clocks.read(ClockId::Monotonic) + setting.value }
         };
         self.interval = setting.interval;
-        self.next = (setting.value != Span::ZERO).then(|| (exact, jitter.delay(exact, clocks)));
+        self.next = (setting.value != Span::ZERO).then(|| (exact, self.noise.delay(exact, clocks)));
     }
 
     pub(crate) fn setting(&self, clocks: &Clocks) -> Setting {
@@ -69,7 +47,7 @@ impl Timer {
     }
 
     /// How often the timer has expired since this was last asked.
-    pub(crate) fn expire(&mut self, clocks: &Clocks, jitter: &mut Jitter) -> u64 {
+    pub(crate) fn expire(&mut self, clocks: &Clocks) -> u64 {
         let Some((mut exact, _)) = self.next.filter(|&(_, late)| clocks.has_passed(late)) else { return 0 };
         if self.interval == Span::ZERO {
             self.next = None;
@@ -77,7 +55,7 @@ impl Timer {
         }
         let count = 1 - clocks.remaining(exact).ticks() / self.interval.ticks();
         exact.at += Span::from_ticks(count * self.interval.ticks());
-        self.next = Some((exact, jitter.delay(exact, clocks)));
+        self.next = Some((exact, self.noise.delay(exact, clocks)));
         count as u64
     }
 }

@@ -140,12 +140,18 @@ impl Machine {
         }
     }
 
-    pub(super) fn fcntl(&mut self, call: &Call) -> Outcome {
+    pub(super) fn fcntl(&mut self, call: &mut Call) -> Outcome {
         let (fd, command, argument) = (call.int(0), call.int(1), call.int(2));
         if command == libc::F_SETOWN || (command == libc::F_SETFL && argument & libc::O_ASYNC != 0) {
             return Err(self.refuse(call, "signal-driven I/O (O_ASYNC)", Errno::EINVAL));
         }
-        let Some(file) = self.file_of(call, fd) else { return CONTINUE };
+        let Some(file) = self.file_of(call, fd) else {
+            return if matches!(command, libc::F_SETLKW | libc::F_OFD_SETLKW) {
+                self.lock_range(call)
+            } else {
+                CONTINUE
+            };
+        };
         match command {
             libc::F_DUPFD => self.duplicate(call, argument, false),
             libc::F_DUPFD_CLOEXEC => self.duplicate(call, argument, true),

@@ -70,7 +70,8 @@ impl Machine {
             // Callers then fall back on read and write.
             sendfile if is_emulated(a) || is_emulated(b) => Err(Errno::EINVAL),
             copy_file_range if is_emulated(a) || is_emulated(c) => Err(Errno::EINVAL),
-            sendfile | copy_file_range | flock => CONTINUE,
+            sendfile | copy_file_range => CONTINUE,
+            flock => self.flock(call),
             close => {
                 self.close_descriptor(call.process, first);
                 CONTINUE

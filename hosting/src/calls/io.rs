@@ -3,7 +3,6 @@
 use std::io::{self, Write};
 
 use nix::errno::Errno;
-use rand::RngCore;
 
 use super::{CONTINUE, Call, DONE, Outcome, count};
 use crate::bytes::Fields;
@@ -39,8 +38,7 @@ impl Machine {
                 bytes.drain(..len.min(bytes.len())).collect()
             }
             Kind::Timer(timer) => {
-                let expirations =
-                    std::mem::take(&mut timer.expirations) + timer.timer.expire(&self.clocks, &mut self.jitter);
+                let expirations = std::mem::take(&mut timer.expirations) + timer.timer.expire(&self.clocks);
                 if std::mem::take(&mut timer.is_cancelled) {
                     return Err(Errno::ECANCELED);
                 }
@@ -51,17 +49,11 @@ impl Machine {
                 *count -= taken;
                 taken.to_le_bytes().to_vec()
             }
-            Kind::Random => self.random_bytes(len),
+            Kind::Random => self.noise(call).bytes(len),
             // The process holds the real file, which is ready.
             _ => return CONTINUE,
         };
         count(call.memory.scatter(buffers, &bytes))
-    }
-
-    pub(super) fn random_bytes(&mut self, len: usize) -> Vec<u8> {
-        let mut bytes = vec![0; len.min(MAX_TRANSFER)];
-        self.random.fill_bytes(&mut bytes);
-        bytes
     }
 
     pub(super) fn write(&mut self, call: &mut Call, buffers: &[Buffer]) -> Outcome {

@@ -9,6 +9,7 @@ mod dispatch;
 mod epoll;
 mod io;
 mod listing;
+mod locks;
 mod named_pipe;
 mod paths;
 mod poll;
@@ -33,6 +34,7 @@ use crate::clock::{ClockId, Deadline};
 use crate::files::FileId;
 use crate::host::listener::Request;
 use crate::host::memory::Memory;
+use crate::noise::Noise;
 
 /// With a signal pending, this result makes the kernel repeat the call, or fail it with `EINTR` if the signal's handler
 /// lacks `SA_RESTART`.
@@ -147,11 +149,21 @@ impl Machine {
         self.processes[call.process].descriptors.get(fd).map(|descriptor| descriptor.file)
     }
 
+    /// The caller's source of jitter and random numbers.
+    fn noise(&mut self, call: &Call) -> &mut Noise {
+        &mut self.jobs[self.processes[call.process].job].noise
+    }
+
+    fn set_deadline(&mut self, call: &mut Call, deadline: Deadline) {
+        let noise = &mut self.jobs[self.processes[call.process].job].noise;
+        call.deadline = Some(noise.delay(deadline, &self.clocks));
+    }
+
     /// Starts the call's timeout at its first attempt, and says whether it has run out.
     pub(crate) fn times_out(&mut self, call: &mut Call, timeout: Option<Span>) -> bool {
         if let (None, Some(timeout)) = (call.deadline, timeout) {
             let deadline = Deadline { clock: ClockId::Monotonic, at: self.clocks.read(ClockId::Monotonic) + timeout };
-            call.deadline = Some(self.jitter.delay(deadline, &self.clocks));
+            self.set_deadline(call, deadline);
         }
         call.deadline.is_some_and(|deadline| self.clocks.has_passed(deadline))
     }

@@ -1,6 +1,7 @@
 //! The calls that take a path.
 
 use std::fs::File;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::io::Write;
 use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
@@ -163,7 +164,9 @@ impl Machine {
             (Entry::Directory, _) => (libc::S_IFDIR, 0),
             (Entry::HardwareClock | Entry::Random, _) => (libc::S_IFCHR, 0),
         };
-        write_status(call, usage, kind, 1, size)
+        // Each path needs an inode number of its own, which must not change from run to run.
+        let inode = BuildHasherDefault::<DefaultHasher>::default().hash_one(&path);
+        write_status(call, usage, kind, inode, size)
     }
 
     /// `link`, or with `moves` set, `rename`.

@@ -16,6 +16,7 @@ use crate::Machine;
 use crate::clock::ClockId;
 use crate::files::{FileId, Kind};
 use crate::host::procfs;
+use crate::process::FIRST_VIRTUAL_PID;
 
 /// What is at a path.
 #[derive(Clone, Debug)]
@@ -89,6 +90,9 @@ impl Machine {
             ["dev", "stderr"] => Some(Entry::Descriptor(2)),
             ["dev", "fd", fd] => Some(descriptor(fd)),
             ["proc", pid, "fd", fd] if is_self(pid) => Some(descriptor(fd)),
+            ["proc", pid, ..] if pid.parse().is_ok_and(|pid: i32| pid >= FIRST_VIRTUAL_PID) => {
+                return Err(self.refuse(call, "/proc/PID with the id from getpid (use /proc/self)", Errno::ENOENT));
+            }
             ["dev", name] if is_numbered(name, "ptp") => Some(Entry::Absent),
             ["dev", name] if ["rtc", "pps", "hpet", "hwrng", "kmsg"].iter().any(|stem| is_numbered(name, stem)) => None,
             ["dev", "shm", _] if !path.is_dir() => Some(Entry::Absent),
@@ -96,7 +100,7 @@ impl Machine {
                 Some(Entry::Text(format!("{0:.2} {0:.2}\n", self.clocks.read(ClockId::Monotonic).secs())))
             }
             ["proc", "sys", "kernel", "hostname"] => Some(Entry::Text(format!("{}\n", self.name))),
-            ["proc", "sys", "kernel", "random", "uuid"] => Some(Entry::Text(self.random_uuid())),
+            ["proc", "sys", "kernel", "random", "uuid"] => Some(Entry::Text(self.random_uuid(call))),
             ["proc", "net", ..] | ["proc", "self", "net", ..] | ["dev", "net", ..] => None,
             ["sys", "class", "net" | "ptp", ..] => self.sysfs_entry(path),
             _ => Some(Entry::Host),
@@ -116,8 +120,8 @@ impl Machine {
         }
     }
 
-    fn random_uuid(&mut self) -> String {
-        let digits: String = self.random_bytes(16).iter().map(|byte| format!("{byte:02x}")).collect();
+    fn random_uuid(&mut self, call: &Call) -> String {
+        let digits: String = self.noise(call).bytes(16).iter().map(|byte| format!("{byte:02x}")).collect();
         format!("{}-{}-4{}-8{}-{}\n", &digits[..8], &digits[8..12], &digits[13..16], &digits[17..20], &digits[20..])
     }
 }

@@ -15,7 +15,7 @@ const PR_GET_AUXV: i32 = 0x4155_5856;
 
 impl Machine {
     pub(super) fn getrandom(&mut self, call: &mut Call) -> Outcome {
-        let bytes = self.random_bytes(call.arg(1) as usize);
+        let bytes = self.noise(call).bytes(call.arg(1) as usize);
         call.memory.write(call.arg(0), &bytes);
         count(bytes.len())
     }

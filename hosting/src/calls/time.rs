@@ -81,7 +81,7 @@ impl Machine {
     /// As [`times_out`](Self::times_out), for a timeout that is a reading of `clock`.
     fn reaches(&mut self, call: &mut Call, clock: ClockId, reading: Option<Span>) -> bool {
         if let (None, Some(at)) = (call.deadline, reading) {
-            call.deadline = Some(self.jitter.delay(Deadline { clock, at }, &self.clocks));
+            self.set_deadline(call, Deadline { clock, at });
         }
         self.times_out(call, None)
     }

@@ -36,13 +36,13 @@ impl Machine {
         for (_, file) in &mut self.files.open {
             // As in Linux, a periodic timer rests until it is read.
             if let Kind::Timer(own @ TimerFile { expirations: 0, .. }) = &mut file.kind {
-                own.expirations = own.timer.expire(&self.clocks, &mut self.jitter);
+                own.expirations = own.timer.expire(&self.clocks);
                 file.changes += u64::from(own.expirations > 0);
             }
         }
         for process in 0..self.processes.len() {
             let timers = self.processes[process].timers.iter_mut();
-            let counts = timers.map(|(&id, own)| (id, own.timer.expire(&self.clocks, &mut self.jitter)));
+            let counts = timers.map(|(&id, own)| (id, own.timer.expire(&self.clocks)));
             for (id, count) in counts.filter(|&(_, count)| count > 0).collect::<Vec<_>>() {
                 self.signal_expiry(process, id, count);
             }
@@ -86,7 +86,12 @@ impl Machine {
         check_flags(call.int(1), 0)?;
         let clock =
             self.timer_clock(call, call.int(0)).ok().filter(|&clock| clock != ClockId::Tai).ok_or(Errno::EINVAL)?;
-        let timer = TimerFile { timer: Timer::new(clock), expirations: 0, cancel_on_set: false, is_cancelled: false };
+        let timer = TimerFile {
+            timer: Timer::new(clock, self.noise(call).split()),
+            expirations: 0,
+            cancel_on_set: false,
+            is_cancelled: false,
+        };
         self.return_file(call, Kind::Timer(timer), call.int(1) | libc::O_RDWR)
     }
 
@@ -103,9 +108,9 @@ impl Machine {
             call.memory.write(call.arg(3), encode(own.timer.setting(&self.clocks), Timespec));
         }
         let is_absolute = flags & libc::TFD_TIMER_ABSTIME != 0;
-        own.timer.set(setting, is_absolute, &self.clocks, &mut self.jitter);
+        own.timer.set(setting, is_absolute, &self.clocks);
         own.cancel_on_set = is_absolute && flags & TFD_TIMER_CANCEL_ON_SET != 0 && own.timer.clock == ClockId::Realtime;
-        (own.expirations, own.is_cancelled) = (own.timer.expire(&self.clocks, &mut self.jitter), false);
+        (own.expirations, own.is_cancelled) = (own.timer.expire(&self.clocks), false);
         file.changes += 1;
         DONE
     }
@@ -114,13 +119,13 @@ impl Machine {
         let Some(Kind::Timer(own)) = self.file_of(call, call.int(0)).map(|file| &mut self.files[file].kind) else {
             return Err(self.wrong_descriptor(call, call.int(0), Errno::EINVAL));
         };
-        own.expirations += own.timer.expire(&self.clocks, &mut self.jitter);
+        own.expirations += own.timer.expire(&self.clocks);
         call.memory.write(call.arg(1), encode(own.timer.setting(&self.clocks), Timespec));
         DONE
     }
 
     pub(super) fn timer_create(&mut self, call: &mut Call) -> Outcome {
-        let clock = self.timer_clock(call, call.int(0))?;
+        let timer = Timer::new(self.timer_clock(call, call.int(0))?, self.noise(call).split());
         let timers = &mut self.processes[call.process].timers;
         let id = timers.last_key_value().map_or(0, |(id, _)| id + 1);
         let (signal, value) = if call.arg(1) == 0 {
@@ -133,7 +138,7 @@ impl Machine {
                 _ => return Err(Errno::EINVAL),
             }
         };
-        timers.insert(id, SignalTimer::new(clock, signal, value));
+        timers.insert(id, SignalTimer::new(timer, signal, value));
         call.memory.write(call.arg(2), id.to_le_bytes());
         DONE
     }
@@ -148,7 +153,7 @@ impl Machine {
             Sysno::timer_gettime => call.memory.write(call.arg(1), before),
             Sysno::timer_settime => {
                 let setting = read_setting(call, call.arg(2), Timespec)?;
-                own.timer.set(setting, call.int(1) & libc::TIMER_ABSTIME != 0, &self.clocks, &mut self.jitter);
+                own.timer.set(setting, call.int(1) & libc::TIMER_ABSTIME != 0, &self.clocks);
                 call.memory.write_unless_null(call.arg(3), before);
                 self.expire_timers();
             }
@@ -159,11 +164,12 @@ impl Machine {
 
     /// Sets `ITIMER_REAL` if a setting is given, and returns the one before.
     fn swap_alarm(&mut self, call: &Call, setting: Option<Setting>) -> Setting {
+        let new = Timer::new(ClockId::Monotonic, self.noise(call).split());
         let entry = self.processes[call.process].timers.entry(ALARM);
-        let timer = &mut entry.or_insert_with(|| SignalTimer::new(ClockId::Monotonic, libc::SIGALRM, 0)).timer;
+        let timer = &mut entry.or_insert(SignalTimer::new(new, libc::SIGALRM, 0)).timer;
         let before = timer.setting(&self.clocks);
         if let Some(setting) = setting {
-            timer.set(setting, false, &self.clocks, &mut self.jitter);
+            timer.set(setting, false, &self.clocks);
         }
         before
     }

@@ -68,3 +68,7 @@ pub(crate) fn cpu_time(pid: i32) -> Duration {
 pub(crate) fn path_of(pid: i32, fd: i32) -> Option<PathBuf> {
     fs::read_link(if fd == libc::AT_FDCWD { format!("/proc/{pid}/cwd") } else { format!("/proc/{pid}/fd/{fd}") }).ok()
 }
+
+pub(crate) fn holds_lock(pid: i32, fd: i32) -> bool {
+    fs::read_to_string(format!("/proc/{pid}/fdinfo/{fd}")).is_ok_and(|info| info.contains("\nlock:"))
+}

@@ -104,6 +104,7 @@ fn shells_run_pipelines_jobs_and_loops() {
             sleep 50 & kill $!; wait $! 2>/dev/null; echo "killed $?"
             trap 'echo trapped' USR1; kill -USR1 $$
             mkfifo "$folder/pipe"; (sleep 1; echo named > "$folder/pipe") & cat "$folder/pipe"; wait
+            flock "$folder/lock" sh -c 'sleep 0.2; echo first' & sleep 0.1; flock "$folder/lock" echo second; wait
             cat <<END > /dev/stderr
 here
 END
@@ -113,7 +114,8 @@ END
             let (folder, mut config) = (TempDir::new().unwrap(), running(name));
             config.main.command.extend(["-c", script, name, folder.path().to_str().unwrap()].map(String::from));
             let chain = run_to_success(config);
-            let expected = "1700000003\n100000\ntimeout 124 1700000005\nkilled 143\ntrapped\nnamed\nhere\nn0\n";
+            let expected =
+                "1700000003\n100000\ntimeout 124 1700000005\nkilled 143\ntrapped\nnamed\nfirst\nsecond\nhere\nn0\n";
             assert_eq!((chain.log(0, 0).as_str(), &chain.nodes[0].notices[..]), (expected, &[][..]), "{name}");
         }
     });

@@ -63,3 +63,14 @@ fn no_end_of_a_spawned_program_ends_the_run() {
         assert!(read_to_string(output).unwrap().contains("started a thread"));
     });
 }
+
+#[test]
+fn a_spawned_query_changes_no_frame() {
+    isolated(|| {
+        let (mut queried, mut quiet) = (running_ptp4l(), running_ptp4l());
+        let (_, _, output) = spawn(&mut queried, &format!("sleep 0.5; {PMC} 'GET PRIORITY1'"));
+        [&mut queried, &mut quiet].into_iter().for_each(|chain| chain.run_until(10.0).unwrap());
+        assert!(read_to_string(output).unwrap().contains("priority1 77"));
+        assert!(quiet.wire.len() > 5 && queried.wire == quiet.wire);
+    });
+}

@@ -146,12 +146,25 @@ static void futexes(void) {
     CHECK(wait(NULL) > 0);
 }
 
+static void locks(void) {
+    int file = fileno(tmpfile()), status;
+    struct flock lock = {F_WRLCK};
+    EQUAL(fcntl(file, F_SETLKW, &lock), 0);
+    EQUAL(fcntl(file, F_SETLKW, &lock), 0);
+    if (fork() == 0) _exit(fcntl(file, F_SETLKW, &lock));
+    usleep(2000);
+    EQUAL(waitpid(-1, NULL, WNOHANG), 0);
+    close(file);
+    CHECK(wait(&status) > 0 && status == 0);
+}
+
 int main(void) {
     sleeps();
     timers();
     epolls();
     pipes();
     futexes();
+    locks();
     /* Polling makes time pass. */
     long long start = now(CLOCK_MONOTONIC);
     while (now(CLOCK_MONOTONIC) - start < 20 * MS) {}
