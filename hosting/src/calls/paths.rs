@@ -159,7 +159,9 @@ impl Machine {
             (_, PathUse::Ask(errno)) => return Err(errno),
             (Entry::Descriptor(fd), _) => return self.describe_descriptor(call, fd, usage),
             (Entry::Socket(_), _) => (libc::S_IFSOCK, 0),
-            (Entry::File(file), _) => (libc::S_IFREG, file.metadata().map_or(0, |metadata| metadata.len())),
+            (Entry::File(file), _) => {
+                file.metadata().map(|real| (real.mode() & libc::S_IFMT, real.len())).map_err(|_| Errno::EIO)?
+            }
             (Entry::Text(text), _) => (libc::S_IFREG, text.len() as u64),
             (Entry::Directory, _) => (libc::S_IFDIR, 0),
             (Entry::HardwareClock | Entry::Random, _) => (libc::S_IFCHR, 0),

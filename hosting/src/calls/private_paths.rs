@@ -23,7 +23,7 @@ use crate::process::FIRST_VIRTUAL_PID;
 pub(crate) enum Entry {
     /// The name of a Unix socket, and that socket while it is open.
     Socket(Option<FileId>),
-    /// A file in memory.
+    /// A file in memory, or one of /proc under the process's virtual id.
     File(Arc<File>),
     Directory,
     HardwareClock,
@@ -90,8 +90,10 @@ impl Machine {
             ["dev", "stderr"] => Some(Entry::Descriptor(2)),
             ["dev", "fd", fd] => Some(descriptor(fd)),
             ["proc", pid, "fd", fd] if is_self(pid) => Some(descriptor(fd)),
-            ["proc", pid, ..] if pid.parse().is_ok_and(|pid: i32| pid >= FIRST_VIRTUAL_PID) => {
-                return Err(self.refuse(call, "/proc/PID with the id from getpid (use /proc/self)", Errno::ENOENT));
+            ["proc", pid, ref rest @ ..] if pid.parse().is_ok_and(|pid: i32| pid >= FIRST_VIRTUAL_PID) => {
+                let process = pid.parse().ok().and_then(|pid| self.process_with_id(pid)).ok_or(Errno::ENOENT)?;
+                let real = format!("/proc/{}/{}", self.processes[process].pid, rest.join("/"));
+                Some(File::open(real).map_or(Entry::Absent, |file| Entry::File(Arc::new(file))))
             }
             ["dev", name] if is_numbered(name, "ptp") => Some(Entry::Absent),
             ["dev", name] if ["rtc", "pps", "hpet", "hwrng", "kmsg"].iter().any(|stem| is_numbered(name, stem)) => None,

@@ -42,6 +42,7 @@ def main() -> None:
     assert Path("/sys/class/net/eth1/address").read_text() == "02:00:00:00:00:01\n"
     assert os.listdir("/sys/class/net/eth0/device/ptp") == ["ptp0"]
     assert os.path.realpath("/dev/ptp0", strict=True) == "/dev/ptp0"
+    assert Path(f"/proc/{os.getpid()}/cmdline").read_bytes().endswith(b"interpreter.py\0")
     assert subprocess.check_output("sleep 5; date +%s", shell=True, timeout=6) == b"1700000005\n"
     with packet_socket("eth1") as quiet:
         quiet.settimeout(2)
