@@ -4,7 +4,7 @@ Each figure is of the whole command, result files and report included, and the b
 otherwise. Time is wall time, and memory is the peak resident size that GNU time reports.
 
 - One core: one replication of garner-1 (100 nodes, 1050 s), with --jobs 1. The peer, clknetsim driving 100 ptp4l, is
-  not packaged; its 0.5 times real time is a stated figure that is not measured here.
+  not packaged; its 0.5 times real time is a stated figure for the same Pdelay rate, 32/s, and is not measured here.
 - Two cores: four replications with --jobs 2, against the same four with --jobs 1.
 - Growth: one run with 40 replications of 60 s, against one with 4.
 - Size: chain-100 with 10,000 nodes for 60 s, against 100 nodes for 6000 s, which is the same work; one run each.
@@ -19,6 +19,7 @@ from pathlib import Path
 
 GARNER_DURATION_S = 1050
 CLKNETSIM_SPEED = 0.5
+CLKNETSIM = "clknetsim with Pdelay at 32/s, stated"
 NODE_SECONDS = 600_000
 
 
@@ -64,7 +65,7 @@ def run(binary: Path) -> list[tuple[str, str, str, str]]:
     )
     speed, micros = GARNER_DURATION_S / single.seconds, 1e6 / NODE_SECONDS
     return [
-        compare("`simulate garner-1`, one core", "x real time", speed, CLKNETSIM_SPEED, "clknetsim, stated"),
+        compare("`simulate garner-1`, one core", "x real time", speed, CLKNETSIM_SPEED, CLKNETSIM),
         ("`simulate garner-1`, memory", f"{single.mebibytes:.1f} MiB", "", ""),
         compare("`simulate garner-1`, two cores", "x real time", two, one, "one core"),
         compare("Memory of 40 replications", "MiB", many.mebibytes, few.mebibytes, "4 replications"),
