@@ -17,7 +17,7 @@ pub struct Lateness {
     pub max_s: f64,
     /// Stalls that were too long to catch up on, so that the protocol's timers were postponed.
     pub stalls: u64,
-    /// Messages that the host brought only after the node had stopped waiting for them.
+    /// Messages that the host delivered after the node had stopped waiting for them.
     pub missed: u64,
 }
 
@@ -60,6 +60,11 @@ impl Lateness {
         }
         self.max_s
     }
+}
+
+/// Adds a wake-up that came `late` after its deadline.
+pub fn record_lateness(lateness: &mut Lateness, late: Span) {
+    lateness.record(late);
 }
 
 #[cfg(test)]

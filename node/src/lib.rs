@@ -24,5 +24,6 @@ pub use socket::{Frames, PacketSocket};
 /// For the other crates of gptp-lab only; it may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::lateness::record_lateness;
     pub use crate::socket::{discard_sent, send_stamped};
 }
