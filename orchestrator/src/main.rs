@@ -9,6 +9,8 @@ mod live;
 mod memory;
 mod options;
 mod output;
+mod programs;
+mod sync;
 
 fn main() -> std::process::ExitCode {
     cli::main()

@@ -41,7 +41,7 @@ pub(crate) fn execute(args: Args) -> Outcome {
         tally.merge(part.tally);
     }
     let scenario = with_range(&scenario, coverage.first_if_whole()?, tally.count())?;
-    conclude(&finish::claim(&args.output, &scenario)?, &args.output, &scenario, &tally)
+    conclude(&finish::claim(&args.output, &scenario)?, &args.output, &scenario, &tally, None)
 }
 
 fn with_range(scenario: &Scenario, first: u64, count: u64) -> Result<Scenario, Failure> {

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use emulation::Plan;
+use emulation::{NodeKind, Plan};
 use gptp::{Discard, EventKind, MessageType, PortRole, PortStatus, Roles, Timescale};
 
 use super::split::{Split, SplitRecorder};
@@ -85,9 +85,7 @@ impl DiagnosisInput<'_> {
 
     /// Describes the first external program, if any, towards which no neighbor's port is asCapable at the end.
     fn isolated_program(&self) -> Option<String> {
-        let programs = self.plan.network().nodes.iter().enumerate().filter(|(_, spec)| spec.command.is_some());
-        let mut unmeasured = programs.map(|(node, _)| node).filter(|&node| self.plan.tracks_of(node).is_empty());
-        unmeasured.find_map(|program| {
+        self.plan.nodes_of(NodeKind::External).find_map(|program| {
             let ports = self.plan.ports(program).iter();
             let facing: Vec<_> = ports.filter_map(|it| Some((it, self.state.port(it.peer, it.peer_port)?))).collect();
             let is_isolated =
@@ -133,6 +131,13 @@ impl DiagnosisInput<'_> {
         let is_elected = self.plan.network().nodes[node].settings.roles == Roles::Elected;
         let state = match role {
             _ if !status.as_capable => incapable(status),
+            _ if self.plan.kind(node) == NodeKind::Hosted => format!(
+                "received {} Announce, {} Sync and {} Follow_Up, but the hosted program's clock did not follow them; \
+                 see its log",
+                received(MessageType::Announce),
+                received(MessageType::Sync),
+                received(MessageType::FollowUp)
+            ),
             Some(PortRole::Disabled) => {
                 format!("is disabled in domain {domain}, as it has received no gPTP-capable TLV")
             }

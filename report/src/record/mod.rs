@@ -50,6 +50,7 @@ pub struct Recorder {
     deaths: Vec<(usize, i64)>,
     events: EventLog,
     notices: Vec<String>,
+    added_notices: BTreeSet<String>,
 }
 
 impl Recorder {
@@ -83,6 +84,7 @@ impl Recorder {
             deaths: Vec::new(),
             events: EventLog::new(scenario.node_count()),
             notices: scenario.notices().to_vec(),
+            added_notices: BTreeSet::new(),
         };
         plan.network().faults.iter().for_each(|fault| recorder.register_fault(fault.clone()));
         recorder
@@ -101,6 +103,11 @@ impl Recorder {
     fn register_fault(&mut self, fault: Fault) {
         self.edges.insert(nanos(fault.at));
         self.faults.add(fault);
+    }
+
+    /// Adds a notice to the summary. One that several replications add stands there once.
+    pub fn add_notice(&mut self, notice: String) {
+        self.added_notices.insert(notice);
     }
 
     /// Records that a node died without a fault killing it.
@@ -182,6 +189,7 @@ impl Recorder {
             faults,
             events: self.events,
             notices: self.notices,
+            added_notices: self.added_notices,
             diagnoses,
             state,
         }

@@ -10,7 +10,7 @@ use crate::wording::{instant_text, some_of};
 
 impl ReplicationStats {
     pub(super) fn all_notices(&self, scenario: &Scenario) -> Vec<String> {
-        let mut notices = self.notices.clone();
+        let mut notices: Vec<_> = self.notices.iter().chain(&self.added_notices).cloned().collect();
         let limits = self.events.limits.values();
         notices.extend(limits.map(|(node, detail)| format!("n{node} is past a limit of the protocol: {detail}")));
         let warmup_ns = scenario.warmup().whole_nanos();

@@ -1,5 +1,7 @@
 //! All that a set of replications measured.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::diagnosis::Diagnoses;
@@ -23,6 +25,9 @@ pub struct ReplicationStats {
     pub(crate) events: EventLog,
     /// The scenario's notices.
     pub(crate) notices: Vec<String>,
+    /// Those that a driver added.
+    #[serde(default)]
+    pub(crate) added_notices: BTreeSet<String>,
     #[serde(default)]
     pub(crate) diagnoses: Diagnoses,
     /// That of the lowest-numbered replication.
@@ -40,6 +45,7 @@ impl ReplicationStats {
         self.expectations.iter_mut().zip(other.expectations).for_each(|(ours, theirs)| ours.merge(theirs));
         self.faults.iter_mut().zip(&other.faults).for_each(|(ours, theirs)| ours.merge(theirs));
         self.events.merge(other.events);
+        self.added_notices.extend(other.added_notices);
         for (kind, theirs) in other.diagnoses {
             let ours = self.diagnoses.entry(kind).or_insert_with(|| theirs.clone());
             *ours = theirs.min(ours.clone());

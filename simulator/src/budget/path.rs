@@ -20,9 +20,9 @@ pub(super) fn refuse<T>(why: impl std::fmt::Display) -> Result<T, Refusal> {
 }
 
 pub(super) fn find(network: &Network) -> Result<Path, Refusal> {
-    if let Some(node) = network.nodes.iter().position(|node| node.command.is_some()) {
+    if let Some(node) = network.node_kinds().iter().position(|&kind| kind != emulation::NodeKind::Own) {
         return Err(Refusal(format!(
-            "n{node} is another program, whose algorithms are unknown; `gptp-lab run` can run it"
+            "n{node} is another program, whose algorithms are unknown; `gptp-lab run` can run it, and `simulate` a hosted one"
         )));
     }
     if !network.faults.is_empty() {

@@ -5,11 +5,11 @@ use std::sync::Mutex;
 use report::{Engine, EventRow, FileError, LiveFacts, ReplicationStats, ResultFolder, SampleRow, Summary};
 use topologies::Scenario;
 
-use super::pool::lock;
 use super::table;
 use crate::exit::{Failure, Outcome, Verdict};
 use crate::options::OutputOptions;
 use crate::output;
+use crate::sync::lock;
 
 /// The notices that the user has seen already.
 static ANNOUNCED: Mutex<Vec<String>> = Mutex::new(Vec::new());
@@ -33,6 +33,13 @@ pub(crate) fn announce(notices: &mut Vec<String>, text: impl Into<String>) {
 pub(crate) fn record_unshown(notices: &mut Vec<String>, text: String) {
     lock(&ANNOUNCED).push(text.clone());
     notices.push(text);
+}
+
+/// The summary's notice of a failure, which the terminal gets as the command's error instead.
+pub(crate) fn failure_notice(failure: &Failure) -> String {
+    let text = format!("the run broke: {failure}");
+    lock(&ANNOUNCED).push(text.clone());
+    text
 }
 
 fn show_once(notice: &str) {

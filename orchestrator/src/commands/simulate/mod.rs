@@ -4,13 +4,15 @@ pub(crate) mod finish;
 pub(crate) mod pool;
 mod progress;
 pub(crate) mod replay;
+mod replication;
 pub(crate) mod table;
 
 use std::sync::Mutex;
 
-use emulation::{Network, Timestamping};
+use emulation::{Network, NodeKind, Plan, Timestamping};
 use report::wording::ranges_text;
 use report::{Engine, ReplicationStats, ResultFolder, SavedReplications};
+use simulator::SimulationError;
 use topologies::Scenario;
 
 use self::pool::Pool;
@@ -18,6 +20,8 @@ use crate::capture::Captures;
 use crate::exit::{Failure, Outcome};
 use crate::memory::{Footprint, Simulations};
 use crate::options::{OutputOptions, ScenarioOptions};
+use crate::programs;
+use crate::sync::lock;
 
 /// Run a scenario in virtual time, once or in many replications
 #[derive(Debug, clap::Args)]
@@ -40,6 +44,9 @@ pub(crate) struct Args {
     /// Write the first replication's frames on a link, such as n0-n1, to a pcapng file
     #[arg(long, value_name = "LINK")]
     capture: Vec<String>,
+    /// Let a scenario that is not shipped run its commands as hosted nodes
+    #[arg(long)]
+    allow_commands: bool,
     #[command(flatten)]
     output: OutputOptions,
 }
@@ -50,7 +57,7 @@ pub(crate) fn execute(args: Args) -> Outcome {
     let first = args.replication.or(args.first_replication).map(|first| format!("first_replication={first}"));
     let scenario = args.scenario.load_with(&count.into_iter().chain(first).collect::<Vec<_>>())?;
     let network = scenario.network(scenario.first_replication());
-    refuse_programs(&network)?;
+    check_programs(&network, args.allow_commands || scenario.is_shipped())?;
     let links = Captures::select(&network, &args.capture)?;
     let footprint = Footprint::of(&scenario, &network);
     let job = Simulations { footprint, replications: scenario.replications(), has_report: true };
@@ -61,19 +68,25 @@ pub(crate) fn execute(args: Args) -> Outcome {
     drop(network);
 
     let kept = Mutex::new(None);
-    let keep = |_, tally| *pool::lock(&kept) = Some(tally);
-    pool.run(std::slice::from_ref(&scenario), (!links.is_empty()).then_some(&mut captures), &keep)?;
-    let tally = pool::lock(&kept).take().ok_or_else(|| Failure::host("interrupted before anything was measured"))?;
+    let keep = |_, stats| *lock(&kept) = Some(stats);
+    let (scenarios, tapped) = (std::slice::from_ref(&scenario), (!links.is_empty()).then_some(&mut captures));
+    let failure = pool.run(scenarios, tapped, &|_| folder.path().into(), &keep).err().map(|broken| broken.failure);
+    let Some(stats) = lock(&kept).take() else {
+        return Err(failure.unwrap_or_else(|| Failure::host("interrupted before anything was measured")));
+    };
     let captured = captures.finish();
-    let outcome = conclude(&folder, &args.output, &scenario, &tally);
-    captured.and(outcome)
+    let outcome = conclude(&folder, &args.output, &scenario, &stats, failure.as_ref());
+    failure.map_or(captured, Err).and(outcome)
 }
 
-pub(crate) fn refuse_programs(network: &Network) -> Result<(), Failure> {
-    match network.nodes.iter().position(|node| node.command.is_some()) {
-        Some(node) => Err(Failure::usage(format!(
-            "n{node} is another program, which cannot run in virtual time; use `gptp-lab run`, or remove nodes.n{node}.command"
-        ))),
+/// Refuses programs that cannot be simulated, or may not run.
+pub(crate) fn check_programs(network: &Network, is_allowed: bool) -> Result<(), Failure> {
+    if let Some(node) = network.first_node_of(NodeKind::External) {
+        return Err(Failure::usage(SimulationError::External(node)));
+    }
+    // Planning a large network takes time and memory, and the check of memory is still to come.
+    match network.first_node_of(NodeKind::Hosted) {
+        Some(_) => programs::check(&Plan::new(network.clone()), is_allowed),
         None => Ok(()),
     }
 }
@@ -92,10 +105,12 @@ pub(crate) fn conclude(
     output: &OutputOptions,
     scenario: &Scenario,
     tally: &ReplicationStats,
+    failure: Option<&Failure>,
 ) -> Outcome {
     let finished = tally.ran_to_the_end(scenario);
     let mut summary = tally.summary(scenario, Engine::Simulate, finished && tally.count() == scenario.replications());
     summary.notices.extend(kernel_notice(&scenario.network(0)));
+    summary.notices.extend(failure.map(finish::failure_notice));
     if !finished {
         let number = summary.first_replication;
         summary.notices.push(format!(

@@ -2,35 +2,34 @@
 
 use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread;
 
-use emulation::TrueTime;
-use gptp::Span;
-use report::{Recorder, ReplicationStats};
+use report::ReplicationStats;
 use signal_hook::consts::{SIGINT, SIGTERM};
-use simulator::{Simulation, Tap};
 use topologies::Scenario;
 
 use super::progress::Progress;
+use super::replication::{Extras, Replication, replicate};
 use crate::capture::Captures;
 use crate::exit::Failure;
+use crate::sync::lock;
 
-/// Each job holds a whole network, so a slip of the finger must not start a million.
+/// Each job holds a whole network, so a mistyped number must not start a million.
 const MOST_JOBS: usize = 1024;
 
-/// A replication looks up for an interruption after about this many samples: some tens of milliseconds.
-const SAMPLES_PER_STEP: usize = 100_000;
-
-/// A worker's panic is reported when it is joined, so the others may go on meanwhile.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+/// The first replication that could not run to its end.
+pub(crate) struct Broken {
+    /// The index of its scenario.
+    pub(crate) scenario: usize,
+    pub(crate) failure: Failure,
 }
 
 pub(crate) struct Pool {
     pub(crate) jobs: usize,
-    /// Set by Ctrl-C and SIGTERM.
+    /// Set by Ctrl-C and SIGTERM, and when a replication fails.
     pub(crate) stop: Arc<AtomicBool>,
 }
 
@@ -51,14 +50,16 @@ impl Pool {
         self.stop.load(Ordering::Relaxed)
     }
 
-    /// Gives `done` each scenario's index and tally. After an interruption a tally holds the replications that finished,
-    /// or else what there is of the first. `captures` sees the very first replication.
+    /// Gives `done` each scenario's index and statistics. After an interruption or a failure they hold the replications
+    /// that finished, or else what there is of the first. `captures` sees the very first replication, and hosted
+    /// programs write their logs of each scenario's first replication to its `log_folder`.
     pub(crate) fn run(
         &self,
         scenarios: &[Scenario],
         mut captures: Option<&mut Captures>,
+        log_folder: &(dyn Fn(usize) -> PathBuf + Sync),
         done: &(dyn Fn(usize, ReplicationStats) + Sync),
-    ) -> Result<(), Failure> {
+    ) -> Result<(), Broken> {
         let progress = Progress::new(scenarios);
         let numbers =
             |scenario: &Scenario| scenario.first_replication()..scenario.first_replication() + scenario.replications();
@@ -68,34 +69,47 @@ impl Pool {
             .flat_map(|(index, scenario)| numbers(scenario).map(move |number| (index, number)));
         let tasks = Mutex::new(tasks.map(|(index, number)| (index, number, captures.take())));
         let (open, cut_short) = (Mutex::new(BTreeMap::<usize, ReplicationStats>::new()), Mutex::new(BTreeMap::new()));
+        let failures = Mutex::new(BTreeMap::new());
         let next = || if self.is_stopped() { None } else { lock(&tasks).next() };
         let work = || {
             while let Some((index, number, captures)) = next() {
                 let scenario = &scenarios[index];
-                let mut tally = replicate(scenario, number, captures, &mut |stretch| {
+                let is_first = number == scenario.first_replication();
+                let extras = Extras { captures, log_folder: is_first.then(|| log_folder(index)) };
+                let outcome = replicate(scenario, number, extras, &mut |stretch| {
                     progress.advance(scenario, stretch);
                     !self.is_stopped()
                 });
-                if !tally.ran_to_the_end(scenario) {
-                    lock(&cut_short).extend((number == scenario.first_replication()).then_some((index, tally)));
+                let (stats, failure) = match outcome {
+                    Ok(Replication { stats, failure }) => (Some(stats), failure.map(Failure::host)),
+                    Err(failure) => (None, Some(failure)),
+                };
+                if let Some(failure) = failure {
+                    self.stop.store(true, Ordering::Relaxed);
+                    lock(&failures).insert((index, number), failure);
+                }
+                let Some(mut stats) = stats else { break };
+                if !stats.ran_to_the_end(scenario) {
+                    lock(&cut_short).extend(is_first.then_some((index, stats)));
                     break;
                 }
                 progress.count_replication();
                 let mut open = lock(&open);
-                open.remove(&index).into_iter().for_each(|earlier| tally.merge(earlier));
-                if tally.count() < scenario.replications() {
-                    open.insert(index, tally);
+                open.remove(&index).into_iter().for_each(|earlier| stats.merge(earlier));
+                if stats.count() < scenario.replications() {
+                    open.insert(index, stats);
                 } else {
                     drop(open);
-                    done(index, tally);
+                    done(index, stats);
                 }
             }
         };
-        self.on_threads(scenarios.iter().map(Scenario::replications).sum(), &work)?;
+        self.on_threads(scenarios.iter().map(Scenario::replications).sum(), &work)
+            .map_err(|failure| Broken { scenario: 0, failure })?;
         let mut unfinished = std::mem::take(&mut *lock(&cut_short));
         unfinished.append(&mut lock(&open));
-        unfinished.into_iter().for_each(|(index, tally)| done(index, tally));
-        Ok(())
+        unfinished.into_iter().for_each(|(index, stats)| done(index, stats));
+        lock(&failures).pop_first().map_or(Ok(()), |((scenario, _), failure)| Err(Broken { scenario, failure }))
     }
 
     fn on_threads(&self, tasks: u64, work: &(dyn Fn() + Sync)) -> Result<(), Failure> {
@@ -109,28 +123,4 @@ impl Pool {
             if broken == 0 { Ok(()) } else { Err(Failure::host("a replication broke")) }
         })
     }
-}
-
-/// Simulates one replication. `proceed` hears of each stretch that has run, and returns false to stop there.
-pub(crate) fn replicate(
-    scenario: &Scenario,
-    number: u64,
-    captures: Option<&mut Captures>,
-    proceed: &mut dyn FnMut(Span) -> bool,
-) -> ReplicationStats {
-    let mut simulation = Simulation::new(scenario.network(number));
-    let mut recorder = Recorder::new(scenario, simulation.plan(), number);
-    let mut record = captures.map(|captures| |link, _, at, frame: &[u8]| captures.record(link, at, frame));
-    let periods = (SAMPLES_PER_STEP / scenario.node_count()).next_power_of_two().max(32);
-    let step = simulation.plan().sample_period() * periods as u32;
-    let (mut now, end) = (TrueTime::EPOCH, TrueTime::after_epoch(scenario.duration()));
-    let mut stretch = Span::ZERO;
-    while proceed(stretch) && now < end {
-        let until = end.min(now + step);
-        simulation.run_until(until, &mut recorder, record.as_mut().map(|record| record as Tap<'_>));
-        (stretch, now) = (until - now, until);
-    }
-    let statuses = simulation.status();
-    drop(simulation);
-    recorder.finish(now, &statuses)
 }

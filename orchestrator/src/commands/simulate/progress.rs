@@ -8,8 +8,8 @@ use gptp::Span;
 use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
 use topologies::Scenario;
 
-use super::pool::lock;
 use crate::output;
+use crate::sync::lock;
 
 const FIRST_LOG_LINE: Duration = Duration::from_secs(2);
 const BETWEEN_LOG_LINES: Duration = Duration::from_secs(30);

@@ -5,14 +5,14 @@
 
 use std::time::{Duration, Instant};
 
-use emulation::{Action, Network, Timestamping};
+use emulation::{Action, Network, NodeKind, Timestamping};
 use gptp::{Roles, Span};
 use nix::sys::signalfd::SignalFd;
 use report::wording::{error_text, instant_text};
 use report::{Engine, LiveFacts, NodeEntry, ReplicationStats, Summary};
 use topologies::Scenario;
 
-use super::pool::replicate;
+use super::replication::{Extras, replicate};
 use crate::output;
 
 /// A comparison that takes longer says that it is under way.
@@ -36,7 +36,7 @@ pub(crate) fn check(scenario: &Scenario, summary: &mut Summary, tally: &Replicat
 
 /// Why no simulation can give this run's samples.
 fn obstacle(network: &Network, summary: &Summary) -> Option<String> {
-    if let Some(node) = network.nodes.iter().position(|node| node.command.is_some()) {
+    if let Some(node) = network.node_kinds().iter().position(|&kind| kind != NodeKind::Own) {
         Some(format!("n{node} is another program"))
     } else if network.links.iter().any(|link| link.timestamping == Timestamping::Kernel) {
         Some("kernel links carry the host's timing".into())
@@ -47,13 +47,13 @@ fn obstacle(network: &Network, summary: &Summary) -> Option<String> {
 
 fn simulate(scenario: &Scenario, signals: &SignalFd) -> Option<ReplicationStats> {
     let mut notice_at = Some(Instant::now() + QUIET_TIME);
-    let tally = replicate(scenario, 0, None, &mut |_| {
+    let replication = replicate(scenario, 0, Extras::default(), &mut |_| {
         if notice_at.take_if(|at| Instant::now() >= *at).is_some() {
             output::notice("Comparing the run with its simulation; Ctrl-C skips that and keeps the result");
         }
         !matches!(signals.read_signal(), Ok(Some(_)))
     });
-    tally.ran_to_the_end(scenario).then_some(tally)
+    Some(replication.ok()?.stats).filter(|stats| stats.ran_to_the_end(scenario))
 }
 
 /// How the two results differ, if they do. `samples.csv` is thinned, so the statistics of all samples count too.

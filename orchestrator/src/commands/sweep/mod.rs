@@ -4,6 +4,7 @@ mod grid;
 mod point;
 
 use std::collections::BTreeMap;
+use std::path::Path;
 use std::sync::Mutex;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressIterator, ProgressStyle};
@@ -12,12 +13,13 @@ use topologies::Scenario;
 
 use self::grid::Grid;
 use super::budget;
-use super::simulate::pool::{Pool, lock};
-use super::simulate::{finish, kernel_notice, refuse_programs};
+use super::simulate::pool::{Broken, Pool};
+use super::simulate::{check_programs, finish, kernel_notice};
 use crate::exit::{Failure, Outcome};
 use crate::memory::{Footprint, Simulations};
 use crate::options::{OutputOptions, ScenarioOptions};
 use crate::output;
+use crate::sync::lock;
 
 /// Run a grid of simulations or budgets, and compare them in one table
 #[derive(Debug, clap::Args)]
@@ -42,6 +44,9 @@ pub(crate) struct Args {
     /// How many cores to use; it changes no result [default: all]
     #[arg(long, value_name = "N")]
     jobs: Option<usize>,
+    /// Let a scenario that is not shipped, or a varied command, run as hosted nodes
+    #[arg(long)]
+    allow_commands: bool,
     #[command(flatten)]
     output: OutputOptions,
 }
@@ -85,7 +90,7 @@ pub(crate) fn execute(args: Args) -> Outcome {
     // Every point is checked before the first one runs.
     let (mut scenarios, mut job) = (Vec::new(), Simulations::default());
     for index in 0..grid.len() {
-        let (scenario, footprint) = scenario_at(&base, &grid, index, engine)?;
+        let (scenario, footprint) = scenario_at(&base, &grid, index, engine, args.allow_commands)?;
         if let Some(footprint) = footprint {
             job.add_point(footprint, scenario.replications())?;
         }
@@ -95,8 +100,11 @@ pub(crate) fn execute(args: Args) -> Outcome {
         pool.jobs = job.fit(pool.jobs, args.jobs.is_some())?;
     }
     let folder = finish::claim(&args.output, &base)?;
-    let finished =
-        if engine == Engine::Budget { run_budgets(&pool, &scenarios)? } else { run_simulations(&pool, &scenarios)? };
+    let (finished, broken) = match engine {
+        Engine::Budget => (run_budgets(&pool, &scenarios)?, None),
+        _ => run_simulations(&pool, &scenarios, folder.path()),
+    };
+    let failure = broken.map(|broken| at_point(&grid, broken.scenario, broken.failure));
 
     let mut summary = Summary::new(engine, base.seed());
     summary.complete = finished.len() == grid.len();
@@ -110,6 +118,7 @@ pub(crate) fn execute(args: Args) -> Outcome {
         sweep.points.push(point);
     }
     summary.notices = gather(&notices);
+    summary.notices.extend(failure.as_ref().map(finish::failure_notice));
     if !summary.complete {
         summary.notices.push(format!("{} of {} points finished and are kept", sweep.points.len(), grid.len()));
     }
@@ -123,7 +132,7 @@ pub(crate) fn execute(args: Args) -> Outcome {
     let written = folder.write_with("sweep.csv", |file| point::write_csv(file, &sweep, engine)).map_err(Failure::host);
     summary.sweep = Some(sweep);
     let outcome = finish::finish(&folder, &args.output, &base, summary, None);
-    written.and(shown).and(outcome)
+    failure.map_or(written, Err).and(shown).and(outcome)
 }
 
 /// A point's checked scenario, and its memory if it is simulated.
@@ -132,30 +141,37 @@ fn scenario_at(
     grid: &Grid,
     index: usize,
     engine: Engine,
+    allow_commands: bool,
 ) -> Result<(Scenario, Option<Footprint>), Failure> {
-    let overrides = grid.overrides(index);
-    let at = |cause: String| Failure::usage(format!("at the point {}: {cause}", overrides.join(" ")));
-    let scenario = base.with_overrides(&overrides).map_err(|error| at(error.to_string()))?;
+    let scenario =
+        base.with_overrides(&grid.overrides(index)).map_err(|error| at_point(grid, index, Failure::usage(error)))?;
     let checked = if engine == Engine::Budget {
         budget::check(&scenario).map(|()| None)
     } else {
         let network = scenario.network(0);
-        refuse_programs(&network).map(|()| Some(Footprint::of(&scenario, &network)))
+        check_programs(&network, allow_commands || scenario.is_shipped())
+            .map(|()| Some(Footprint::of(&scenario, &network)))
     };
-    checked.map(|footprint| (scenario, footprint)).map_err(|failure| at(failure.to_string()))
+    checked.map(|footprint| (scenario, footprint)).map_err(|failure| at_point(grid, index, failure))
 }
 
-fn run_simulations(pool: &Pool, scenarios: &[Scenario]) -> Result<Finished, Failure> {
+fn at_point(grid: &Grid, index: usize, failure: Failure) -> Failure {
+    let text = format!("at the point {}: {failure}", grid.overrides(index).join(" "));
+    if matches!(failure, Failure::Usage(_)) { Failure::Usage(text) } else { Failure::Host(text) }
+}
+
+/// Hosted programs write their logs to point-1, point-2 and so on in `folder`, in the order of the table.
+fn run_simulations(pool: &Pool, scenarios: &[Scenario], folder: &Path) -> (Finished, Option<Broken>) {
     let finished = Mutex::new(Finished::new());
-    pool.run(scenarios, None, &|index, tally| {
+    let outcome = pool.run(scenarios, None, &|index| folder.join(format!("point-{}", index + 1)), &|index, tally| {
         let scenario = &scenarios[index];
         if tally.ran_to_the_end(scenario) && tally.count() == scenario.replications() {
             let mut summary = tally.summary(scenario, Engine::Simulate, true);
             summary.notices.extend(kernel_notice(&scenario.network(0)));
             lock(&finished).insert(index, (point::of(&summary), summary.notices));
         }
-    })?;
-    Ok(std::mem::take(&mut lock(&finished)))
+    });
+    (std::mem::take(&mut lock(&finished)), outcome.err())
 }
 
 fn run_budgets(pool: &Pool, scenarios: &[Scenario]) -> Result<Finished, Failure> {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use emulation::{Action, Fault, Plan, Sample};
+use emulation::{Action, Fault, NodeKind, Plan, Sample};
 use gptp::Span;
 use topologies::format_time;
 
@@ -198,17 +198,19 @@ impl Verdict<'_> {
         let (window, plan) = (self.window, self.run_end.plan);
         let mut by_domain = BTreeMap::<u8, Vec<&JudgedTrack>>::new();
         window.judged.iter().for_each(|it| by_domain.entry(plan.tracks()[it.track].domain).or_default().push(it));
-        let is_unmeasured =
-            |&node: &usize| plan.network().nodes[node].command.is_some() && plan.tracks_of(node).is_empty();
-        let unmeasured: Vec<_> =
-            (0..plan.network().nodes.len()).filter(|_| window.expected.nodes.is_none()).filter(is_unmeasured).collect();
+        let is_program = |&node: &usize| plan.kind(node) != NodeKind::Own && window.expected.nodes.is_none();
+        let all_programs: Vec<_> = (0..plan.network().nodes.len()).filter(is_program).collect();
         let numbers = plan.network().domains.iter().map(|domain| domain.number);
         let is_covered = |number: &u8| match window.expected.application {
             true => by_domain.contains_key(number),
             false => window.expected.domain.is_none_or(|domain| domain == *number),
         };
         for domain in numbers.filter(is_covered) {
-            let programs: Vec<_> = unmeasured.iter().filter(|&&node| plan.is_member(domain, node)).collect();
+            let is_judged = |node| {
+                plan.tracks()[plan.tracks_of(node)].iter().any(|it| it.domain == domain && window.expected.covers(it))
+            };
+            let programs: Vec<_> =
+                all_programs.iter().filter(|&&node| plan.is_member(domain, node) && !is_judged(node)).collect();
             self.stats.not_judged.extend(programs.iter().map(|&&node| (node, NotJudged::Unmeasured)));
             let (left, absent): (Vec<&JudgedTrack>, Vec<_>) =
                 by_domain.get(&domain).into_iter().flatten().partition(|judged| judged.samples > 0);

@@ -1,0 +1,56 @@
+//! Checks the programs that a scenario runs as nodes, before any of them starts.
+
+use std::env;
+use std::ffi::OsString;
+use std::path::Path;
+
+use emulation::internal::command_lines;
+use emulation::{NodeKind, Plan};
+use nix::unistd::{AccessFlags, access};
+
+use crate::exit::Failure;
+
+/// The programs of the package linuxptp.
+const LINUXPTP: [&str; 4] = ["ptp4l", "phc2sys", "pmc", "phc_ctl"];
+
+/// Refuses a scenario whose programs are not allowed, are not installed, or cannot be hosted here.
+pub(crate) fn check(plan: &Plan, is_allowed: bool) -> Result<(), Failure> {
+    for node in (0..plan.network().nodes.len()).filter(|&node| plan.kind(node) != NodeKind::Own) {
+        for words in command_lines(plan, node).map_err(Failure::Usage)? {
+            if !is_allowed {
+                return Err(Failure::usage(format!(
+                    "the scenario runs a command as n{node}: {words:?}\n\
+                     It would run with your rights. If you trust it, add --allow-commands."
+                )));
+            }
+            let program = words.first().map_or("", String::as_str);
+            if !is_installed(program) {
+                let is_linuxptp = LINUXPTP.contains(&program);
+                let remedy = if is_linuxptp { "Install the package linuxptp" } else { "Install it, or give its path" };
+                return Err(Failure::host(format!(
+                    "cannot find the program {program:?}, which n{node} runs\n{remedy}."
+                )));
+            }
+        }
+    }
+    match plan.nodes_of(NodeKind::Hosted).next() {
+        Some(node) => hosting::probe().map_err(|why| Failure::host(format!("n{node} cannot be hosted here: {why}"))),
+        None => Ok(()),
+    }
+}
+
+/// `PATH`, with the folders of system programs that an ordinary user's lacks.
+pub(crate) fn search_path() -> OsString {
+    let mut path = env::var_os("PATH").unwrap_or_else(|| "/usr/bin:/bin".into());
+    path.push(":/usr/local/sbin:/usr/sbin:/sbin");
+    path
+}
+
+/// Whether a command of this name would be found.
+pub(crate) fn is_installed(program: &str) -> bool {
+    let is_runnable = |path: &Path| path.is_file() && access(path, AccessFlags::X_OK).is_ok();
+    if program.contains('/') {
+        return is_runnable(Path::new(program));
+    }
+    env::split_paths(&search_path()).any(|folder| is_runnable(&folder.join(program)))
+}
