@@ -4,9 +4,9 @@ use gptp::wire::{self, Body, Message, SystemIdentity};
 use gptp::{ClockIdentity, MessageType};
 use serde::{Deserialize, Serialize};
 
-use crate::meter::ceiling_ns;
-use crate::plan::node_of;
-use crate::{Observer, TrueTime};
+use crate::TrueTime;
+use crate::address::node_of;
+use crate::ceiling_ns;
 
 /// A systemIdentity, in a form that can be sent to another process. Lower is better.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -76,8 +76,9 @@ impl CandidacyWatch {
         self.unreported.push(Candidacy { node, at_ns: ceiling_ns(at), evidence });
     }
 
-    pub(crate) fn report(&mut self, observer: &mut dyn Observer) {
-        self.unreported.drain(..).for_each(|candidacy| observer.candidacy(candidacy));
+    /// Takes those that are new since the last call.
+    pub(crate) fn take_new(&mut self) -> impl Iterator<Item = Candidacy> {
+        self.unreported.drain(..)
     }
 }
 

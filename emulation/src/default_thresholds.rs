@@ -2,7 +2,7 @@
 
 use gptp::{RateRatioMethod, Span};
 
-use crate::{ClockModel, DeviceConfig, LinkSpec, Network, NodeSpec, Timestamping};
+use crate::{ClockModel, LinkSpec, Network, NodeSpec, Timestamping};
 
 /// The error of a frame's kernel timestamps across one link. It is usually near 1 us, and more if an interrupt falls
 /// between the transmit and the receive timestamp.
@@ -44,19 +44,6 @@ pub(crate) fn noise_bound(network: &Network, depth: u32) -> Span {
     let exposure_s = f64::from(depth) * most(|node| node.residence.longest().secs())
         + most(|node| node.settings.sync_interval.secs());
     Span::from_nanos_f64(10.0 * (noise_ns + rate_error_ns_per_s * exposure_s)) + SMALLEST_BOUND
-}
-
-impl DeviceConfig {
-    /// Adds `allowance` to the default thresholds, for kernel links that have more in them than the scenario says.
-    #[doc(hidden)]
-    pub fn widen_thresholds(&mut self, allowance: Span) {
-        self.system.noise_bound += allowance;
-        for (config, port) in self.system.ports.iter_mut().zip(&self.ports) {
-            if port.link.timestamping == Timestamping::Kernel && self.spec.link_delay_threshold.is_none() {
-                config.link_delay_threshold += allowance;
-            }
-        }
-    }
 }
 
 fn kernel_noise(link: &LinkSpec) -> Span {

@@ -8,8 +8,8 @@ use std::collections::{BTreeMap, VecDeque};
 
 use gptp::{GrandmasterTime, Roles, Span, Timescale};
 
+use crate::address::node_of;
 use crate::measurement::Basis;
-use crate::plan::node_of;
 use crate::reference::{Candidate, Reference, Timeline};
 use crate::{Action, Candidacy, Fault, NodeKind, Observer, Plan, Sample, TimeError, Track, TrueTime};
 

@@ -1,12 +1,14 @@
 //! The hardware around the protocol: oscillators, timestampers, links, faults and the ground-truth meter.
 //! Everything here is a pure function of its configuration, its seed and the true time that a driver passes in.
 
+mod address;
 mod candidacy;
 mod capture_marks;
 mod command;
 mod default_thresholds;
 mod deprecated;
 mod device;
+mod device_config;
 mod error_reference;
 mod event_queue;
 mod fault;
@@ -26,16 +28,18 @@ mod seed;
 mod spec;
 mod timing;
 
+pub use address::port_mac;
 pub use candidacy::Candidacy;
 #[allow(deprecated)]
 pub use deprecated::Referee;
 pub use device::{Departure, Device, Ticket};
+pub use device_config::{DeviceConfig, Port};
 pub use error_reference::ErrorReference;
 pub use fault::{Action, Fault, FrameEffect};
 pub use kind::NodeKind;
 pub use measurement::{DeviceStatus, NodeEvent, Observer, Sample, Step, TimeError, Track, TrackStatus};
 pub use node::NodeFailure;
-pub use plan::{DeviceConfig, Plan, Port, port_mac};
+pub use plan::Plan;
 pub use seed::Seed;
 pub use spec::{
     BridgeSpec, ClockModel, ClockSpec, DelaySpec, Distribution, DomainSpec, LinkSpec, Measure, Network, NodeSpec,
@@ -60,3 +64,8 @@ pub struct True;
 
 /// The host's monotonic clock or virtual time, counted from the start of the run. The protocol never sees it.
 pub type TrueTime = gptp::Instant<True>;
+
+/// The first whole nanosecond that is not before `at`.
+fn ceiling_ns(at: TrueTime) -> i64 {
+    -(-at.since_epoch()).whole_nanos()
+}

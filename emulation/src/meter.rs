@@ -7,11 +7,14 @@ use std::sync::Arc;
 
 use gptp::{ClockIdentity, GrandmasterTime, LocalTime, PortStatus, Source, Span, SyncState, System, Timescale};
 
+use crate::address::node_of;
+use crate::device_config::Standby;
 use crate::hops::NeighborHops;
 use crate::measurement::Basis;
 use crate::oscillator::Oscillator;
-use crate::plan::{Standby, node_of};
-use crate::{Action, ClockSpec, DeviceConfig, Fault, Observer, Sample, Seed, Step, TimeError, TrackStatus, TrueTime};
+use crate::{
+    Action, ClockSpec, DeviceConfig, Fault, Observer, Sample, Seed, Step, TimeError, TrackStatus, TrueTime, ceiling_ns,
+};
 
 /// A smaller change of a node's time is rounding, not a jump.
 const SMALLEST_STEP_NS: f64 = 1.0;
@@ -245,9 +248,4 @@ impl TrackMeter {
         let by_ns = by.nanos();
         (by_ns.abs() >= SMALLEST_STEP_NS).then(|| Step::new(self.track, at.since_epoch().whole_nanos(), by_ns))
     }
-}
-
-/// The first whole nanosecond that is not before `at`.
-pub(crate) fn ceiling_ns(at: TrueTime) -> i64 {
-    -(-at.since_epoch()).whole_nanos()
 }

@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 
 use gptp::{ClockIdentity, Takeover, Timescale};
 
+use crate::address::identity_of;
 use crate::candidacy::{Candidacy, Evidence, Rank};
-use crate::meter::ceiling_ns;
-use crate::plan::identity_of;
+use crate::ceiling_ns;
 use crate::{Action, DomainSpec, Fault, NodeKind, Plan};
 
 /// A node that can be the reference.

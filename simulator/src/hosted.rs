@@ -43,7 +43,7 @@ pub(crate) struct Setup {
 /// A machine as the computer of a hosted device.
 #[derive(Debug)]
 pub(crate) struct HostedMachine {
-    machine: Machine,
+    pub(crate) machine: Machine,
     name: String,
     notices: Notices,
 }
@@ -74,28 +74,8 @@ impl Hosting {
     }
 }
 
-fn now(ClockReading { local, uptime }: ClockReading) -> Now {
+pub(crate) fn now(ClockReading { local, uptime }: ClockReading) -> Now {
     Now { local, uptime }
-}
-
-impl crate::Simulation {
-    /// Acts on a hosted node's machine at the instant reached, such as to start a program on it, and has the machine run
-    /// then. Gives `None` for another kind of node, and while the node is dead or frozen.
-    #[doc(hidden)]
-    pub fn act_on_machine<T>(&mut self, node: usize, action: impl FnOnce(&mut Machine, Now) -> T) -> Option<T> {
-        let at = self.now;
-        self.hosted_device(node)?.act(at, |computer, reading| action(&mut computer.machine, now(reading)))
-    }
-
-    /// A living hosted node's machine, to poll it.
-    #[doc(hidden)]
-    pub fn machine(&mut self, node: usize) -> Option<&mut Machine> {
-        Some(&mut self.hosted_device(node)?.computer()?.machine)
-    }
-
-    fn hosted_device(&mut self, node: usize) -> Option<&mut HostedDevice<HostedMachine>> {
-        (self.nodes.get_mut(node) as &mut dyn std::any::Any).downcast_mut()
-    }
 }
 
 impl Computer for HostedMachine {

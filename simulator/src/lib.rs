@@ -1,4 +1,6 @@
 //! The virtual-time driver, and the Monte Carlo error budget.
+//!
+//! Start with [`Simulation`], which runs one replication of a scenario.
 
 pub mod budget;
 mod hosted;

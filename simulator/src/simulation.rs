@@ -1,13 +1,14 @@
 //! One replication of a network in virtual time.
 
-use emulation::internal::Node;
+use emulation::internal::{HostedDevice, Node};
 use emulation::{
     Candidacy, Device, DeviceStatus, ErrorReference, Fault, Network, NodeEvent, NodeFailure, NodeKind, Observer, Plan,
     Sample, Step, Timestamping, TrueTime,
 };
 use gptp::{GrandmasterTime, Span, Timescale};
+use hosting::{Machine, Now};
 
-use crate::hosted::{Hosting, Notices};
+use crate::hosted::{self, HostedMachine, Hosting, Notices};
 use crate::one_way::OneWay;
 use crate::scheduler::{Scheduler, Tap};
 
@@ -49,15 +50,15 @@ pub enum SimulationError {
 #[derive(Debug)]
 pub struct Simulation {
     plan: Plan,
-    pub(crate) nodes: Nodes,
+    nodes: Nodes,
     one_way: Option<OneWay>,
     reference: ErrorReference,
-    pub(crate) now: TrueTime,
+    now: TrueTime,
     notices: Notices,
 }
 
 #[derive(Debug)]
-pub(crate) enum Nodes {
+enum Nodes {
     Own(Vec<Device>),
     Mixed(Vec<Box<dyn Node>>),
 }
@@ -70,7 +71,7 @@ impl Nodes {
         }
     }
 
-    pub(crate) fn get_mut(&mut self, node: usize) -> &mut dyn Node {
+    fn get_mut(&mut self, node: usize) -> &mut dyn Node {
         match self {
             Self::Own(devices) => &mut devices[node],
             Self::Mixed(nodes) => &mut *nodes[node],
@@ -193,6 +194,26 @@ impl Simulation {
     /// The state of each node.
     pub fn status(&self) -> Vec<DeviceStatus> {
         (0..self.plan.network().nodes.len()).map(|node| self.nodes.get(node).status()).collect()
+    }
+}
+
+impl Simulation {
+    /// Acts on a hosted node's machine at the instant reached, such as to start a program on it, and has the machine run
+    /// then. Gives `None` for another kind of node, and while the node is dead or frozen.
+    #[doc(hidden)]
+    pub fn act_on_machine<T>(&mut self, node: usize, action: impl FnOnce(&mut Machine, Now) -> T) -> Option<T> {
+        let at = self.now;
+        self.hosted_device(node)?.act(at, |computer, reading| action(&mut computer.machine, hosted::now(reading)))
+    }
+
+    /// A living hosted node's machine, to poll it.
+    #[doc(hidden)]
+    pub fn machine(&mut self, node: usize) -> Option<&mut Machine> {
+        Some(&mut self.hosted_device(node)?.computer()?.machine)
+    }
+
+    fn hosted_device(&mut self, node: usize) -> Option<&mut HostedDevice<HostedMachine>> {
+        (self.nodes.get_mut(node) as &mut dyn std::any::Any).downcast_mut()
     }
 }
 

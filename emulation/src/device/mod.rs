@@ -213,7 +213,7 @@ impl Device {
 
     /// Hands over the samples and events so far. Samples must pass a [`ErrorReference`](crate::ErrorReference) before they are used.
     pub fn report(&mut self, observer: &mut dyn Observer) {
-        self.candidacies.report(observer);
+        self.candidacies.take_new().for_each(|candidacy| observer.candidacy(candidacy));
         self.meter.report(observer);
         self.events.drain(..).for_each(|event| observer.event(event));
     }

@@ -321,7 +321,7 @@ impl<C: Computer> Node for HostedDevice<C> {
     }
 
     fn report_candidacies(&mut self, observer: &mut dyn Observer) {
-        self.candidacies.report(observer);
+        self.candidacies.take_new().for_each(|candidacy| observer.candidacy(candidacy));
     }
 
     fn report(&mut self, until: TrueTime, observer: &mut dyn Observer) {

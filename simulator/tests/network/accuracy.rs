@@ -192,3 +192,9 @@ fn results_do_not_depend_on_how_a_run_is_cut_up() {
     let (whole, cut) = (Run::of(network()), Run::in_steps(network(), None, stops));
     assert!(whole.samples == cut.samples && whole.events == cut.events && whole.status == cut.status);
 }
+
+#[test]
+#[should_panic(expected = "n1 is another program")]
+fn our_stack_never_stands_in_for_a_program() {
+    simulator::Simulation::new(written("nodes.n1.command = ['ptp4l']", ""));
+}
