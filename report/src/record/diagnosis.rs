@@ -50,13 +50,13 @@ impl DiagnosisInput<'_> {
     fn split(&self, domain: u8, split: &Split, nodes: &BTreeSet<usize>) -> String {
         let names = |nodes: &BTreeSet<usize>| some_of(&nodes.iter().map(|node| format!("n{node}")).collect::<Vec<_>>());
         let [from, until] = [split.from_ns, split.until_ns].map(|at_ns| instant_text(seconds(at_ns)));
-        let when = if from == until { format!("at {from}") } else { format!("between {from} and {until}") };
+        let when = if from == until { format!("at {from}") } else { format!("first at {from} and last at {until}") };
         let why = self.timeout_before(domain, split, nodes).or_else(|| {
             let (node, port) = self.boundary(domain, Some(split.reference), nodes)?;
             self.describe_port(domain, node, port)
         });
         format!(
-            "domain {domain} had more than one grandmaster {when}: the reference n{}, and {}; \
+            "domain {domain} had more than one grandmaster, {when}: the reference n{}, and {}; \
              {} did not follow the reference{}",
             split.reference,
             names(&split.others),

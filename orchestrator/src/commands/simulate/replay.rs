@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use emulation::{Action, Network, NodeKind, Timestamping};
 use gptp::{Roles, Span};
 use nix::sys::signalfd::SignalFd;
-use report::wording::{error_text, instant_text};
+use report::wording::error_text;
 use report::{Engine, LiveFacts, NodeEntry, ReplicationStats, Summary};
 use topologies::Scenario;
 
@@ -84,8 +84,7 @@ fn difference(live: (&Summary, &ReplicationStats), simulated: (&Summary, &Replic
         report::write_samples(&mut bytes, tally.samples()).ok().map(|()| bytes)
     };
     let is_same = file(live.1).is_some_and(|ours| Some(ours) == file(simulated.1));
-    let warmup = instant_text(live.0.warmup_s);
-    (!is_same).then(|| format!("some samples differ, though the figures after the warm-up of {warmup} are the same"))
+    (!is_same).then(|| "some samples differ, though the figures after the warm-up are the same".into())
 }
 
 /// The features of this run that are known to make it differ.
