@@ -1,18 +1,23 @@
 //! Finds the PTP message in a captured packet, under its link header, VLAN tags and any IP and UDP headers.
 
+use etherparse::{
+    EtherType, Ethernet2Slice, IpNumber, Ipv4HeaderSlice, Ipv6HeaderSlice, SingleVlanSlice, UdpHeaderSlice,
+};
 use gptp::wire::ETHERTYPE;
 
-use super::Packet;
+use super::read::Packet;
 
+// Link types, as pcap numbers them. Linux writes the "cooked" ones for a capture on all interfaces.
 const LINK_ETHERNET: u16 = 1;
 const LINK_COOKED: u16 = 113;
 const LINK_COOKED_V2: u16 = 276;
-/// 802.1Q, 802.1ad, and the type that stacked tags had before it.
-const VLAN_TYPES: [u16; 3] = [0x8100, 0x88a8, 0x9100];
+
+const PTP: EtherType = EtherType(ETHERTYPE);
+/// 802.1Q, 802.1ad, and the type that stacked tags had before 802.1ad.
+const VLAN_TYPES: [EtherType; 3] =
+    [EtherType::VLAN_TAGGED_FRAME, EtherType::PROVIDER_BRIDGING, EtherType::VLAN_DOUBLE_TAGGED_FRAME];
 const MAX_VLAN_TAGS: usize = 8;
-const IPV4: u16 = 0x0800;
-const IPV6: u16 = 0x86dd;
-const UDP: u8 = 17;
+/// The UDP ports of event messages and of general messages.
 const PTP_PORTS: [u16; 2] = [319, 320];
 
 /// What carries a PTP message. gPTP uses Ethernet only.
@@ -47,47 +52,98 @@ pub(crate) enum Unwrapped<'a> {
     UnknownLinkType,
 }
 
+/// A packet's link header, and what follows it.
+struct LinkLayer<'a> {
+    source: Option<[u8; 6]>,
+    destination: Option<[u8; 6]>,
+    host_interface: Option<u32>,
+    ether_type: EtherType,
+    payload: &'a [u8],
+}
+
+/// Headers are read one by one and their length fields ignored, so that a packet which the capture cut short is still
+/// recognized as PTP.
 pub(crate) fn unwrap_packet<'a>(packet: &Packet<'a>) -> Unwrapped<'a> {
-    let data = packet.data;
-    let address = |at, length: Option<u16>| field(data, at).filter(|_| length == Some(6));
-    let (source, destination, host_interface, type_at, length) = match packet.link_type {
-        LINK_ETHERNET => (field(data, 6), field(data, 0), None, 12, 14),
-        LINK_COOKED => (address(6, number(data, 4)), None, None, 14, 16),
-        LINK_COOKED_V2 => {
-            let source = address(12, data.get(11).map(|&length| length.into()));
-            (source, None, field(data, 4).map(u32::from_be_bytes), 0, 20)
-        }
+    let link = match packet.link_type {
+        LINK_ETHERNET => LinkLayer::ethernet(packet.data),
+        LINK_COOKED => LinkLayer::cooked(packet.data),
+        LINK_COOKED_V2 => LinkLayer::cooked_v2(packet.data),
         _ => return Unwrapped::UnknownLinkType,
     };
-    let envelope = || {
-        let (mut ethertype, mut rest, mut vlans) = (number(data, type_at)?, data.get(length..)?, Vec::new());
-        while VLAN_TYPES.contains(&ethertype) && vlans.len() < MAX_VLAN_TAGS {
-            vlans.push(number(rest, 0)? & 0x0fff);
-            (ethertype, rest) = (number(rest, 2)?, rest.get(4..)?);
-        }
-        let (transport, payload) = above_ethernet(ethertype, rest)?;
-        Some(Envelope { source, destination, host_interface, vlans, transport, payload })
-    };
-    envelope().map_or(Unwrapped::OtherProtocol, Unwrapped::Ptp)
+    link.and_then(LinkLayer::envelope).map_or(Unwrapped::OtherProtocol, Unwrapped::Ptp)
 }
 
-fn above_ethernet(ethertype: u16, data: &[u8]) -> Option<(Transport, &[u8])> {
-    let (transport, datagram) = match ethertype {
-        ETHERTYPE => return Some((Transport::Ethernet, data)),
-        // Only the first fragment of a datagram has a UDP header.
-        IPV4 if *data.get(9)? == UDP && number(data, 6)? & 0x1fff == 0 => {
-            (Transport::UdpIpv4, data.get(usize::from(data[0] & 0x0f) * 4..)?)
+impl<'a> LinkLayer<'a> {
+    fn ethernet(data: &'a [u8]) -> Option<Self> {
+        let frame = Ethernet2Slice::from_slice_without_fcs(data).ok()?;
+        Some(Self {
+            source: Some(frame.source()),
+            destination: Some(frame.destination()),
+            host_interface: None,
+            ether_type: frame.ether_type(),
+            payload: frame.payload_slice(),
+        })
+    }
+
+    /// etherparse reads this header only for a few kinds of interface, and version 2 not at all.
+    fn cooked(mut data: &'a [u8]) -> Option<Self> {
+        let _packet_and_hardware_type: [u8; 4] = take(&mut data)?;
+        let address_length = u16::from_be_bytes(take(&mut data)?);
+        let source = mac_address(take(&mut data)?, address_length.into());
+        let ether_type = EtherType(u16::from_be_bytes(take(&mut data)?));
+        Some(Self { source, destination: None, host_interface: None, ether_type, payload: data })
+    }
+
+    fn cooked_v2(mut data: &'a [u8]) -> Option<Self> {
+        let ether_type = EtherType(u16::from_be_bytes(take(&mut data)?));
+        let _reserved: [u8; 2] = take(&mut data)?;
+        let host_interface = Some(u32::from_be_bytes(take(&mut data)?));
+        let _hardware_and_packet_type: [u8; 3] = take(&mut data)?;
+        let [address_length] = take(&mut data)?;
+        let source = mac_address(take(&mut data)?, address_length.into());
+        Some(Self { source, destination: None, host_interface, ether_type, payload: data })
+    }
+
+    fn envelope(self) -> Option<Envelope<'a>> {
+        let Self { source, destination, host_interface, mut ether_type, mut payload } = self;
+        let mut vlans = Vec::new();
+        while VLAN_TYPES.contains(&ether_type) && vlans.len() < MAX_VLAN_TAGS {
+            let tag = SingleVlanSlice::from_slice(payload).ok()?;
+            vlans.push(tag.vlan_identifier().value());
+            (ether_type, payload) = (tag.ether_type(), tag.payload_slice());
         }
-        IPV6 if *data.get(6)? == UDP => (Transport::UdpIpv6, data.get(40..)?),
+        let (transport, payload) = above_ethernet(ether_type, payload)?;
+        Some(Envelope { source, destination, host_interface, vlans, transport, payload })
+    }
+}
+
+fn above_ethernet(ether_type: EtherType, data: &[u8]) -> Option<(Transport, &[u8])> {
+    let (transport, protocol, ip_header) = match ether_type {
+        PTP => return Some((Transport::Ethernet, data)),
+        EtherType::IPV4 => {
+            // Only the first fragment of a datagram has a UDP header.
+            let ip = Ipv4HeaderSlice::from_slice(data).ok().filter(|ip| ip.fragments_offset().value() == 0)?;
+            (Transport::UdpIpv4, ip.protocol(), ip.slice())
+        }
+        EtherType::IPV6 => {
+            let ip = Ipv6HeaderSlice::from_slice(data).ok()?;
+            (Transport::UdpIpv6, ip.next_header(), ip.slice())
+        }
         _ => return None,
     };
-    PTP_PORTS.contains(&number(datagram, 2)?).then_some((transport, datagram.get(8..)?))
+    let datagram = &data[ip_header.len()..];
+    let udp = UdpHeaderSlice::from_slice(datagram).ok().filter(|_| protocol == IpNumber::UDP)?;
+    PTP_PORTS.contains(&udp.destination_port()).then(|| (transport, &datagram[udp.slice().len()..]))
 }
 
-fn field<const N: usize>(data: &[u8], at: usize) -> Option<[u8; N]> {
-    data.get(at..)?.first_chunk().copied()
+/// A cooked header's address field, if it holds a MAC address.
+fn mac_address(field: [u8; 8], length: usize) -> Option<[u8; 6]> {
+    field.get(..length)?.try_into().ok()
 }
 
-fn number(data: &[u8], at: usize) -> Option<u16> {
-    field(data, at).map(u16::from_be_bytes)
+/// Removes the next field from the front of `data`.
+fn take<const N: usize>(data: &mut &[u8]) -> Option<[u8; N]> {
+    let (field, rest) = data.split_first_chunk()?;
+    *data = rest;
+    Some(*field)
 }

@@ -1,7 +1,7 @@
 //! Reads the packets of a pcap or pcapng stream, one at a time.
 //!
-//! `pcap-file` is not used here: it ignores an interface's timestamp resolution, refuses a file over an option that
-//! we have no use for, and reports a damaged length as the end of the file.
+//! `pcap-file` is not used here: it ignores an interface's timestamp resolution, refuses a file because of an option
+//! that we do not need, and reports a damaged length as the end of the file.
 
 use std::io::{self, BufRead, Read};
 use std::ops::Range;
@@ -10,7 +10,20 @@ use std::ops::Range;
 const MAX_RECORD: u64 = 1 << 24;
 const MAX_INTERFACES: usize = 1 << 16;
 const NANOS_PER_SECOND: i128 = 1_000_000_000;
+const MICROS_PER_SECOND: i128 = 1_000_000;
 
+// The first four bytes of a pcap file give the unit of its timestamps.
+const PCAP_MICROSECONDS: u32 = 0xa1b2_c3d4;
+const PCAP_NANOSECONDS: u32 = 0xa1b2_3c4d;
+const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
+/// A pcap file's header after its magic number, and a packet's header, in bytes.
+const PCAP_HEADER_REST: u64 = 20;
+const PCAP_PACKET_HEADER: u64 = 16;
+
+/// Set in pcapng's `if_tsresol` if the rest is a power of 2, not of 10.
+const BINARY_RESOLUTION: u8 = 0x80;
+
+// The block types and option codes of pcapng.
 const SECTION_HEADER: u32 = 0x0a0d_0d0a;
 const BYTE_ORDER_MAGIC: u32 = 0x1a2b_3c4d;
 const INTERFACE_DESCRIPTION: u32 = 1;
@@ -81,12 +94,12 @@ impl<R: BufRead> CaptureReader<R> {
             Err(ReadError::CutOff(_)) => return Err(ReadError::NotACapture(": it is too short")),
             other => other?,
         }
-        reader.big_endian = reader.record[0] == 0xa1;
+        reader.big_endian = reader.record[0] == PCAP_MICROSECONDS.to_be_bytes()[0];
         match reader.u32(0)? {
             SECTION_HEADER => reader.start_section()?,
-            0xa1b2_c3d4 => reader.start_classic(1_000_000)?,
-            0xa1b2_3c4d => reader.start_classic(NANOS_PER_SECOND)?,
-            magic if magic & 0xffff == 0x8b1f => {
+            PCAP_MICROSECONDS => reader.start_classic(MICROS_PER_SECOND)?,
+            PCAP_NANOSECONDS => reader.start_classic(NANOS_PER_SECOND)?,
+            _ if reader.record.starts_with(&GZIP_MAGIC) => {
                 return Err(ReadError::NotACapture(": it is compressed; try `zcat FILE | gptp-lab decode -`"));
             }
             _ => return Err(ReadError::NotACapture("")),
@@ -112,7 +125,7 @@ impl<R: BufRead> CaptureReader<R> {
     }
 
     fn start_classic(&mut self, ticks_per_second: i128) -> Result<(), ReadError> {
-        self.read(20)?;
+        self.read(PCAP_HEADER_REST)?;
         // The upper half of the link type's field describes the frame check sequence.
         let (snap_length, link_type) = (self.u32(12)?, self.u32(16)? as u16);
         self.classic = Some(Interface { link_type, snap_length, ticks_per_second, offset_seconds: 0 });
@@ -120,7 +133,7 @@ impl<R: BufRead> CaptureReader<R> {
     }
 
     fn classic_packet(&mut self, interface: Interface) -> Result<Packet<'_>, ReadError> {
-        self.read(16)?;
+        self.read(PCAP_PACKET_HEADER)?;
         let ticks = i128::from(self.u32(0)?) * interface.ticks_per_second + i128::from(self.u32(4)?);
         let (captured, original) = (self.u32(8)?, self.u32(12)?);
         self.read(captured.into())?;
@@ -138,7 +151,7 @@ impl<R: BufRead> CaptureReader<R> {
     /// Reads the rest of a section header, which gives its byte order only after its length.
     fn start_section(&mut self) -> Result<(), ReadError> {
         self.read(8)?;
-        self.big_endian = self.record[4] == 0x1a;
+        self.big_endian = self.record[4] == BYTE_ORDER_MAGIC.to_be_bytes()[0];
         if self.u32(4)? != BYTE_ORDER_MAGIC {
             return Err(self.damaged("a section has no byte-order mark"));
         }
@@ -172,13 +185,14 @@ impl<R: BufRead> CaptureReader<R> {
     fn add_interface(&mut self) -> Result<(), ReadError> {
         self.block(true)?;
         let (link_type, snap_length) = (self.u16(0)?, self.u32(4)?);
-        let mut interface = Interface { link_type, snap_length, ticks_per_second: 1_000_000, offset_seconds: 0 };
+        let mut interface =
+            Interface { link_type, snap_length, ticks_per_second: MICROS_PER_SECOND, offset_seconds: 0 };
         for (code, value) in self.options(8) {
             match code {
                 OPTION_RESOLUTION => {
                     let [resolution] = self.field(value.start)?;
-                    let base: i128 = if resolution & 0x80 == 0 { 10 } else { 2 };
-                    let ticks = base.checked_pow(u32::from(resolution & 0x7f));
+                    let base: i128 = if resolution & BINARY_RESOLUTION == 0 { 10 } else { 2 };
+                    let ticks = base.checked_pow(u32::from(resolution & !BINARY_RESOLUTION));
                     interface.ticks_per_second = ticks.ok_or_else(|| self.damaged("an impossible time resolution"))?;
                 }
                 OPTION_OFFSET => interface.offset_seconds = i64::from_le_bytes(self.field(value.start)?),

@@ -1,5 +1,5 @@
 //! `--capture LINK`: one pcapng file for each chosen link, with nanosecond timestamps and a comment on each frame
-//! that a fault or loss struck.
+//! that was lost or affected by a fault.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -15,6 +15,10 @@ use pcap_file::pcapng::blocks::interface_description::{InterfaceDescriptionBlock
 use pcap_file::{DataLink, Endianness, PcapError};
 
 use crate::exit::Failure;
+
+const WRITE_BUFFER_BYTES: usize = 64 << 10;
+/// pcapng's `if_tsresol`: timestamps count units of 10^-9 s.
+const NANOSECOND_RESOLUTION: u8 = 9;
 
 /// The open capture files of a run.
 pub(crate) struct Captures {
@@ -49,7 +53,7 @@ impl Captures {
         })
     }
 
-    /// Adds a fault that the network did not have.
+    /// Adds a fault that was injected during the run.
     pub(crate) fn inject(&mut self, fault: &Fault) {
         self.files.values_mut().for_each(|(_, marker)| marker.inject(fault));
     }
@@ -93,10 +97,12 @@ impl LinkFile {
     fn create(folder: &Path, link: &str) -> Result<Self, Failure> {
         let path = folder.join(format!("{link}.pcapng"));
         let open = || {
-            let file = BufWriter::with_capacity(1 << 16, File::create_new(&path)?);
+            let file = BufWriter::with_capacity(WRITE_BUFFER_BYTES, File::create_new(&path)?);
             let mut writer = PcapNgWriter::with_endianness(file, Endianness::Little).map_err(io_error)?;
-            let options =
-                vec![InterfaceDescriptionOption::IfName(link.into()), InterfaceDescriptionOption::IfTsResol(9)];
+            let options = vec![
+                InterfaceDescriptionOption::IfName(link.into()),
+                InterfaceDescriptionOption::IfTsResol(NANOSECOND_RESOLUTION),
+            ];
             let interface = InterfaceDescriptionBlock { linktype: DataLink::ETHERNET, snaplen: 0, options };
             writer.write_pcapng_block(interface).map_err(io_error)?;
             Ok(writer)
@@ -120,7 +126,7 @@ impl LinkFile {
     }
 }
 
-/// The crate's own text for a failed write says that reading failed, and hides the cause.
+/// Unwraps an I/O error, because `pcap-file` describes a failed write as a failed read and omits the cause.
 fn io_error(error: PcapError) -> io::Error {
     match error {
         PcapError::IoError(cause) => cause,

@@ -9,6 +9,9 @@ use crate::output;
 /// About how long after a fault's start the carrier is off or the process gone.
 const TAKING_EFFECT: Duration = Duration::from_millis(75);
 
+/// A fault that starts later than this counts as scheduled, and the command does not wait for it.
+const LONGEST_WAIT_S: f64 = 0.5;
+
 /// Inject a fault into a running testbed; it is recorded in the result's scenario.toml
 #[derive(Debug, clap::Args)]
 #[command(
@@ -39,13 +42,13 @@ pub(crate) struct Args {
     /// The size of a delay or a step, such as 1ms or -5ppm
     #[arg(long, value_name = "AMOUNT", allow_hyphen_values = true)]
     by: Option<String>,
-    /// The messages to strike, such as sync,follow-up [default: all]
+    /// The messages to affect, such as sync,follow-up [default: all]
     #[arg(long, value_name = "LIST")]
     messages: Option<String>,
     /// The chance for each frame or timestamp [default: 1]
     #[arg(long)]
     probability: Option<String>,
-    /// The frames to strike, such as n3-to-n4 [default: both]
+    /// The frames to affect, such as n3-to-n4 [default: both]
     #[arg(long)]
     direction: Option<String>,
     #[command(flatten)]
@@ -69,8 +72,8 @@ pub(crate) fn execute(args: Args) -> Outcome {
     let Answer::Injected { fault, lead_s } = testbed.ask(&Question::Inject { action, words })? else {
         return Err(unexpected_answer());
     };
-    // A script's next command expects a fault for now to be in force. One that is scheduled is not waited for.
-    if (0.0..0.5).contains(&lead_s) {
+    // Wait, so that a script's next command finds the fault in force.
+    if (0.0..LONGEST_WAIT_S).contains(&lead_s) {
         std::thread::sleep(Duration::from_secs_f64(lead_s) + TAKING_EFFECT);
     }
     output::print(format_args!("Injected {fault}"))?;

@@ -12,7 +12,7 @@ use super::simulate::replay;
 use crate::capture::Captures;
 use crate::exit::{Failure, Outcome};
 use crate::live::control::Identity;
-use crate::live::keeper::Keeper;
+use crate::live::init::TestbedInit;
 use crate::live::supervisor::{Ending, Run, supervise};
 use crate::live::wiring::DelayMechanism;
 use crate::live::{host, program, signals};
@@ -49,7 +49,7 @@ fn parse_address(text: &str) -> Result<SocketAddr, String> {
 
 pub(crate) fn execute(args: Args) -> Outcome {
     let (launched, signals) = (Instant::now(), signals::intercept()?);
-    // The supervisor takes the first descriptor with it.
+    // The supervisor consumes `signals`, and the comparison with a simulation afterwards needs its own.
     let later_signals = signals::intercept()?;
     let scenario = args.scenario.load()?;
     let nodes = scenario.node_count();
@@ -68,8 +68,9 @@ pub(crate) fn execute(args: Args) -> Outcome {
     let listener = host::listen(args.listen)?;
     let url = format!("http://{}/", listener.local_addr().map_err(Failure::host)?);
     let preferred = if args.no_netem { DelayMechanism::UserSpace } else { DelayMechanism::Netem };
-    // The keeper is forked before any thread starts, and a host that refuses it is left without an empty result folder.
-    let keeper = Keeper::build(&plan, preferred)?;
+    // This forks, so it comes before any thread starts. It also comes before the result folder is made, so that a
+    // refusal leaves no empty one.
+    let init = TestbedInit::build(&plan, preferred)?;
     let folder = claim(&args.output, &scenario)?;
 
     let (name, description) = (scenario.name().to_owned(), scenario.description().to_owned());
@@ -82,8 +83,7 @@ pub(crate) fn execute(args: Args) -> Outcome {
     let absolute = |path: &Path| fs::canonicalize(path).unwrap_or_else(|_| path.into()).display().to_string();
     let (out, directory) = (absolute(folder.path()), absolute(Path::new(".")));
     let identity = Identity { id: process::id(), scenario: name, out, directory, url };
-    let run =
-        Run { scenario, plan: &plan, keeper, signals, board, identity, folder: folder.path(), captures, launched };
+    let run = Run { scenario, plan: &plan, init, signals, board, identity, folder: folder.path(), captures, launched };
     let Ending { scenario, mut summary, tally, failure } = supervise(run)?;
     drop(server);
     replay::check(&scenario, &mut summary, &tally, &later_signals);

@@ -30,7 +30,8 @@ pub(crate) fn execute(args: Args) -> Outcome {
 
 fn text(Status { testbed, elapsed_s, duration_s, faults, nodes }: &Status) -> String {
     let headings = ["node", "state", "domain", "grandmaster", "synced", "hop", "time error", "link delay"];
-    let table = align(&headings, &nodes.iter().map(row).collect::<Vec<_>>(), 5);
+    const TEXT_COLUMNS: usize = 5;
+    let table = align(&headings, &nodes.iter().map(row).collect::<Vec<_>>(), TEXT_COLUMNS);
     let mut lines = vec![
         format!("{} (testbed {}): {elapsed_s:.1} of {duration_s} s, at {}", testbed.scenario, testbed.id, testbed.url),
         table.trim_end().to_owned(),

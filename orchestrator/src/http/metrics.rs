@@ -1,4 +1,4 @@
-//! The board in Prometheus's text format.
+//! The live state in Prometheus's text format.
 
 use std::collections::BTreeSet;
 
@@ -76,7 +76,7 @@ fn labelled(labels: Labels) -> Metric {
     Metric::from_label(labels.into_iter().map(pair).collect())
 }
 
-/// One time of a living node.
+/// A running node's time in one domain, or its application's time.
 struct LiveTrack<'a> {
     track: Track,
     status: &'a TrackStatus,
@@ -85,7 +85,7 @@ struct LiveTrack<'a> {
     labels: Labels,
 }
 
-/// One port of a living node in one domain.
+/// One port of a running node in one domain.
 struct LivePort<'a> {
     status: &'a PortStatus,
     domain: u8,
@@ -279,7 +279,7 @@ fn write_ports(out: &mut Exposition, ports: &[LivePort]) {
         })
     });
     out.counter("gptp_messages_total", "Messages sent and received on the port, in all domains.", messages);
-    // Twenty zeros per port would double the scrape. One keeps the metric there for queries to find.
+    // A zero for every reason would double the size of a scrape. One zero is kept, so that queries find the metric.
     let discards = counted().flat_map(|(labels, counters)| {
         let reasons = Discard::ALL.iter().map(|&reason| (reason, counters.discarded(reason)));
         reasons

@@ -1,4 +1,4 @@
-//! What each path answers, and the ration of processor time for it.
+//! What each path answers, and the limit on the processor time that it takes.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -16,24 +16,24 @@ use super::board::Board;
 use super::metrics;
 use super::page::{self, Choice};
 
-/// How long an answer is given again. Nodes report less often than this.
+/// How long an answer is reused. Nodes report less often than this.
 const FRESH: Duration = Duration::from_millis(200);
-/// After rendering, a path rests this many times as long, so it takes a tenth of a core at most.
-const REST: u32 = 9;
-/// A rendering that seems longer than this was held up by the host, and earns no longer rest.
-const LONGEST_REST: Duration = Duration::from_secs(2);
+/// After rendering, a path pauses for this many times the rendering time, so it takes a tenth of a core at most.
+const PAUSE_FACTOR: u32 = 9;
+/// The longest pause. A rendering that would earn more was held up by the host.
+const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 
 struct Answer<Key> {
     key: Key,
     body: Bytes,
-    rested: Instant,
+    paused_until: Instant,
     stale: Instant,
 }
 
 /// The last answer of a path. Clients that ask for the same share one copy and one rendering; the others take turns.
-struct Rationed<Key>(Mutex<Option<Answer<Key>>>);
+struct RateLimited<Key>(Mutex<Option<Answer<Key>>>);
 
-impl<Key: PartialEq> Rationed<Key> {
+impl<Key: PartialEq> RateLimited<Key> {
     fn new() -> Self {
         Self(Mutex::new(None))
     }
@@ -42,26 +42,26 @@ impl<Key: PartialEq> Rationed<Key> {
         let mut last = self.0.lock().await;
         match &*last {
             Some(answer) if answer.key == key && Instant::now() < answer.stale => return answer.body.clone(),
-            Some(answer) if Instant::now() < answer.rested => sleep_until(answer.rested).await,
+            Some(answer) if Instant::now() < answer.paused_until => sleep_until(answer.paused_until).await,
             _ => {}
         }
         *last = None;
         let start = Instant::now();
         let body = Bytes::from(render(&key));
-        let (now, rest) = (Instant::now(), (start.elapsed() * REST).min(LONGEST_REST));
-        *last = Some(Answer { key, body: body.clone(), rested: now + rest, stale: now + rest.max(FRESH) });
+        let (now, pause) = (Instant::now(), (start.elapsed() * PAUSE_FACTOR).min(LONGEST_PAUSE));
+        *last = Some(Answer { key, body: body.clone(), paused_until: now + pause, stale: now + pause.max(FRESH) });
         body
     }
 }
 
 struct Site {
     board: Board,
-    metrics: Rationed<()>,
-    page: Rationed<Choice>,
+    metrics: RateLimited<()>,
+    page: RateLimited<Choice>,
 }
 
 pub(super) fn router(board: Board) -> Router {
-    let site = Site { board, metrics: Rationed::new(), page: Rationed::new() };
+    let site = Site { board, metrics: RateLimited::new(), page: RateLimited::new() };
     Router::new().route("/", get(live_page)).route("/metrics", get(scrape)).with_state(Arc::new(site))
 }
 

@@ -1,4 +1,4 @@
-//! The server's thread, and the bounds on what clients can take from the run.
+//! The server's thread, and the limits that keep clients from slowing the run.
 
 use std::collections::VecDeque;
 use std::io;
@@ -21,7 +21,7 @@ const MAX_CONNECTIONS: usize = 64;
 pub(crate) const MAX_DESCRIPTORS: usize = MAX_CONNECTIONS + 8;
 /// A connection carries one request, and has this long for it.
 const CONNECTION_TIME: Duration = Duration::from_secs(5);
-/// When all places are taken, a connection older than this gives way to a new one.
+/// At the limit on connections, one older than this is closed to make room for a new one.
 const GRACE: Duration = Duration::from_millis(250);
 /// The least time between two connections, which bounds the cost of a flood of cheap requests.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(1);
@@ -80,6 +80,6 @@ async fn answer(stream: TcpStream, router: Router) {
         .half_close(true)
         .max_buf_size(MAX_REQUEST_BYTES)
         .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router));
-    // A client that fails or stalls is its own concern.
+    // A client that fails or stalls is dropped without a message.
     let _ = timeout(CONNECTION_TIME, connection).await;
 }

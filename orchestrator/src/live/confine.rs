@@ -1,8 +1,7 @@
-//! Starts other people's programs so that they have the run of their network namespace but cannot set the host's clock.
+//! Starts other people's programs with full control of their network namespace, but unable to set the host's clock.
 
-use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::process::Command;
+use std::process::{Child, Command};
 use std::{env, fs, io};
 
 use nix::mount::{MsFlags, mount};
@@ -10,43 +9,28 @@ use nix::sched::{CloneFlags, unshare};
 use nix::sys::prctl;
 use nix::sys::signal::{SigSet, Signal};
 
-use super::sys;
-
-const CHOWN: u32 = 0;
-const DAC_OVERRIDE: u32 = 1;
-const SETGID: u32 = 6;
-const SETUID: u32 = 7;
-pub(super) const SETPCAP: u32 = 8;
-const NET_BIND_SERVICE: u32 = 10;
-pub(super) const NET_ADMIN: u32 = 12;
-pub(super) const NET_RAW: u32 = 13;
-pub(super) const SYS_ADMIN: u32 = 21;
-
-/// Enough for a PTP stack, and for tcpdump to give up root. Not `CAP_SYS_TIME`, nor any that leads to it.
-const KEPT: [u32; 7] = [CHOWN, DAC_OVERRIDE, SETGID, SETUID, NET_BIND_SERVICE, NET_ADMIN, NET_RAW];
+use super::{capabilities, sys};
 
 /// Whose `/run` a program sees.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum RunFolder {
-    /// An empty one, which hides the host's time services and takes the sockets that a daemon would leave behind.
+    /// An empty one, which hides the host's time services and keeps a daemon's sockets off the host.
     Private,
     Host,
 }
 
-/// A command that runs confined, in the namespaces that the caller's children get. The caller must have one thread.
-pub(crate) fn command(program: impl AsRef<OsStr>, run_folder: RunFolder) -> Command {
-    let mut command = Command::new(program);
+/// Starts a command confined, in the namespaces that the caller's children get. It fails if this process has threads.
+pub(crate) fn spawn(mut command: Command, run_folder: RunFolder) -> io::Result<Child> {
     command.env("PATH", search_path());
-    sys::before_exec(&mut command, move || {
+    sys::spawn_prepared(command, move || {
         SigSet::all().thread_unblock()?;
         prctl::set_pdeathsig(Signal::SIGKILL)?;
         arrange_mounts(run_folder)?;
-        sys::keep_capabilities(KEPT.iter().map(|capability| 1 << capability).sum())
-    });
-    command
+        capabilities::restrict_for_program()
+    })
 }
 
-/// The user's `PATH`, and the folders of network tools that it often lacks.
+/// The user's `PATH`, plus the sbin folders, which hold network tools and are often missing from it.
 pub(crate) fn search_path() -> std::ffi::OsString {
     let mut path = env::var_os("PATH").unwrap_or_else(|| "/usr/bin:/bin".into());
     path.push(":/usr/local/sbin:/usr/sbin:/sbin");
@@ -65,7 +49,7 @@ fn arrange_mounts(run_folder: RunFolder) -> io::Result<()> {
     if run_folder == RunFolder::Private {
         fresh("tmpfs", "/run")?;
     }
-    // A hardware clock can be set by anyone who can open it.
+    // Hide the host's hardware clocks, since anyone who can open one can set it.
     for device in fs::read_dir("/dev")?.flatten() {
         if [b"ptp", b"rtc"].iter().any(|clock| device.file_name().as_bytes().starts_with(*clock))
             && !device.file_type()?.is_dir()

@@ -18,6 +18,9 @@ use crate::exit::Failure;
 
 const ANSWER_TIMEOUT_MS: u16 = 10_000;
 
+/// A socket's whole path must fit in 108 bytes, and this leaves room for our folder and the file's name.
+const LONGEST_RUNTIME_PATH: usize = 80;
+
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) enum Question {
     Identify,
@@ -35,12 +38,12 @@ pub(crate) enum Answer {
         fault: String,
         lead_s: f64,
     },
-    /// The keeper, and its descriptor of the node's network namespace.
+    /// The testbed's init process, and its descriptor of the node's network namespace.
     Located {
-        keeper: i32,
+        init: i32,
         namespace: RawFd,
     },
-    /// The question was a bad one.
+    /// The question was invalid, for this reason.
     Refused(String),
 }
 
@@ -67,7 +70,7 @@ pub(crate) struct Status {
     pub(crate) nodes: Vec<NodeStatus>,
 }
 
-/// One time of one node, or a node that keeps none of ours.
+/// A node's time in one domain, or a node whose time is not measured.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct NodeStatus {
     pub(crate) name: String,
@@ -91,9 +94,9 @@ pub(crate) struct NodeStatus {
 fn socket_folder() -> io::Result<PathBuf> {
     let user = geteuid().as_raw();
     let runtime = env::var_os("XDG_RUNTIME_DIR").map(PathBuf::from);
-    // A socket's whole path must fit in 108 bytes.
-    let is_usable =
-        |path: &PathBuf| path.as_os_str().len() < 80 && path.metadata().is_ok_and(|found| found.uid() == user);
+    let is_usable = |path: &PathBuf| {
+        path.as_os_str().len() < LONGEST_RUNTIME_PATH && path.metadata().is_ok_and(|found| found.uid() == user)
+    };
     let folder =
         runtime.filter(is_usable).map_or_else(|| format!("/tmp/gptp-lab-{user}").into(), |path| path.join("gptp-lab"));
     match DirBuilder::new().mode(0o700).create(&folder) {
@@ -123,7 +126,7 @@ fn connect_all(folder: &Path) -> io::Result<Vec<UnixStream>> {
     Ok(sockets.filter(|path| path.extension().is_some_and(|ending| ending == "sock")).filter_map(connect).collect())
 }
 
-/// The testbed's end.
+/// The testbed's end of the control socket.
 #[derive(Debug)]
 pub(super) struct Listener {
     socket: UnixListener,
@@ -134,7 +137,7 @@ impl Listener {
     pub(super) fn bind() -> io::Result<Self> {
         let folder = socket_folder()?;
         connect_all(&folder)?;
-        // It gets its name once it listens, so that nobody takes it for the leftover of a killed testbed.
+        // Rename it only once it listens. Until then `connect_all` would remove it as the socket of a killed testbed.
         let [unfinished, path] = ["new", "sock"].map(|ending| folder.join(format!("{}.{ending}", process::id())));
         let _ = fs::remove_file(&unfinished);
         let socket = UnixListener::bind(&unfinished)?;

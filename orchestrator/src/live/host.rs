@@ -1,4 +1,4 @@
-//! What a testbed needs of the host: privileges, descriptors and a port.
+//! What a testbed needs of the host: descriptors and a port.
 
 use std::io;
 use std::net::{SocketAddr, TcpListener};
@@ -6,21 +6,16 @@ use std::net::{SocketAddr, TcpListener};
 use emulation::Plan;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
-use super::{confine, sys};
+pub(crate) use super::capabilities::is_privileged;
+use super::wiring::needs_delay;
 use crate::exit::Failure;
 use crate::http;
 
-/// Each is a process and a namespace, and a slip of the finger should not take the host down.
+/// Each node takes a process and a namespace, so a mistyped count must not exhaust the host.
 pub(crate) const MOST_NODES: usize = 4000;
 
 /// For the standard streams, the control socket with its clients, and files.
 const SPARE_DESCRIPTORS: usize = 40;
-
-/// Whether this process may build a testbed without a user namespace.
-pub(crate) fn is_privileged() -> bool {
-    let needed = [confine::SYS_ADMIN, confine::NET_ADMIN, confine::NET_RAW, confine::SETPCAP];
-    needed.iter().all(|capability| sys::capabilities() >> capability & 1 == 1)
-}
 
 /// The descriptors that a run of `nodes` nodes needs in its supervisor.
 pub(crate) fn descriptors_for(nodes: usize) -> u64 {
@@ -32,7 +27,7 @@ pub(crate) fn reserve_descriptors(plan: &Plan, captures: usize) -> Result<(), Fa
     let network = plan.network();
     let programs = network.nodes.iter().filter(|node| node.command.is_some()).count();
     let most_ports = (0..network.nodes.len()).map(|node| plan.ports(node).len()).max().unwrap_or(0);
-    let delayed = network.links.iter().filter(|link| super::wiring::needs_delay(link)).count();
+    let delayed = network.links.iter().filter(|link| needs_delay(link)).count();
     let needed = descriptors_for(network.nodes.len() + 2 * (programs + captures + delayed.max(2 * most_ports)));
     let (soft, hard) = getrlimit(Resource::RLIMIT_NOFILE).map_err(Failure::host)?;
     if needed > hard {

@@ -1,4 +1,5 @@
-//! Route netlink requests for interfaces and traffic control. They block, because the keeper forks and has no runtime.
+//! Route netlink requests for interfaces and traffic control. They block, because the init process forks and so cannot have an
+//! async runtime.
 
 use std::io;
 use std::os::fd::{AsRawFd, RawFd};
@@ -64,7 +65,7 @@ impl Netlink {
         )
     }
 
-    /// Brings a new interface up without the IPv6 address that would make it chatter.
+    /// Brings a new interface up without an IPv6 address, so that it sends no neighbor discovery.
     pub(super) fn start(&self, interface: u32) -> io::Result<()> {
         let no_address = AfSpecUnspec::Inet6(vec![AfSpecInet6::AddrGenMode(In6AddrGenMode::None)]);
         let link =
@@ -79,7 +80,7 @@ impl Netlink {
         self.request(RouteNetlinkMessage::SetLink(if is_up { link.up() } else { link.down() }.build()), 0)
     }
 
-    /// Puts netem on an interface's way out.
+    /// Makes netem the interface's egress qdisc.
     pub(super) fn add_netem(&self, interface: u32, delay: Span, jitter: Span, loss: f64) -> io::Result<()> {
         const TCA_OPTIONS: u16 = 2;
         let options = TcAttribute::Other(DefaultNla::new(TCA_OPTIONS, netem_options(delay, jitter, loss)));
@@ -111,8 +112,9 @@ impl Netlink {
         let options = [TcFilterU32Option::Selector(everything), TcFilterU32Option::Action(vec![action])];
         let mut filter = TcMessage::with_index(from as i32);
         filter.header.parent = INGRESS_QDISC;
-        // The priority, and the protocol in network order.
-        filter.header.info = 1 << 16 | u32::from((libc::ETH_P_ALL as u16).to_be());
+        // The upper half is the filter's priority, and the lower half the protocol in network order.
+        const PRIORITY: u32 = 1;
+        filter.header.info = PRIORITY << 16 | u32::from((libc::ETH_P_ALL as u16).to_be());
         filter.attributes = vec![
             TcAttribute::Kind(TcFilterU32::KIND.to_owned()),
             TcAttribute::Options(options.map(TcOption::U32).into()),
@@ -137,11 +139,13 @@ impl Netlink {
 
 /// A `tc_netem_qopt` and the attributes that follow it, as in linux/pkt_sched.h.
 fn netem_options(delay: Span, jitter: Span, loss: f64) -> Vec<u8> {
+    const ATTRIBUTE_HEADER: u16 = 4;
     const QUEUE_LIMIT: u32 = 100_000;
     const TCA_NETEM_RATE: u16 = 6;
     const TCA_NETEM_LATENCY64: u16 = 10;
     const TCA_NETEM_JITTER64: u16 = 11;
     let words = |words: &[u32]| words.iter().flat_map(|word| word.to_ne_bytes()).collect::<Vec<_>>();
+    // Latency, limit, loss, gap, duplicate and jitter. The 64-bit attributes replace the first and the last.
     let mut options = words(&[0, QUEUE_LIMIT, (loss * f64::from(u32::MAX)) as u32, 0, 0, 0]);
     for (kind, value) in [
         // With a rate, however high, jitter no longer lets one frame overtake another.
@@ -149,7 +153,7 @@ fn netem_options(delay: Span, jitter: Span, loss: f64) -> Vec<u8> {
         (TCA_NETEM_LATENCY64, delay.whole_nanos().to_ne_bytes().into()),
         (TCA_NETEM_JITTER64, jitter.whole_nanos().to_ne_bytes().into()),
     ] {
-        options.extend([4 + value.len() as u16, kind].into_iter().flat_map(u16::to_ne_bytes));
+        options.extend([ATTRIBUTE_HEADER + value.len() as u16, kind].into_iter().flat_map(u16::to_ne_bytes));
         options.extend(value);
     }
     options

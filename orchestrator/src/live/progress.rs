@@ -9,6 +9,13 @@ use report::wording::error_text;
 
 use crate::output;
 
+const REDRAW_INTERVAL: Span = Span::from_millis(500);
+
+/// A file or a pipe gets about this many lines, unless that is outside these two intervals.
+const LOG_LINES: i128 = 12;
+const SHORTEST_LOG_INTERVAL: Span = Span::from_secs(1);
+const LONGEST_LOG_INTERVAL: Span = Span::from_secs(60);
+
 #[derive(Debug)]
 pub(super) struct ProgressLine {
     bar: Option<ProgressBar>,
@@ -23,8 +30,9 @@ impl ProgressLine {
             ProgressStyle::with_template("{bar:16} {wide_msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
         let bar = ProgressBar::new(duration.whole_nanos() as u64).with_style(style);
         let bar = (stderr().is_terminal() && !bar.is_hidden()).then_some(bar);
-        let in_a_log = Span::from_ticks(duration.ticks() / 12).clamp(Span::from_secs(1), Span::from_secs(60));
-        let interval = if bar.is_some() { Span::from_millis(500) } else { in_a_log };
+        let in_a_log =
+            Span::from_ticks(duration.ticks() / LOG_LINES).clamp(SHORTEST_LOG_INTERVAL, LONGEST_LOG_INTERVAL);
+        let interval = if bar.is_some() { REDRAW_INTERVAL } else { in_a_log };
         Self { bar, duration, interval, next: interval }
     }
 

@@ -6,12 +6,15 @@ use std::{fs, io};
 
 use nix::errno::Errno;
 
-use super::host::is_privileged;
+use super::capabilities::is_privileged;
 
 const WITHOUT_NAMESPACES: &str = "`gptp-lab simulate` runs the same scenario without namespaces.";
 
-/// What a limit on namespaces reads in a new user namespace, where only the limits outside it count.
+/// The value of the namespace limits inside a new user namespace. The limits outside it still apply.
 const NO_LIMIT: u64 = i32::MAX as u64;
+
+/// The lowest limit on namespaces that a remedy suggests.
+const SUGGESTED_LIMIT: u64 = 16_384;
 
 /// A kind of namespace that a testbed makes.
 #[derive(Clone, Copy, Debug)]
@@ -32,7 +35,7 @@ impl Namespace {
     }
 }
 
-/// The settings that refuse namespaces.
+/// The sysctls that can make the kernel refuse a namespace.
 #[derive(Debug)]
 pub(super) struct HostSettings {
     /// By [`Namespace`].
@@ -80,7 +83,7 @@ pub(super) fn namespace_refusal(kinds: &[Namespace], needed: usize, cause: impl 
         return refusal(format_args!("create a {} namespace", kinds[0].name()), cause);
     };
     let (name, sysctl) = (kind.name(), kind.limit_name());
-    let raise = format!("`sudo sysctl {sysctl}={}`", (limit + needed as u64).clamp(16384, NO_LIMIT));
+    let raise = format!("`sudo sysctl {sysctl}={}`", (limit + needed as u64).clamp(SUGGESTED_LIMIT, NO_LIMIT));
     let remedy = match limit {
         NO_LIMIT => format!("The limit is set outside this container. Raise `sysctl {sysctl}` there."),
         _ if limit < needed as u64 => format!("This host allows {limit}. Allow more with {raise}."),

@@ -6,7 +6,7 @@ use nix::sys::signalfd::{SfdFlags, SignalFd};
 use super::sys;
 use crate::exit::Failure;
 
-/// From now on, Ctrl-C, SIGTERM and a hang-up no longer end the process but can be read from the result.
+/// From now on, Ctrl-C, SIGTERM and a hang-up no longer end the process but can be read from the returned descriptor.
 /// Threads that start later inherit this.
 pub(crate) fn intercept() -> Result<SignalFd, Failure> {
     let mut signals = Signal::SIGINT | Signal::SIGTERM;

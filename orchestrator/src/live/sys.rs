@@ -1,4 +1,4 @@
-//! The system calls that have no safe wrapper: forking, descriptors, capabilities and scheduling.
+//! The system calls that have no safe wrapper: forking, descriptors and scheduling.
 #![allow(unsafe_code)]
 
 use std::fs::{self, OpenOptions};
@@ -7,7 +7,7 @@ use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, IntoRawFd, OwnedFd, RawFd};
 use std::os::unix::fs::FileExt;
 use std::os::unix::process::CommandExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::process::Command;
+use std::process::{Child, Command};
 
 use nix::errno::Errno;
 use nix::sched::CloneFlags;
@@ -15,17 +15,27 @@ use nix::sys::signal::Signal;
 use nix::sys::socket::{ControlMessageOwned, MsgFlags, recvmsg};
 use nix::unistd::Pid;
 
+/// The exit status of a Rust program that panics.
+const PANIC_STATUS: u8 = 101;
+
+/// Fails if this process has a second thread. A forked child could then find a lock held that nobody will release.
+fn require_one_thread() -> nix::Result<()> {
+    // A thread's entry is there before its creation returns. Without /proc no testbed can be built or entered anyway.
+    let threads = fs::read_dir("/proc/self/task").map_or(1, Iterator::count);
+    if threads == 1 { Ok(()) } else { Err(Errno::EDEADLK) }
+}
+
 /// Runs `child` in a copy of this process, in new namespaces if any are named, and exits with its result.
-///
-/// The process must have one thread. Nothing that it owned before the fork is dropped in the child.
+/// It fails if this process has threads. In the child, only what `child` itself owns is ever dropped.
 pub(super) fn fork(namespaces: CloneFlags, child: impl FnOnce() -> u8) -> nix::Result<Pid> {
+    require_one_thread()?;
     let flags = (namespaces.bits() | libc::SIGCHLD) as libc::c_ulong;
     // SAFETY: without a stack and without `CLONE_VM`, `clone` is `fork`. With one thread no lock is held in the child.
     let pid = Errno::result(unsafe {
         if namespaces.is_empty() { libc::fork() } else { libc::syscall(libc::SYS_clone, flags, 0, 0, 0, 0) as i32 }
     })?;
     if pid == 0 {
-        let status = catch_unwind(AssertUnwindSafe(child)).unwrap_or(101);
+        let status = catch_unwind(AssertUnwindSafe(child)).unwrap_or(PANIC_STATUS);
         // SAFETY: it only ends the process, and runs none of the parent's exit handlers.
         unsafe { libc::_exit(status.into()) }
     }
@@ -33,9 +43,13 @@ pub(super) fn fork(namespaces: CloneFlags, child: impl FnOnce() -> u8) -> nix::R
 }
 
 /// In a child of [`fork`], closes every inherited descriptor but the standard three and `keep`, which it returns.
-pub(super) fn close_inherited(keep: OwnedFd) -> OwnedFd {
+///
+/// # Safety
+///
+/// Afterwards the process must neither use nor drop anything that owned one of the closed descriptors.
+pub(super) unsafe fn close_inherited(keep: OwnedFd) -> OwnedFd {
     const KEPT: RawFd = 3;
-    // SAFETY: the owners of the closed descriptors are the parent's objects, which the child neither uses nor drops.
+    // SAFETY: the caller gives up all other descriptors, so `KEPT` has no other owner.
     unsafe {
         libc::dup3(keep.into_raw_fd(), KEPT, libc::O_CLOEXEC);
         if libc::syscall(libc::SYS_close_range, KEPT + 1, u32::MAX, 0) != 0 {
@@ -61,10 +75,14 @@ pub(super) fn receive(socket: BorrowedFd, buffer: &mut [u8], flags: MsgFlags) ->
     Ok((packet.bytes, descriptor.map(|descriptor| unsafe { OwnedFd::from_raw_fd(descriptor) })))
 }
 
-/// Has `prepare` run in the command's process before its program does. The calling process must have one thread.
-pub(super) fn before_exec(command: &mut Command, prepare: impl FnMut() -> io::Result<()> + Send + Sync + 'static) {
+/// Starts a command, and runs `prepare` in its process before its program. It fails if this process has threads.
+pub(super) fn spawn_prepared(
+    mut command: Command,
+    prepare: impl FnMut() -> io::Result<()> + Send + Sync + 'static,
+) -> io::Result<Child> {
+    require_one_thread()?;
     // SAFETY: with one thread at the fork, the child may do whatever the parent could.
-    unsafe { command.pre_exec(prepare) };
+    unsafe { command.pre_exec(prepare) }.spawn()
 }
 
 /// Whether the process was started with this signal ignored, as by `nohup`.
@@ -76,41 +94,7 @@ pub(super) fn is_ignored(signal: Signal) -> bool {
     }
 }
 
-/// The version 3 header of `capget` and `capset`, for the calling thread.
-const CAPABILITY_HEADER: [u32; 2] = [0x2008_0522, 0];
-
-/// The effective capabilities, one bit each.
-pub(super) fn capabilities() -> u64 {
-    let (mut header, mut sets) = (CAPABILITY_HEADER, [[0u32; 3]; 2]);
-    // SAFETY: the kernel fills in two triples of effective, permitted and inheritable bits.
-    unsafe { libc::syscall(libc::SYS_capget, &raw mut header, &raw mut sets) };
-    u64::from(sets[1][0]) << 32 | u64::from(sets[0][0])
-}
-
-/// Gives up every capability but `wanted` for good, and passes those on to the next program.
-pub(super) fn keep_capabilities(wanted: u64) -> io::Result<()> {
-    let kept = wanted & capabilities();
-    let prctl = |option: i32, first: libc::c_ulong, second: libc::c_ulong| {
-        // SAFETY: these options take numbers only.
-        Errno::result(unsafe { libc::prctl(option, first, second, 0 as libc::c_ulong, 0 as libc::c_ulong) })
-    };
-    for capability in (0..64).filter(|capability| kept >> capability & 1 == 0) {
-        match prctl(libc::PR_CAPBSET_DROP, capability, 0) {
-            // The kernel has no such capability.
-            Ok(_) | Err(Errno::EINVAL) => {}
-            Err(cause) => return Err(cause.into()),
-        }
-    }
-    let (mut header, sets) = (CAPABILITY_HEADER, [[kept as u32; 3], [(kept >> 32) as u32; 3]]);
-    // SAFETY: the kernel reads two triples of effective, permitted and inheritable bits.
-    Errno::result(unsafe { libc::syscall(libc::SYS_capset, &raw mut header, &raw const sets) })?;
-    for capability in (0..64).filter(|capability| kept >> capability & 1 == 1) {
-        prctl(libc::PR_CAP_AMBIENT, libc::PR_CAP_AMBIENT_RAISE as _, capability)?;
-    }
-    Ok(nix::sys::prctl::set_no_new_privs()?)
-}
-
-/// Asks for short time slices, with which Linux 6.12 and later let a waking node ahead of a busy process.
+/// Asks for short time slices, with which Linux 6.12 and later let a waking node preempt a busy process.
 /// It needs no privilege and gives no larger share of the processor. Children inherit it.
 pub(super) fn prefer_short_slices() {
     const SLICE_NS: u64 = 500_000;
@@ -140,16 +124,21 @@ pub(super) struct Title {
 impl Title {
     pub(super) fn locate() -> Option<Self> {
         let stat = fs::read_to_string("/proc/self/stat").ok()?;
-        // Fields 48 to 51, where the second field ends with the last parenthesis.
-        let mut fields = stat.rsplit_once(") ")?.1.split(' ').skip(45).map(|field| field.parse::<u64>().ok());
-        let (start, end, environment_end) = (fields.next()??, fields.next()??, fields.nth(1)??);
+        // The fields as proc_pid_stat(5) numbers them. The name before `STATE` may hold spaces and parentheses.
+        const STATE: usize = 3;
+        const ARG_START: usize = 48;
+        const ARG_END: usize = 49;
+        const ENV_END: usize = 51;
+        let after_name = stat.rsplit_once(") ")?.1;
+        let field = |number: usize| after_name.split(' ').nth(number - STATE)?.parse::<u64>().ok();
+        let (start, end, environment_end) = (field(ARG_START)?, field(ARG_END)?, field(ENV_END)?);
         let program = std::env::args_os().next()?.to_string_lossy().into_owned();
         let [length, room] = [end, environment_end].map(|end| end.saturating_sub(start) as usize);
         Some(Self { program, start, length, room })
     }
 
-    /// Shows `words` after the program's name, if they fit. A process that will not read its environment again may
-    /// have them spill into it.
+    /// Shows `words` after the program's name, if they fit. With `may_spill` they may overwrite the environment, which
+    /// is for a process that will not read it again.
     pub(super) fn set(&self, words: &str, may_spill: bool) {
         let mut title = format!("{} {words}\0", self.program);
         if title.len() <= self.length {

@@ -1,7 +1,8 @@
 //! The namespaces and interfaces of a testbed.
 //!
-//! A link is one veth pair. A kernel link with delay or loss is two, which meet in the wire namespace: a sender's
-//! timestamp is taken after its own qdisc, so netem there would be invisible to PTP.
+//! A link is one veth pair. A kernel link with delay or loss is two, which meet in an extra namespace, the
+//! "wire", where the delay is added. A sender's timestamp is taken after its own qdisc, so PTP would not see a delay
+//! that netem added there.
 
 use std::io;
 
@@ -9,7 +10,7 @@ use emulation::{LinkSpec, Plan, Timestamping, port_mac};
 use gptp::Span;
 use netns_rs::NetNs;
 use nix::errno::Errno;
-use nix::sched::{CloneFlags, setns, unshare};
+use nix::sched::{CloneFlags, unshare};
 use node::{Frames, PacketSocket};
 use serde::{Deserialize, Serialize};
 
@@ -20,7 +21,7 @@ use super::refusal::{Namespace, namespace_refusal, refusal};
 const LOOPBACK: u32 = 1;
 const ETHERNET_MTU: u32 = 1500;
 
-/// About what a bare veth takes. Forwarding a frame to add less would add far more.
+/// About the delay of a bare veth. A link with no more than this is not forwarded, since that alone takes far longer.
 const VETH_DELAY: Span = Span::from_micros(1);
 
 /// How late netem's timer may be on a busy host. Unlike the delay line's lateness, it counts as link delay.
@@ -41,7 +42,7 @@ impl DelayMechanism {
         }
     }
 
-    /// What a reader of the figures should know.
+    /// Tells how the mechanism affects the figures.
     pub(super) fn notice(self) -> &'static str {
         match self {
             Self::Netem => {
@@ -67,17 +68,18 @@ pub(super) fn interface_name(port: usize) -> String {
     format!("eth{port}")
 }
 
-/// The index of the interface at one end of a link. Its counterpart in the wire namespace has the next.
-/// The kernel takes up to a second to notice the carrier of a veth whose ends have the same index.
+/// The index of the interface at one end of a link. Its peer in the wire namespace has the next index.
+/// All differ, because the kernel takes up to a second to notice the carrier of a veth whose ends have the same index.
 fn interface_index(link: usize, end: usize) -> u32 {
-    (2 + 4 * link + 2 * end) as u32
+    const PER_END: usize = 2;
+    LOOPBACK + 1 + (PER_END * (2 * link + end)) as u32
 }
 
 /// The namespaces, which live as long as this or a process in them.
 pub(super) struct Wiring<'a> {
     plan: &'a Plan,
     pub(super) nodes: Vec<NetNs>,
-    /// Where the keeper stays, too.
+    /// The init process also stays in this one.
     wire: NetNs,
 }
 
@@ -179,7 +181,7 @@ impl<'a> Wiring<'a> {
             let netlink = Netlink::open()?;
             return (0..2).try_for_each(|end| netlink.set_up(interface_index(link, end) + 1, is_up));
         }
-        // One end goes down and the other sees its cable pulled, which is the view to give someone else's program.
+        // One end is set down, and the other only loses its carrier, as if unplugged. Another program gets that end.
         let end = usize::from(self.plan.network().nodes[spec.ends[0]].command.is_some());
         self.inside(spec.ends[end], Netlink::open)?.set_up(interface_index(link, end), is_up)
     }
@@ -194,9 +196,10 @@ impl<'a> Wiring<'a> {
 
     /// Does `work` in a node's namespace. A socket or a process that it makes stays there.
     pub(super) fn inside<T>(&self, node: usize, work: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
-        setns(self.nodes[node].file(), CloneFlags::CLONE_NEWNET)?;
+        // `NetNs::run` would look the thread up in the host's /proc by its id in the testbed's PID namespace.
+        self.nodes[node].enter().map_err(io_error)?;
         let outcome = work();
-        setns(self.wire.file(), CloneFlags::CLONE_NEWNET)?;
+        self.wire.enter().map_err(io_error)?;
         outcome
     }
 }
@@ -204,8 +207,14 @@ impl<'a> Wiring<'a> {
 /// Moves the process to a new network namespace. It is held by its descriptor alone, so there is no mount to leave behind.
 fn new_namespace() -> io::Result<NetNs> {
     unshare(CloneFlags::CLONE_NEWNET)?;
-    netns_rs::get_from_path("/proc/thread-self/ns/net").map_err(|error| match error {
+    netns_rs::get_from_path("/proc/thread-self/ns/net").map_err(io_error)
+}
+
+/// Keeps the error number, by which [`refusal`] chooses a remedy.
+pub(crate) fn io_error(error: netns_rs::Error) -> io::Error {
+    match error {
         netns_rs::Error::OpenNsError(_, cause) => cause,
+        netns_rs::Error::SetnsError(errno) => errno.into(),
         other => io::Error::other(other),
-    })
+    }
 }

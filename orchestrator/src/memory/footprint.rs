@@ -49,7 +49,7 @@ impl Footprint {
         network.links.iter().flat_map(|link| link.ends).for_each(|node| ports[node] += 1);
         let tracks = tracks_by_node(network);
         let all_tracks: usize = tracks.iter().sum();
-        // A window fills no further than the run's messages reach.
+        // A window holds at most as many points as the run has messages.
         let filled = |window: u32, interval: gptp::Span| {
             (f64::from(window).min(network.duration.secs() / interval.secs()) as usize).next_power_of_two()
         };
@@ -95,7 +95,7 @@ impl Footprint {
     }
 }
 
-/// How many times each node keeps. A time bridge counts for every node of the domain that it feeds.
+/// The number of tracks of each node. A time bridge adds one to every node of the domain that it feeds.
 fn tracks_by_node(network: &Network) -> Vec<usize> {
     let count = network.nodes.len();
     let bit = |number: u8| 1_u128 << (number % 128);

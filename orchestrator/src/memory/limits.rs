@@ -24,7 +24,7 @@ pub(super) struct Limit {
     pub(super) name: &'static str,
 }
 
-/// Every limit that can be read. One that cannot refuses nothing.
+/// Every limit that can be read. The others are ignored.
 pub(super) fn in_force() -> Vec<Limit> {
     let soft = |resource| getrlimit(resource).ok().map(|(soft, _)| soft).filter(|&soft| soft != RLIM_INFINITY);
     let read = |path| fs::read_to_string(path).unwrap_or_default();

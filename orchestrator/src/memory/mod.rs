@@ -119,7 +119,7 @@ impl Simulations {
 /// Refuses a live run that does not fit.
 pub(crate) fn check_live(footprint: &Footprint) -> Result<(), Failure> {
     let Footprint { nodes, ports, tracks, replication, tally, report } = *footprint;
-    // While the nodes run they hold the devices. At the end this process simulates the run, and then reports on it.
+    // During the run the devices are in the nodes' processes. Afterwards this one simulates the run, then writes the report.
     let process = PROGRAM + tally + tracks * PER_LIVE_TRACK + replication.max(report);
     let need = Need { process, threads: 1, elsewhere: nodes * PER_LIVE_NODE + ports * PER_LIVE_PORT };
     need.exceeds(&limits::in_force()).map_or(Ok(()), |limit| Err(need.refusal(limit, footprint, SMALLER)))

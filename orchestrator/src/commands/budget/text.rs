@@ -44,7 +44,7 @@ fn by_hop(hops: &[HopError]) -> String {
         let quantile = |wanted| figure(error.quantiles_ns.iter().find(|(at, _)| *at == wanted).map(|&(_, ns)| ns));
         let [mean, sigma, seven_sigma, max] =
             [error.mean_ns, error.sigma_ns, 7.0 * error.sigma_ns, error.max_abs_ns].map(|ns| figure(Some(ns)));
-        // In brackets where the shape makes it meaningless.
+        // 7 sigma means something only for a normal distribution, so it is in brackets for any other.
         let seven_sigma = if error.shape == Shape::Normal { seven_sigma } else { format!("({seven_sigma})") };
         vec![hop.to_string(), mean, sigma, seven_sigma, quantile(0.99), quantile(0.999), max, error.shape.name().into()]
     };

@@ -1,4 +1,4 @@
-//! What follows from the messages of a capture: intervals, gaps, corrections, turnaround and rate ratios.
+//! Derives figures from the messages of a capture: intervals, gaps, corrections, turnaround and rate ratios.
 
 use std::collections::BTreeMap;
 
@@ -13,7 +13,8 @@ use super::sequence::{Sequence, Step};
 /// The most entries in any one table, which bounds memory whatever the file holds.
 pub(super) const MAX_ENTRIES: usize = 20_000;
 
-/// Between two exchanges, a responder's clock that leaves the capture's by more than this plus [`STEP_RATE`] has stepped.
+/// A clock has stepped if, between two exchanges, the responder's and the capture's drift apart by more than this plus
+/// [`STEP_RATE`] of the time between them.
 const STEP_NS: f64 = 5e6;
 const STEP_RATE: f64 = 1e-3;
 
@@ -36,7 +37,7 @@ fn widen(range: &mut Option<Range>, value: f64) {
 /// Where a message was seen: the capture's interface, the host's in a cooked capture, and the VLAN.
 pub(super) type Place = (u32, Option<u32>, Option<u16>);
 
-/// A port in one service and domain.
+/// A port with one majorSdoId in one domain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct Sender {
     port: PortIdentity,
@@ -80,7 +81,7 @@ pub(super) struct Exchanges {
     pub(super) turnaround_ns: Option<Range>,
     /// The responder's frequency against the capture's clock.
     pub(super) responder_rate_ppm: Option<f64>,
-    /// The responder's against the requester's, where exchanges the other way give that too.
+    /// The responder's frequency against the requester's. It needs exchanges in both directions.
     pub(super) neighbor_rate_ratio_ppm: Option<f64>,
     /// Jumps of either clock, which the rates leave out.
     pub(super) clock_steps: u64,
@@ -95,7 +96,7 @@ pub(super) struct Exchanges {
     gained_ns: f64,
 }
 
-/// A message that a later one completes.
+/// A message that waits for its follow-up or response.
 #[derive(Clone, Copy, Debug)]
 struct Seen {
     sequence: u16,

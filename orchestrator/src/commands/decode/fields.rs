@@ -80,7 +80,7 @@ pub(super) fn add_envelope(fields: &mut Fields, envelope: &Envelope<'_>) {
     extend(fields, members);
 }
 
-/// Adds a message that was parsed from `payload`, which also gives the fields that a port has no use for.
+/// Adds a message that was parsed from `payload`, from which the fields that the parser skips are read.
 pub(super) fn add_message(fields: &mut Fields, Message { header, body }: &Message, payload: &[u8]) {
     let length = usize::from(u16::from_be_bytes([payload[2], payload[3]]));
     let (message, after) = payload.split_at(length);

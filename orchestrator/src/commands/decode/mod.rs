@@ -52,7 +52,7 @@ struct Counts {
 #[derive(Debug, Serialize)]
 struct Findings {
     counts: Counts,
-    /// Frames with a pcapng comment, such as those that a fault struck.
+    /// Frames with a pcapng comment, such as those that a fault affected.
     commented_frames: u64,
     streams: Vec<Stream>,
     pdelay: Vec<Exchanges>,
@@ -83,7 +83,7 @@ pub(crate) fn execute(args: Args) -> Outcome {
             notices.iter().for_each(|notice| output::notice(format_args!("note: {notice}")));
             error.map_or(Ok(Verdict::Passed), |error| Err(Failure::Usage(error)))
         }
-        // The reader has seen enough, so the rest of the file need not be read.
+        // Standard output was closed, as by `head`, so the rest of the file need not be read.
         Err(cause) if cause.kind() == ErrorKind::BrokenPipe => Ok(Verdict::Passed),
         Err(cause) => Err(Failure::host(format!("cannot write to standard output: {cause}"))),
     }
@@ -123,7 +123,7 @@ fn print(args: &Args, reader: &mut CaptureReader<impl BufRead>, out: &mut impl W
     let error = error.map(|cause| format!("{} {cause}; {frames} whole frames came before", args.capture.display()));
     let findings = decoder.finish(error);
     if args.json {
-        // The findings' members continue the object that is open.
+        // The JSON object is already open, so the findings are written without their opening brace.
         writeln!(out, "\n],{}", &serde_json::to_string_pretty(&findings)?[1..])?;
     } else {
         text::findings(out, &findings, !args.summary)?;

@@ -37,7 +37,7 @@ pub(super) struct Sequence {
 
 impl Sequence {
     pub(super) fn take(&mut self, number: u16) -> Step {
-        // Where the old count simply goes on, the "restart" was a copy that came late.
+        // If this number continues the count from before a restart, that restart was really a late duplicate.
         if let Some((highest, holes)) = self.before_restart.take()
             && number == highest.wrapping_add(1)
         {

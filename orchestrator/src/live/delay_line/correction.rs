@@ -75,7 +75,7 @@ impl Corrector {
         let carried_ns = match event.kind {
             PDELAY_REQ | DELAY_REQ => 0,
             SYNC if message.is_two_step() && !self.is_overtaken(event) => 0,
-            // Some stacks clear the two-step flag and send a Follow_Up all the same. That then mends the estimate.
+            // Some stacks clear the two-step flag and send a Follow_Up all the same. That corrects the estimate's error.
             SYNC => {
                 message.add_correction(estimate_ns);
                 -estimate_ns

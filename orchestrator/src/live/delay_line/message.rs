@@ -13,6 +13,7 @@ pub(super) const PDELAY_RESP_FOLLOW_UP: u8 = 0xa;
 const ADDRESSES: usize = 12;
 /// The tag protocol identifiers of 802.1Q and 802.1ad.
 const VLAN_TAGS: [u16; 2] = [0x8100, 0x88a8];
+const VLAN_TAG_LENGTH: usize = 4;
 
 // Offsets from the start of the message.
 const VERSION: usize = 1;
@@ -25,6 +26,8 @@ const TIMESTAMP: usize = Header::LENGTH;
 const REQUESTER: usize = 44;
 const RESPONSE_LENGTH: usize = 54;
 
+const PTP_VERSION: u8 = 2;
+const CORRECTION_PER_NANOSECOND: i64 = 1 << 16;
 const NANOS_PER_SECOND: i128 = 1_000_000_000;
 
 /// What an event message shares with the later messages that belong to it.
@@ -46,7 +49,7 @@ impl<'a> Message<'a> {
         let word = |at: usize| frame.get(at..)?.first_chunk().copied().map(u16::from_be_bytes);
         let mut ethertype_at = ADDRESSES;
         while VLAN_TAGS.contains(&word(ethertype_at)?) {
-            ethertype_at += 4;
+            ethertype_at += VLAN_TAG_LENGTH;
         }
         if word(ethertype_at)? != ETHERTYPE {
             return None;
@@ -54,7 +57,7 @@ impl<'a> Message<'a> {
         let message = Self(&mut frame[ethertype_at + 2..]);
         let length = message.0.len();
         let is_whole = length >= REQUESTER && (!message.is_response() || length >= RESPONSE_LENGTH);
-        (is_whole && message.0[VERSION] & 0x0f == 2).then_some(message)
+        (is_whole && message.0[VERSION] & 0x0f == PTP_VERSION).then_some(message)
     }
 
     /// Its `messageType`.
@@ -86,6 +89,7 @@ impl<'a> Message<'a> {
 
     /// Moves the body's timestamp. Returns false, and changes nothing, if there is no valid one before or after.
     pub(super) fn shift_timestamp(&mut self, by_ns: i64) -> bool {
+        // A timestamp is 48 bits of seconds and 32 of nanoseconds.
         let mut wide = [0; 16];
         wide[6..].copy_from_slice(&self.field::<10>(TIMESTAMP));
         let wide = i128::from_be_bytes(wide);
@@ -103,7 +107,7 @@ impl<'a> Message<'a> {
     pub(super) fn add_correction(&mut self, nanos: i64) {
         let correction = i64::from_be_bytes(self.field(CORRECTION));
         if correction != i64::MAX {
-            let sum = correction.saturating_add(nanos.saturating_mul(1 << 16));
+            let sum = correction.saturating_add(nanos.saturating_mul(CORRECTION_PER_NANOSECOND));
             self.0[CORRECTION..][..8].copy_from_slice(&sum.to_be_bytes());
         }
     }

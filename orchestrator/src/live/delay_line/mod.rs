@@ -22,9 +22,10 @@ use node::{Frames, HostClock, PacketSocket};
 
 use self::correction::Corrector;
 
-/// A flood loses what does not fit, as it would in netem's queue.
+/// Frames beyond this many are dropped, as in netem's queue.
 const MOST_HELD: usize = 100_000;
 
+/// The timer's epoll token. A socket's token is the index of its direction.
 const TIMER: u64 = u64::MAX;
 
 /// How far one frame moves the estimate of the time that sending takes. Equal steps make it settle on the median.
@@ -32,7 +33,7 @@ const SEND_TIME_STEP: Span = Span::from_nanos(100);
 
 /// One direction of a link.
 struct Direction {
-    /// Takes its frames in, and sends those of the opposite direction out.
+    /// Receives this direction's frames, and sends those of the opposite direction.
     socket: PacketSocket,
     delay: Span,
     jitter: Span,

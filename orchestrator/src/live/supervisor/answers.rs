@@ -3,12 +3,12 @@
 use emulation::TrueTime;
 use gptp::Timescale;
 
-use super::members::Life;
+use super::processes::ProcessState;
 use super::{Source, Supervisor};
 use crate::exit::Failure;
 use crate::live::control::{Answer, Listener, NodeStatus, Question, Status};
 
-/// A client has a question or two, so beyond these the oldest has gone to sleep.
+/// A client asks a question or two and leaves. Beyond this many, the oldest is taken to hang and is dropped.
 const MOST_CLIENTS: usize = 16;
 
 impl Supervisor<'_> {
@@ -38,10 +38,9 @@ impl Supervisor<'_> {
             Question::Status => Answer::Status(self.status()),
             Question::Inject { action, words } => self.inject(&action, &words).unwrap_or_else(Answer::Refused),
             Question::Locate { node } => match self.run.scenario.find_node(&node) {
-                Ok(node) => Answer::Located {
-                    keeper: self.run.keeper.pid().as_raw(),
-                    namespace: self.run.keeper.namespaces[node],
-                },
+                Ok(node) => {
+                    Answer::Located { init: self.run.init.pid().as_raw(), namespace: self.run.init.namespaces[node] }
+                }
                 Err(error) => Answer::Refused(error.to_string()),
             },
         }
@@ -55,17 +54,17 @@ impl Supervisor<'_> {
             elapsed_s: now.since_epoch().secs(),
             duration_s: self.run.scenario.duration().secs(),
             faults: faults.filter(|fault| fault.covers(now)).map(|fault| self.describe(fault)).collect(),
-            nodes: (0..self.members.len()).flat_map(|node| self.node_status(node)).collect(),
+            nodes: (0..self.processes.len()).flat_map(|node| self.node_status(node)).collect(),
         }
     }
 
     fn node_status(&self, node: usize) -> Vec<NodeStatus> {
-        let state = match self.members[node].life {
-            Life::Absent if self.startup_s.is_some() => "killed",
-            Life::Absent | Life::Starting | Life::Ready => "starting",
-            Life::Running => "running",
-            Life::Frozen | Life::Finished => "stopped",
-            Life::Died => "died",
+        let state = match self.processes[node].state {
+            ProcessState::Absent if self.startup_s.is_some() => "killed",
+            ProcessState::Absent | ProcessState::Starting | ProcessState::Ready => "starting",
+            ProcessState::Running => "running",
+            ProcessState::Frozen | ProcessState::Finished => "stopped",
+            ProcessState::Died => "died",
         };
         let status = self.ledger.status(node);
         let ports = status.ports.iter().enumerate().filter(|(_, port)| !port.as_capable);

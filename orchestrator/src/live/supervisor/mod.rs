@@ -3,8 +3,8 @@
 mod answers;
 mod faults;
 mod ledger;
-mod members;
 mod outages;
+mod processes;
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -14,6 +14,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use emulation::{Fault, Plan, Timestamping, TrueTime};
+use etherparse::Ethernet2Slice;
 use gptp::Span;
 use gptp::wire::ETHERTYPE;
 use nix::errno::Errno;
@@ -27,12 +28,12 @@ use topologies::Scenario;
 
 use self::faults::Carrier;
 use self::ledger::Ledger;
-use self::members::Member;
 use self::outages::Outages;
-use super::archive::{Archive, Entry};
+use self::processes::NodeProcess;
 use super::control::{Identity, Listener};
-use super::keeper::{Keeper, Note, Request};
+use super::init::{InitReport, Request, TestbedInit};
 use super::progress::ProgressLine;
+use super::writer::{Entry, FileWriter};
 use crate::commands::simulate::finish::{announce, record_unshown};
 use crate::exit::Failure;
 use crate::http::Board;
@@ -40,11 +41,22 @@ use crate::http::Board;
 /// How long the nodes may stay silent at the start or the end before the run counts as broken.
 const LONGEST_SILENCE: Span = Span::from_secs(10);
 
+/// About how long it takes to send one node the order to start.
+const START_LEAD_PER_NODE: Span = Span::from_micros(100);
+
+/// How often the loop looks at the time: usually, and when it has outages to apply or the end is near.
+const IDLE_TICK_MS: u8 = 100;
+const BUSY_TICK_MS: u8 = 5;
+
+/// A program's output is read in pieces of this size, of which a pipe holds `PIECES_PER_PIPE`.
+const OUTPUT_PIECE: usize = 4096;
+const PIECES_PER_PIPE: usize = 16;
+
 /// What a run starts from.
 pub(crate) struct Run<'a> {
     pub(crate) scenario: Scenario,
     pub(crate) plan: &'a Plan,
-    pub(crate) keeper: Keeper,
+    pub(crate) init: TestbedInit,
     pub(crate) signals: SignalFd,
     pub(crate) board: Board,
     pub(crate) identity: Identity,
@@ -69,7 +81,7 @@ pub(crate) struct Ending {
 #[derive(Clone, Copy, Debug)]
 enum Source {
     Signal,
-    Keeper,
+    Init,
     Control,
     Client,
     Node,
@@ -78,8 +90,7 @@ enum Source {
 }
 
 impl Source {
-    const ALL: [Self; 7] =
-        [Self::Signal, Self::Keeper, Self::Control, Self::Client, Self::Node, Self::Output, Self::Tap];
+    const ALL: [Self; 7] = [Self::Signal, Self::Init, Self::Control, Self::Client, Self::Node, Self::Output, Self::Tap];
 }
 
 struct Supervisor<'a> {
@@ -92,9 +103,9 @@ struct Supervisor<'a> {
     startup_s: Option<f64>,
     /// The duration, or less once the run is interrupted.
     end: TrueTime,
-    last_heard: TrueTime,
-    members: Vec<Member>,
-    /// The members that have yet to get ready for the start.
+    last_report: TrueTime,
+    processes: Vec<NodeProcess>,
+    /// The processes that have yet to get ready for the start.
     awaited: usize,
     outages: Outages,
     carriers: BTreeMap<usize, Carrier>,
@@ -105,7 +116,7 @@ struct Supervisor<'a> {
     clients: BTreeMap<usize, Channel>,
     taps: BTreeMap<usize, PacketSocket>,
     outputs: BTreeMap<usize, File>,
-    archive: Option<Archive>,
+    writer: Option<FileWriter>,
     notices: Vec<String>,
 }
 
@@ -118,8 +129,8 @@ pub(crate) fn supervise(run: Run) -> Result<Ending, Failure> {
         clock: HostClock::starting_in(Span::ZERO),
         startup_s: None,
         end: TrueTime::after_epoch(network.duration),
-        last_heard: TrueTime::EPOCH,
-        members: network.nodes.iter().map(|_| Member::default()).collect(),
+        last_report: TrueTime::EPOCH,
+        processes: network.nodes.iter().map(|_| NodeProcess::default()).collect(),
         awaited: 0,
         outages: Outages::default(),
         carriers: BTreeMap::new(),
@@ -130,7 +141,7 @@ pub(crate) fn supervise(run: Run) -> Result<Ending, Failure> {
         clients: BTreeMap::new(),
         taps: BTreeMap::new(),
         outputs: BTreeMap::new(),
-        archive: None,
+        writer: None,
         notices: Vec::new(),
         run,
     };
@@ -140,7 +151,7 @@ pub(crate) fn supervise(run: Run) -> Result<Ending, Failure> {
 
 impl Supervisor<'_> {
     fn prepare(&mut self) -> Result<(), Failure> {
-        if let Some(mechanism) = self.run.keeper.mechanism {
+        if let Some(mechanism) = self.run.init.mechanism {
             announce(&mut self.notices, mechanism.notice());
         }
         match Listener::bind() {
@@ -150,10 +161,10 @@ impl Supervisor<'_> {
             }
         }
         self.watch(&self.run.signals, Source::Signal, 0)?;
-        self.watch(&self.run.keeper, Source::Keeper, 0)?;
+        self.watch(&self.run.init, Source::Init, 0)?;
         self.run.plan.network().faults.iter().for_each(|fault| self.outages.add(fault));
-        self.run.captures.iter().for_each(|&link| self.run.keeper.request(Request::Tap { link }));
-        for node in 0..self.members.len() {
+        self.run.captures.iter().for_each(|&link| self.run.init.request(Request::Tap { link }));
+        for node in 0..self.processes.len() {
             if !self.is_program(node) {
                 self.launch(node, TrueTime::EPOCH);
                 self.awaited += 1;
@@ -170,8 +181,11 @@ impl Supervisor<'_> {
     fn serve(&mut self) -> Result<(), Failure> {
         let (mut events, mut next_tick) = ([EpollEvent::empty(); 64], Instant::now());
         loop {
-            let tick_ms =
-                if self.outages.is_empty() && self.clock.now() + Span::from_secs(1) < self.end { 100u8 } else { 5 };
+            let tick_ms = if self.outages.is_empty() && self.clock.now() + Span::from_secs(1) < self.end {
+                IDLE_TICK_MS
+            } else {
+                BUSY_TICK_MS
+            };
             let ready = match self.epoll.wait(&mut events, tick_ms) {
                 Err(Errno::EINTR) => continue,
                 outcome => outcome.map_err(Failure::host)?,
@@ -181,15 +195,15 @@ impl Supervisor<'_> {
                 match Source::ALL[token % Source::ALL.len()] {
                     Source::Signal if self.interrupt() => return Ok(()),
                     Source::Signal => {}
-                    Source::Keeper => self.hear_keeper()?,
+                    Source::Init => self.read_init_reports()?,
                     Source::Control => self.accept()?,
                     Source::Client => self.answer(index),
-                    Source::Node => self.hear_node(index),
+                    Source::Node => self.read_node_reports(index),
                     Source::Output => drop(self.read_output(index)),
                     Source::Tap => self.read_tap(index),
                 }
             }
-            self.run.keeper.flush();
+            self.run.init.flush();
             if self.startup_s.is_none() && self.awaited == 0 && self.taps.len() == self.run.captures.len() {
                 self.start()?;
                 next_tick = Instant::now();
@@ -203,39 +217,41 @@ impl Supervisor<'_> {
         }
     }
 
-    /// Sets true time zero just far enough ahead for every node to hear of it.
+    /// Sets true time zero just far enough ahead for the order to reach every node.
     fn start(&mut self) -> Result<(), Failure> {
-        let lead = self.pace.period + Span::from_micros(100) * self.members.len() as u32;
-        (self.clock, self.last_heard) = (HostClock::starting_in(lead), TrueTime::EPOCH);
+        let lead = self.pace.period + START_LEAD_PER_NODE * self.processes.len() as u32;
+        (self.clock, self.last_report) = (HostClock::starting_in(lead), TrueTime::EPOCH);
+        self.ledger.set_host_epoch(self.clock.epoch());
         self.startup_s = Some(self.run.launched.elapsed().as_secs_f64());
-        self.archive = Archive::open(self.run.folder, self.run.plan.network(), &self.run.captures, self.clock.epoch())?;
-        if let Some(archive) = &mut self.archive {
-            self.injected.iter().for_each(|fault| archive.add(Entry::Fault(fault.clone())));
+        self.writer =
+            FileWriter::open(self.run.folder, self.run.plan.network(), &self.run.captures, self.clock.epoch())?;
+        if let Some(writer) = &mut self.writer {
+            self.injected.iter().for_each(|fault| writer.add(Entry::Fault(fault.clone())));
         }
-        for node in 0..self.members.len() {
+        for node in 0..self.processes.len() {
             self.boot(node);
             if self.is_program(node) {
-                self.follow_program(node, TrueTime::EPOCH);
+                self.update_program(node, TrueTime::EPOCH);
             }
         }
         Ok(())
     }
 
-    /// Does what the time demands. Returns true when the run is over.
+    /// Applies the faults that are due, and checks for silent nodes. Returns true when the run is over.
     fn tick(&mut self) -> Result<bool, Failure> {
         let now = self.clock.now();
-        self.members.iter_mut().for_each(Member::flush);
+        self.processes.iter_mut().for_each(NodeProcess::flush);
         self.clients.retain(|_, client| client.flush().is_ok());
         if self.startup_s.is_none() || now >= self.end {
-            let awaited = (0..self.members.len()).find(|&node| self.is_awaited(node));
-            let since = if self.startup_s.is_some() { self.last_heard.max(self.end) } else { self.last_heard };
+            let awaited = (0..self.processes.len()).find(|&node| self.is_awaited(node));
+            let since = if self.startup_s.is_some() { self.last_report.max(self.end) } else { self.last_report };
             if let Some(node) = awaited.filter(|_| now > since + LONGEST_SILENCE) {
                 return Err(Failure::host(format!("n{node} has stopped responding")));
             }
             return Ok(self.startup_s.is_some() && awaited.is_none());
         }
 
-        self.enact_faults(now);
+        self.apply_faults(now);
         if self.progress.is_due(now.since_epoch()) {
             let (synced, nodes) = self.ledger.synced_nodes();
             self.progress.show(now.since_epoch(), synced, nodes, self.ledger.take_worst());
@@ -243,7 +259,7 @@ impl Supervisor<'_> {
         Ok(false)
     }
 
-    /// Stops the nodes where they are. Returns true if there is nothing to wait for, or the user will not wait.
+    /// Stops the nodes where they are. Returns true if there is nothing to wait for, or the user has interrupted again.
     fn interrupt(&mut self) -> bool {
         let _ = self.run.signals.read_signal();
         let now = self.clock.now().max(TrueTime::EPOCH);
@@ -256,27 +272,27 @@ impl Supervisor<'_> {
             return now > self.end + Span::from_secs(1);
         }
         self.end = now;
-        self.members.iter_mut().for_each(|member| member.order(&Order::StopAt(now)));
+        self.processes.iter_mut().for_each(|process| process.order(&Order::StopAt(now)));
         false
     }
 
-    fn hear_keeper(&mut self) -> Result<(), Failure> {
-        while let Some(note) = self.run.keeper.note() {
-            match note {
-                (Note::Started { node }, Some(descriptor)) => self.adopt(node, descriptor)?,
-                (Note::Tapped { link }, Some(socket)) => {
+    fn read_init_reports(&mut self) -> Result<(), Failure> {
+        while let Some(report) = self.run.init.next_report() {
+            match report {
+                (InitReport::Started { node }, Some(descriptor)) => self.handle_started(node, descriptor)?,
+                (InitReport::Tapped { link }, Some(socket)) => {
                     self.watch(&socket, Source::Tap, link)?;
                     self.taps.insert(link, socket.into());
                 }
-                (Note::Died { node, how }, _) => self.bury(node, &how)?,
-                (Note::Failed(why), _) => return Err(Failure::Host(why)),
-                (other, _) => return Err(Failure::host(format!("the testbed said something unexpected: {other:?}"))),
+                (InitReport::Died { node, how }, _) => self.handle_death(node, &how)?,
+                (InitReport::Failed(why), _) => return Err(Failure::Host(why)),
+                (other, _) => return Err(Failure::host(format!("unexpected report from the testbed: {other:?}"))),
             }
         }
         Ok(())
     }
 
-    fn keep_output(&mut self, node: usize, pipe: OwnedFd) -> Result<(), Failure> {
+    fn watch_output(&mut self, node: usize, pipe: OwnedFd) -> Result<(), Failure> {
         self.watch(&pipe, Source::Output, node)?;
         self.drain_output(node);
         self.outputs.insert(node, pipe.into());
@@ -289,44 +305,43 @@ impl Supervisor<'_> {
         if poll(&mut [PollFd::new(pipe.as_fd(), PollFlags::POLLIN)], PollTimeout::ZERO) != Ok(1) {
             return false;
         }
-        let mut piece = [0; 4096];
+        let mut piece = [0; OUTPUT_PIECE];
         let Ok(length @ 1..) = pipe.read(&mut piece) else {
             self.outputs.remove(&node);
             return false;
         };
-        self.archive
-            .iter_mut()
-            .for_each(|archive| archive.add(Entry::Output { node, bytes: piece[..length].to_vec() }));
+        self.writer.iter_mut().for_each(|writer| writer.add(Entry::Output { node, bytes: piece[..length].to_vec() }));
         true
     }
 
     /// Reads as much as a pipe holds, and no more, since the program may still be writing.
     fn drain_output(&mut self, node: usize) {
-        (0..16).all(|_| self.read_output(node));
+        (0..PIECES_PER_PIPE).all(|_| self.read_output(node));
     }
 
     fn read_tap(&mut self, link: usize) {
         let is_modelled = self.run.plan.network().links[link].timestamping == Timestamping::Modelled;
         self.taps[&link].receive(|frame, stamp| {
-            let Some(archive) = &mut self.archive else { return };
-            let is_ptp = frame.get(12..14) == Some(&ETHERTYPE.to_be_bytes());
-            // On a modelled link, when the host moved a frame means nothing.
+            let Some(writer) = &mut self.writer else { return };
+            let is_ptp = Ethernet2Slice::from_slice_without_fcs(frame).is_ok_and(|it| it.ether_type().0 == ETHERTYPE);
+            // On a modelled link the frame's true instant is in its trailer. The kernel's timestamp is only the batch's.
             let departure = node::trailer::read(frame).filter(|_| is_modelled && is_ptp);
             let at = departure.or_else(|| Some(self.clock.of_stamp(stamp?))).unwrap_or_else(|| self.clock.now());
-            archive.add(Entry::Frame { link, at, bytes: frame.to_vec() });
+            writer.add(Entry::Frame { link, at, bytes: frame.to_vec() });
         });
     }
 
     fn conclude(mut self, failure: Option<Failure>) -> Ending {
         self.taps.keys().copied().collect::<Vec<_>>().into_iter().for_each(|link| self.read_tap(link));
-        (0..self.members.len()).for_each(|node| self.drain_output(node));
-        let Self { run: Run { scenario, keeper, .. }, clock, startup_s, mut end, mut notices, ledger, .. } = self;
-        let mechanism = keeper.mechanism;
-        drop((self.progress, self.listener, keeper));
-        let archived = self.archive.map_or(Ok(()), Archive::close);
-        let failure = failure.or(archived.err());
+        (0..self.processes.len()).for_each(|node| self.drain_output(node));
+        let Self { run: Run { scenario, init, .. }, clock, startup_s, mut end, mut notices, ledger, .. } = self;
+        let mechanism = init.mechanism;
+        drop((self.progress, self.listener, init));
+        let written = self.writer.map_or(Ok(()), FileWriter::close);
+        let failure = failure.or(written.err());
         end = if startup_s.is_some() { end.min(clock.now()).max(TrueTime::EPOCH) } else { TrueTime::EPOCH };
-        let is_cut_short = self.members.iter().any(Member::owes_report) || end.since_epoch() < scenario.duration();
+        let is_cut_short =
+            self.processes.iter().any(NodeProcess::has_report_pending) || end.since_epoch() < scenario.duration();
 
         let mut facts = LiveFacts::default();
         facts.delay_mechanism = mechanism.map(|mechanism| mechanism.name().to_owned());

@@ -1,29 +1,29 @@
-//! When the faults want a process gone or frozen, or a carrier off. Devices apply all faults themselves, at the exact
-//! instant; these are the ones that the testbed then makes real.
+//! The periods in which faults kill a node, freeze it, or take a link down. Devices apply all faults themselves, at the
+//! exact instant. For these three the testbed also acts on the real process or veth.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
 use emulation::{Action, Fault, TrueTime};
 
-/// What an outage takes away.
+/// A kind of outage, and the node or link that has it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Target {
-    Life { node: usize },
-    Motion { node: usize },
-    Carrier { link: usize },
+    Killed { node: usize },
+    Frozen { node: usize },
+    LinkDown { link: usize },
 }
 
-/// The outages of each target, in order, with those that overlap or touch made one.
+/// The outages of each target, in order, merged where they overlap or touch.
 #[derive(Debug, Default)]
 pub(super) struct Outages(BTreeMap<Target, Vec<Range<TrueTime>>>);
 
 impl Outages {
     pub(super) fn add(&mut self, fault: &Fault) {
         let target = match fault.action {
-            Action::NodeKill { node } => Target::Life { node },
-            Action::NodeFreeze { node } => Target::Motion { node },
-            Action::LinkDown { link } => Target::Carrier { link },
+            Action::NodeKill { node } => Target::Killed { node },
+            Action::NodeFreeze { node } => Target::Frozen { node },
+            Action::LinkDown { link } => Target::LinkDown { link },
             _ => return,
         };
         let mut new = fault.at..fault.until.unwrap_or(TrueTime::NEVER);
@@ -69,8 +69,8 @@ mod tests {
         for (from, until) in [(20, None), (5, Some(7)), (1, Some(3)), (3, Some(6)), (10, Some(11))] {
             outages.add(&Fault::new(at(from), until.map(at), Action::NodeKill { node: 4 }));
         }
-        let upcoming = |seconds| outages.upcoming(Target::Life { node: 4 }, at(seconds));
+        let upcoming = |seconds| outages.upcoming(Target::Killed { node: 4 }, at(seconds));
         assert_eq!([0, 6, 7, 99].map(upcoming), [at(1)..at(7), at(1)..at(7), at(10)..at(11), at(20)..TrueTime::NEVER]);
-        assert!(!outages.covers(Target::Life { node: 3 }, at(2)));
+        assert!(!outages.covers(Target::Killed { node: 3 }, at(2)));
     }
 }

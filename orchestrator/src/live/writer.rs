@@ -1,4 +1,4 @@
-//! What is written while a run lasts: captures, and the output of other programs.
+//! Writes captures and the output of other programs while a run lasts.
 //! A thread of its own does the writing, so that a slow disk holds up nothing else.
 
 use std::collections::BTreeMap;
@@ -33,19 +33,19 @@ pub(super) enum Entry {
         node: usize,
         bytes: Vec<u8>,
     },
-    /// An injected fault, which the captures' comments must know of.
+    /// An injected fault, so that the captures can mark the frames that it affects.
     Fault(Fault),
 }
 
 /// The writing thread.
 #[derive(Debug)]
-pub(super) struct Archive {
+pub(super) struct FileWriter {
     entries: SyncSender<Entry>,
-    writer: JoinHandle<Result<(), Failure>>,
+    thread: JoinHandle<Result<(), Failure>>,
     dropped: u64,
 }
 
-impl Archive {
+impl FileWriter {
     /// Starts one if there is anything to write. `epoch` is the Unix time of true time zero.
     pub(super) fn open(
         folder: &Path,
@@ -66,8 +66,8 @@ impl Archive {
         let captures =
             Captures::create(folder, network, links, Some(Duration::from_nanos(epoch.whole_nanos().max(0) as u64)))?;
         let (entries, receiver) = sync_channel(BACKLOG);
-        let writer = thread::Builder::new().spawn(|| write(receiver, captures, logs)).map_err(Failure::host)?;
-        Ok(Some(Self { entries, writer, dropped: 0 }))
+        let thread = thread::Builder::new().spawn(|| write(receiver, captures, logs)).map_err(Failure::host)?;
+        Ok(Some(Self { entries, thread, dropped: 0 }))
     }
 
     pub(super) fn add(&mut self, entry: Entry) {
@@ -77,7 +77,7 @@ impl Archive {
     /// Waits for the disk, and tells whether everything reached it.
     pub(super) fn close(self) -> Result<(), Failure> {
         drop(self.entries);
-        self.writer.join().map_err(|_| Failure::host("the thread that writes captures and logs failed"))??;
+        self.thread.join().map_err(|_| Failure::host("the thread that writes captures and logs failed"))??;
         match self.dropped {
             0 => Ok(()),
             lost => {
@@ -131,11 +131,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_disk_that_takes_nothing_holds_up_nobody_and_is_reported() {
+    fn a_disk_that_takes_nothing_blocks_nobody_and_is_reported() {
         let (entries, stuck) = sync_channel(BACKLOG);
-        let mut archive = Archive { entries, writer: thread::spawn(|| Ok(())), dropped: 0 };
-        (0..BACKLOG + 3).for_each(|_| archive.add(Entry::Output { node: 0, bytes: Vec::new() }));
-        let failure = archive.close().unwrap_err().to_string();
+        let mut writer = FileWriter { entries, thread: thread::spawn(|| Ok(())), dropped: 0 };
+        (0..BACKLOG + 3).for_each(|_| writer.add(Entry::Output { node: 0, bytes: Vec::new() }));
+        let failure = writer.close().unwrap_err().to_string();
         assert!(failure.contains("too slow") && failure.contains("lack 3 "), "{failure}");
         assert_eq!(stuck.iter().count(), BACKLOG);
     }

@@ -1,13 +1,13 @@
-//! The keeper's own process: it builds the network, and starts, kills and reaps what runs in it.
+//! The testbed's init process: it builds the network, and starts, kills and reaps what runs in it.
 //!
 //! Nodes are forked and not executed afresh, so that they share the relocated pages of one copy of the program.
 
 use std::fs;
-use std::io::{self, IoSlice};
+use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
-use std::process::Stdio;
+use std::process::{Command, Stdio};
 
 use emulation::Plan;
 use nix::errno::Errno;
@@ -15,12 +15,12 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sched::CloneFlags;
 use nix::sys::prctl;
 use nix::sys::signal::{SigSet, Signal, kill, killpg};
-use nix::sys::socket::{ControlMessage, MsgFlags, sendmsg};
+use nix::sys::socket::MsgFlags;
 use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use nix::unistd::{Gid, Pid, Uid, pause, setpgid};
 use node::Pace;
 
-use super::{Note, Request, receive};
+use super::messages::{InitReport, Request, receive, send_report};
 use crate::live::confine::{self, RunFolder};
 use crate::live::refusal::refusal;
 use crate::live::sys::{self, Title};
@@ -28,15 +28,15 @@ use crate::live::wiring::{DelayMechanism, NETEM_LATENESS, Wiring, interface_name
 use crate::live::{program, signals};
 use crate::output;
 
-/// The keeper's whole life. `owner` is who it was outside, if it is in a new user namespace.
+/// Runs the init process. If it is in a new user namespace, `owner` is its user and group outside that.
 pub(super) fn main(plan: &Plan, preferred: DelayMechanism, owner: Option<(Uid, Gid)>, socket: OwnedFd) -> u8 {
-    let Err(why) = keep(plan, preferred, owner, socket.as_fd()) else { return 0 };
-    tell(socket.as_fd(), &Note::Failed(why), None);
+    let Err(why) = run(plan, preferred, owner, socket.as_fd()) else { return 0 };
+    send_report(socket.as_fd(), &InitReport::Failed(why), None);
     1
 }
 
-fn keep(plan: &Plan, preferred: DelayMechanism, owner: Option<(Uid, Gid)>, socket: BorrowedFd) -> Result<(), String> {
-    // Ctrl-C is for the supervisor, which stops the nodes in good order.
+fn run(plan: &Plan, preferred: DelayMechanism, owner: Option<(Uid, Gid)>, socket: BorrowedFd) -> Result<(), String> {
+    // A process group of its own keeps Ctrl-C away. The supervisor gets it, and stops the nodes after their last reports.
     let ended = prctl::set_pdeathsig(Signal::SIGKILL)
         .and_then(|()| setpgid(Pid::from_raw(0), Pid::from_raw(0)))
         .and_then(|()| signals::divert(&Signal::SIGCHLD.into()))
@@ -57,29 +57,29 @@ fn keep(plan: &Plan, preferred: DelayMechanism, owner: Option<(Uid, Gid)>, socke
     let namespaces = wiring.nodes.iter().map(|namespace| namespace.file().as_raw_fd()).collect();
     let processes = vec![None; wiring.nodes.len()];
     let (pace, title) = (Pace::of(plan.network()), Title::locate());
-    let mut keeper = Inside { plan, pace, wiring, mechanism, title, socket, processes, delay_line: None };
-    keeper.title.iter().for_each(|title| title.set("testbed", false));
+    let mut init = InitProcess { plan, pace, wiring, mechanism, title, socket, processes, delay_line: None };
+    init.title.iter().for_each(|title| title.set("testbed", false));
     if let Some(line) = delay_line {
-        let pid = keeper.fork("delay-line", || line.run());
-        keeper.delay_line = Some(pid.map_err(|cause| refusal("start the delay line", cause))?);
+        let pid = init.fork("delay-line", || line.run());
+        init.delay_line = Some(pid.map_err(|cause| refusal("start the delay line", cause))?);
     }
-    tell(socket, &Note::Built { mechanism, namespaces }, None);
+    send_report(socket, &InitReport::Built { mechanism, namespaces }, None);
     fill_heap_holes();
     loop {
         let _ =
             poll(&mut [socket, ended.as_fd()].map(|source| PollFd::new(source, PollFlags::POLLIN)), PollTimeout::NONE);
         if let Ok(Some(_)) = ended.read_signal() {
-            keeper.reap()?;
+            init.reap()?;
         }
         match receive(socket, MsgFlags::MSG_DONTWAIT) {
-            Ok((request, _)) => keeper.serve(request)?,
+            Ok((request, _)) => init.serve(request)?,
             Err(Errno::EAGAIN) => {}
             Err(_) => return Ok(()),
         }
     }
 }
 
-struct Inside<'a> {
+struct InitProcess<'a> {
     plan: &'a Plan,
     pace: Pace,
     wiring: Wiring<'a>,
@@ -91,7 +91,7 @@ struct Inside<'a> {
     delay_line: Option<Pid>,
 }
 
-impl Inside<'_> {
+impl InitProcess<'_> {
     fn serve(&mut self, request: Request) -> Result<(), String> {
         match request {
             Request::Start { node } => {
@@ -102,7 +102,7 @@ impl Inside<'_> {
                 let (pid, descriptor) =
                     self.wiring.inside(node, start).map_err(|cause| refusal(format_args!("start n{node}"), cause))?;
                 self.processes[node] = Some(pid);
-                tell(self.socket, &Note::Started { node }, Some(descriptor.as_fd()));
+                send_report(self.socket, &InitReport::Started { node }, Some(descriptor.as_fd()));
             }
             Request::Kill { node } => send_signal(self.processes[node].take(), Signal::SIGKILL),
             Request::Freeze { node, is_frozen } => {
@@ -113,7 +113,7 @@ impl Inside<'_> {
             }
             Request::Tap { link } => {
                 let tap = self.wiring.tap(link).map_err(|cause| refusal("open a capture socket", cause))?;
-                tell(self.socket, &Note::Tapped { link }, Some(tap.as_fd()));
+                send_report(self.socket, &InitReport::Tapped { link }, Some(tap.as_fd()));
             }
         }
         Ok(())
@@ -122,14 +122,16 @@ impl Inside<'_> {
     fn start_node(&self, node: usize) -> io::Result<(Pid, OwnedFd)> {
         let (near, far) = UnixStream::pair()?;
         let pid = self.fork(&format!("node n{node}"), || {
-            let channel = sys::close_inherited(far.into()).into();
+            // SAFETY: from here on the child touches neither `self.wiring` nor `self.socket`, and drops neither.
+            #[expect(unsafe_code)]
+            let channel = unsafe { sys::close_inherited(far.into()) }.into();
             let interfaces: Vec<_> = (0..self.plan.ports(node).len()).map(interface_name).collect();
             let mut config = self.plan.device(node);
             if self.mechanism == Some(DelayMechanism::Netem) {
                 config.widen_thresholds(NETEM_LATENESS);
             }
             node::run(config, &interfaces, self.pace, channel)?;
-            // A node that has stopped is killed, be it for a fault or with the whole testbed.
+            // Wait to be killed, either for a fault or with the whole testbed. Exiting would count as a crash.
             loop {
                 pause();
             }
@@ -141,9 +143,9 @@ impl Inside<'_> {
         let words = program::command_line(template, node, self.plan.ports(node).len());
         let (program, arguments) = words.split_first().ok_or(io::ErrorKind::NotFound)?;
         let (reader, writer) = io::pipe()?;
-        let mut command = confine::command(program, RunFolder::Private);
+        let mut command = Command::new(program);
         command.args(arguments).process_group(0).stdin(Stdio::null()).stdout(writer.try_clone()?).stderr(writer);
-        Ok((Pid::from_raw(command.spawn()?.id() as i32), reader.into()))
+        Ok((Pid::from_raw(confine::spawn(command, RunFolder::Private)?.id() as i32), reader.into()))
     }
 
     fn fork(&self, name: &str, work: impl FnOnce() -> io::Result<()>) -> nix::Result<Pid> {
@@ -166,34 +168,32 @@ impl Inside<'_> {
             }
             if let Some(node) = self.processes.iter().position(|process| *process == Some(pid)) {
                 self.processes[node] = None;
-                tell(self.socket, &Note::Died { node, how }, None);
+                send_report(self.socket, &InitReport::Died { node, how }, None);
             }
         }
     }
 }
 
-/// Uses up the free gaps in the inherited heap. A node that allocated in them would get its own copy of every page
-/// around one.
+/// Uses up the free gaps in the inherited heap. A forked node that allocated in a gap would get its own copy of the
+/// whole page, which it otherwise shares.
 fn fill_heap_holes() {
+    const LARGER_THAN_ANY_GAP: usize = 64 << 10;
+    // glibc's size classes for small allocations, in bytes.
+    const SMALLEST_CLASS: usize = 24;
+    const LARGEST_CLASS: usize = 1032;
+    const CLASS_STEP: usize = 16;
+    // Ends the search under another allocator, whose addresses need not rise.
+    const MOST_GAPS: usize = 2000;
     let leak = |size| std::hint::black_box(Vec::<u8>::with_capacity(size)).leak().as_ptr().addr();
-    let frontier = leak(64 << 10);
-    // These are the allocator's size classes. With another allocator the bound ends the search.
-    for size in (24..=1032).rev().step_by(16) {
-        (0..2000).any(|_| leak(size) > frontier);
+    let heap_top = leak(LARGER_THAN_ANY_GAP);
+    for size in (SMALLEST_CLASS..=LARGEST_CLASS).rev().step_by(CLASS_STEP) {
+        (0..MOST_GAPS).any(|_| leak(size) > heap_top);
     }
 }
 
-/// Signals a node. A program leads a group, so that its children get the signal too. One that has just ended is reaped later.
+/// Signals a node. A program leads a process group, so its children get the signal too.
 fn send_signal(process: Option<Pid>, signal: Signal) {
     if let Some(pid) = process {
         let _ = killpg(pid, signal).or_else(|_| kill(pid, signal));
     }
-}
-
-/// Sends a note. If that fails the supervisor has gone, which the next read finds out.
-fn tell(socket: BorrowedFd, note: &Note, descriptor: Option<BorrowedFd>) {
-    let Ok(bytes) = postcard::to_stdvec(note) else { return };
-    let descriptor = descriptor.map(|descriptor| [descriptor.as_raw_fd()]);
-    let rights = descriptor.as_ref().map(|descriptor| ControlMessage::ScmRights(descriptor));
-    let _ = sendmsg::<()>(socket.as_raw_fd(), &[IoSlice::new(&bytes)], rights.as_slice(), MsgFlags::MSG_NOSIGNAL, None);
 }
