@@ -8,10 +8,10 @@ use nix::sys::resource::{Resource, getrlimit};
 use topologies::Scenario;
 
 use crate::exit::{Failure, Outcome, Verdict};
-use crate::live::keeper::Keeper;
+use crate::live::init::TestbedInit;
 use crate::live::wiring::DelayMechanism;
-use crate::live::{host, program};
-use crate::output;
+use crate::live::{capabilities, host};
+use crate::{output, programs};
 
 const DEFAULT_LISTEN: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 9802);
 
@@ -23,7 +23,7 @@ pub(crate) struct Args {}
 /// What one check found.
 enum Finding {
     Good(String),
-    /// `run` works, with less.
+    /// `run` works, but some feature does not.
     Limited(String),
     /// `run` cannot work.
     Bad(String),
@@ -34,9 +34,9 @@ pub(crate) fn execute(_: Args) -> Outcome {
     if matches!(findings[0].1, Finding::Good(_)) {
         findings.push(("netem", netem()));
     }
-    findings.extend([("open files", descriptors()), ("port", port()), ("timers", timers())]);
+    findings.extend([("hosting", hosting()), ("open files", descriptors()), ("port", port()), ("timers", timers())]);
     let tools = [("ptp4l", "linuxptp", "the ptp4l scenarios"), ("tshark", "tshark", "dissecting captures")];
-    findings.extend(tools.map(|(name, package, purpose)| match program::is_installed(name) {
+    findings.extend(tools.map(|(name, package, purpose)| match programs::is_installed(name) {
         true => (name, Finding::Good(format!("installed, for {purpose}"))),
         false => (name, Finding::Limited(format!("not found; for {purpose}, install the package {package}"))),
     }));
@@ -58,11 +58,11 @@ pub(crate) fn execute(_: Args) -> Outcome {
 fn try_link(link: &str) -> Result<Option<DelayMechanism>, Failure> {
     let text = format!("topology.nodes = 2\n[link]\n{link}");
     let scenario = Scenario::parse("doctor", text.as_bytes(), &[]).map_err(Failure::host)?;
-    Ok(Keeper::build(&Plan::new(scenario.network(0)), DelayMechanism::Netem)?.mechanism)
+    Ok(TestbedInit::build(&Plan::new(scenario.network(0)), DelayMechanism::Netem)?.mechanism)
 }
 
 fn namespaces() -> Finding {
-    let way = if host::is_privileged() { "as root" } else { "without root, in a user namespace" };
+    let way = if capabilities::is_privileged() { "as root" } else { "without root, in a user namespace" };
     match try_link("") {
         Ok(_) => Finding::Good(format!("network namespaces and veth pairs can be made {way}")),
         Err(why) => Finding::Bad(why.to_string()),
@@ -83,9 +83,18 @@ fn netem() -> Finding {
     }
 }
 
+fn hosting() -> Finding {
+    match hosting::probe() {
+        Ok(()) => Finding::Good("other programs can run as nodes on emulated clocks".to_owned()),
+        Err(why) => Finding::Limited(format!("other programs can run only on kernel links: {why}")),
+    }
+}
+
 fn descriptors() -> Finding {
+    /// What a run adds for the ports of a node in a chain.
+    const FOR_PORTS: usize = 8;
     let limit = getrlimit(Resource::RLIMIT_NOFILE).map_or(0, |(_, hard)| hard);
-    let nodes = limit.saturating_sub(host::descriptors_for(8)).min(host::MOST_NODES as u64);
+    let nodes = limit.saturating_sub(host::descriptors_for(FOR_PORTS)).min(host::MOST_NODES as u64);
     let (text, remedy) = (format!("the limit of {limit} is enough for {nodes} nodes"), "raise it with `ulimit -n`");
     match nodes {
         0..2 => Finding::Bad(format!("{text}; {remedy}")),
@@ -103,15 +112,17 @@ fn port() -> Finding {
 
 fn timers() -> Finding {
     const NAP: Duration = Duration::from_millis(1);
-    let mut lateness = [(); 101].map(|()| {
+    const NAPS: usize = 101;
+    const NOISY_MS: f64 = 20.0;
+    let mut lateness = [(); NAPS].map(|()| {
         let start = Instant::now();
         std::thread::sleep(NAP);
         start.elapsed().saturating_sub(NAP).as_secs_f64() * 1e3
     });
     lateness.sort_by(f64::total_cmp);
-    let (median, worst) = (lateness[50], lateness[100]);
+    let (median, worst) = (lateness[NAPS / 2], lateness[NAPS - 1]);
     let text = format!("wake-ups are {median:.2} ms late at the median, {worst:.2} ms at worst");
-    if worst < 20.0 {
+    if worst < NOISY_MS {
         Finding::Good(text)
     } else {
         Finding::Limited(format!("{text}; kernel links will be noisy under this load"))

@@ -58,7 +58,7 @@ pub(crate) fn execute(mut args: Args) -> Outcome {
     let network = neighborhood(&args)?;
     let end = args.duration.as_ref().map_or(TrueTime::NEVER, |_| TrueTime::after_epoch(network.duration));
     let roles = network.nodes[0].settings.roles;
-    let (pace, mut config) = (Pace::of(&network), Plan::new(network).device(0));
+    let (pace, mut config) = (Pace::of(&network), Plan::standalone(network).device(0));
     config.widen_thresholds(UNKNOWN_LINK_ALLOWANCE);
     let signals = signals::intercept()?;
     let (near, far) = UnixStream::pair().map_err(Failure::host)?;
@@ -84,7 +84,7 @@ fn neighborhood(args: &Args) -> Result<Network, Failure> {
         )));
     }
     let links: Vec<_> = (1..=args.interface.len()).map(|peer| format!("n0-n{peer}")).collect();
-    // A software timestamp is taken microseconds from the wire, so the node has no use for emulated waits.
+    // Real interfaces and a real host have their own delays, so no residence or turnaround time is emulated.
     let text = format!(
         "warmup = '0 s'\nlink.timestamping = 'kernel'\nclock.epoch = 'host'\n\
          gptp = {{ roles = 'elected', residence = '0 s', turnaround = '0 s' }}\n\
@@ -94,7 +94,6 @@ fn neighborhood(args: &Args) -> Result<Network, Failure> {
     let changes: Vec<_> =
         args.set.iter().cloned().chain(args.duration.iter().map(|time| format!("duration={time}"))).collect();
     let mut network = Scenario::parse("node", text.as_bytes(), &changes).map_err(Failure::usage)?.network(0);
-    network.nodes[1..].iter_mut().for_each(|neighbor| neighbor.command = Some(Vec::new()));
     network.domains[0].grandmaster = usize::from(!args.grandmaster);
     network.domains[0].prefer_grandmaster = args.grandmaster;
     Ok(network)
@@ -104,7 +103,7 @@ fn neighborhood(args: &Args) -> Result<Network, Failure> {
 fn supervise(args: &Args, roles: Roles, stream: UnixStream, signals: &SignalFd, end: TrueTime) -> Result<(), Failure> {
     let mut channel = Channel::new(stream).map_err(Failure::host)?;
     let (clock, mut next_line, mut offset_ns) = (HostClock::starting_in(Span::ZERO), TrueTime::EPOCH, None);
-    // A node that cannot be told anything has failed, and says why itself.
+    // If these fail, the node's thread has ended, and the caller reports its error.
     let _ = channel.send(&Order::Start { clock, boot: TrueTime::EPOCH, injected: Vec::new() });
     let _ = channel.send(&Order::StopAt(end));
     loop {
@@ -117,7 +116,7 @@ fn supervise(args: &Args, roles: Roles, stream: UnixStream, signals: &SignalFd, 
         let is_open = channel.receive(&mut reports);
         for report in reports {
             let Report::Progress(mut progress) = report else { continue };
-            // Without Announce the node is never told, and would show the neighborhood that it was given.
+            // Without Announce the grandmaster and hop are unknown. The status has those of the placeholder network.
             for track in progress.status.tracks.iter_mut().filter(|_| roles == Roles::Fixed) {
                 (track.grandmaster_identity, track.hop) = (None, None);
             }

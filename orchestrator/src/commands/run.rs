@@ -5,7 +5,7 @@ use std::path::Path;
 use std::time::Instant;
 use std::{fs, process};
 
-use emulation::Plan;
+use emulation::{NodeKind, Plan, Timestamping};
 
 use super::simulate::finish::{claim, finish};
 use super::simulate::replay;
@@ -13,16 +13,17 @@ use crate::capture::Captures;
 use crate::exit::{Failure, Outcome};
 use crate::live::control::Identity;
 use crate::live::init::TestbedInit;
-use crate::live::supervisor::{Ending, Run, supervise};
+use crate::live::run::{Ending, Setup};
 use crate::live::wiring::DelayMechanism;
-use crate::live::{host, program, signals};
+use crate::live::{host, lockstep, program, signals, supervisor};
 use crate::memory::{self, Footprint};
 use crate::options::{OutputOptions, ScenarioOptions};
-use crate::{http, output};
+use crate::{http, output, programs};
 
-/// Run a scenario live: a process for each node in its own network namespace, and real frames on veth pairs
+/// Run a scenario live: a network namespace for each node, and real frames on veth pairs
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Example:\n  gptp-lab run chain-100\n  gptp-lab run chain-5 --duration 20s --capture n0-n1")]
+#[command(after_help = "Example:\n  gptp-lab run chain-100\n  gptp-lab run chain-5 --duration 20s --capture n0-n1\n  \
+                        gptp-lab run hot-standby --lockstep")]
 pub(crate) struct Args {
     #[command(flatten)]
     scenario: ScenarioOptions,
@@ -37,6 +38,10 @@ pub(crate) struct Args {
     /// Let a scenario that is not shipped run its commands as nodes
     #[arg(long)]
     allow_commands: bool,
+    /// Run the scheduler of `simulate` at the pace of the wall clock, and mirror its frames on the veths; hosted nodes
+    /// imply it [default: a process for each node]
+    #[arg(long)]
+    lockstep: bool,
     /// Delay kernel links with the user-space delay line, whose lateness PTP does not see, even if there is netem
     #[arg(long)]
     no_netem: bool,
@@ -49,7 +54,7 @@ fn parse_address(text: &str) -> Result<SocketAddr, String> {
 
 pub(crate) fn execute(args: Args) -> Outcome {
     let (launched, signals) = (Instant::now(), signals::intercept()?);
-    // The supervisor consumes `signals`, and the comparison with a simulation afterwards needs its own.
+    // The run consumes `signals`, and the comparison with a simulation afterwards needs its own.
     let later_signals = signals::intercept()?;
     let scenario = args.scenario.load()?;
     let nodes = scenario.node_count();
@@ -59,11 +64,18 @@ pub(crate) fn execute(args: Args) -> Outcome {
             "{nodes} nodes are past the limit of {limit} in a live run; use `simulate`"
         )));
     }
-    let network = scenario.network(0);
+    let mut network = scenario.network(0);
     memory::check_live(&Footprint::of(&scenario, &network))?;
+    let kinds = network.node_kinds();
+    let is_lockstep = args.lockstep || kinds.contains(&NodeKind::Hosted);
+    if is_lockstep {
+        program::check_lockstep(&kinds).map_err(Failure::Usage)?;
+        network.links.iter_mut().for_each(|link| link.timestamping = Timestamping::Modelled);
+    }
     let plan = Plan::new(network);
     let captures = Captures::select(plan.network(), &args.capture)?;
-    program::check(&plan, args.allow_commands || scenario.is_shipped())?;
+    plan.network().faults.iter().try_for_each(|fault| program::check_fault(&plan, fault)).map_err(Failure::Usage)?;
+    programs::check(&plan, args.allow_commands || scenario.is_shipped())?;
     host::reserve_descriptors(&plan, captures.len())?;
     let listener = host::listen(args.listen)?;
     let url = format!("http://{}/", listener.local_addr().map_err(Failure::host)?);
@@ -76,18 +88,23 @@ pub(crate) fn execute(args: Args) -> Outcome {
     let (name, description) = (scenario.name().to_owned(), scenario.description().to_owned());
     let about =
         http::About { name: name.clone(), description, scenario: scenario.resolved_toml(), warmup: scenario.warmup() };
-    let board = http::Board::new(&plan, about);
-    let server =
-        http::serve(listener, board.clone()).map_err(|cause| Failure::host(format!("cannot serve {url}: {cause}")))?;
-    output::notice(format_args!("Running {name} with {nodes} nodes; watch it at {url}"));
+    let live_state = http::LiveState::new(&plan, about);
+    let server = http::serve(listener, live_state.clone())
+        .map_err(|cause| Failure::host(format!("cannot serve {url}: {cause}")))?;
+    let manner = if is_lockstep { " in lockstep" } else { "" };
+    output::notice(format_args!("Running {name} with {nodes} nodes{manner}; watch it at {url}"));
     let absolute = |path: &Path| fs::canonicalize(path).unwrap_or_else(|_| path.into()).display().to_string();
     let (out, directory) = (absolute(folder.path()), absolute(Path::new(".")));
     let identity = Identity { id: process::id(), scenario: name, out, directory, url };
-    let run = Run { scenario, plan: &plan, init, signals, board, identity, folder: folder.path(), captures, launched };
-    let Ending { scenario, mut summary, tally, failure } = supervise(run)?;
+    let setup =
+        Setup { scenario, plan: &plan, init, signals, live_state, identity, folder: folder.path(), captures, launched };
+    let Ending { scenario, mut summary, stats, failure } =
+        if is_lockstep { lockstep::run(setup) } else { supervisor::run(setup) }?;
     drop(server);
-    replay::check(&scenario, &mut summary, &tally, &later_signals);
-    let outcome = finish(&folder, &args.output, &scenario, summary, Some(&tally));
+    if !is_lockstep {
+        replay::check(&scenario, &mut summary, &stats, &later_signals);
+    }
+    let outcome = finish(&folder, &args.output, &scenario, summary, Some(&stats));
     match (failure, outcome) {
         // Without a summary the result could not be written either, and the user must hear of that too.
         (Some(broke), Err(unwritten)) if !folder.path().join(report::Summary::FILE).exists() => {

@@ -8,7 +8,7 @@ use prometheus::TextEncoder;
 use prometheus::proto::{Bucket, Counter, Gauge, Histogram, LabelPair, Metric, MetricFamily, MetricType};
 use report::view::LIMIT_NS;
 
-use super::board::{Board, Lateness, Presence, Recent, State};
+use super::live_state::{Lateness, LiveState, Presence, Recent, Snapshot};
 
 /// Series encoded at a time. A large network's families would take megabytes if they were built whole.
 const CHUNK: usize = 64;
@@ -95,16 +95,16 @@ struct LivePort<'a> {
     labels: Labels,
 }
 
-fn live_tracks<'a>(board: &Board, device: &'a DeviceStatus) -> Vec<LiveTrack<'a>> {
+fn live_tracks<'a>(live_state: &LiveState, device: &'a DeviceStatus) -> Vec<LiveTrack<'a>> {
     let live = |status: &'a TrackStatus| {
-        let track = *board.plan().tracks().get(status.track as usize)?;
+        let track = *live_state.plan().tracks().get(status.track as usize)?;
         let hop = status.hop.or(track.planned_hop).map(|hop| hop.to_string()).unwrap_or_default();
         let mut labels = vec![("node", format!("n{}", track.node)), ("hop", hop), ("domain", track.domain.to_string())];
         if let Timescale::Bridged { via, .. } = track.timescale {
             labels.push(("via", via.to_string()));
         }
         let index = status.track as usize;
-        Some(LiveTrack { track, status, recent: board.recent(index), latest: board.latest(index), labels })
+        Some(LiveTrack { track, status, recent: live_state.recent(index), latest: live_state.latest(index), labels })
     };
     device.tracks.iter().filter_map(live).collect()
 }
@@ -122,12 +122,12 @@ fn live_ports<'a>(plan: &Plan, device: &'a DeviceStatus, tracks: &[LiveTrack]) -
 }
 
 /// The answer to a scrape.
-pub(super) fn render(board: &Board) -> String {
-    let state = board.state();
+pub(super) fn render(live_state: &LiveState) -> String {
+    let state = live_state.snapshot();
     let (mut tracks, mut applications, mut ports) = (Vec::new(), Vec::new(), Vec::new());
     for device in state.nodes.iter().filter_map(Presence::status) {
-        let own = live_tracks(board, device);
-        ports.extend(live_ports(board.plan(), device, &own));
+        let own = live_tracks(live_state, device);
+        ports.extend(live_ports(live_state.plan(), device, &own));
         for live in own {
             match live.track.timescale {
                 Timescale::Application => applications.push((live, device.standby)),
@@ -137,10 +137,10 @@ pub(super) fn render(board: &Board) -> String {
     }
     let mut out = Exposition::default();
     write_tracks(&mut out, &tracks);
-    write_grandmasters(&mut out, board.plan(), &state, &tracks);
+    write_grandmasters(&mut out, live_state.plan(), &state, &tracks);
     write_standby(&mut out, &applications);
     write_ports(&mut out, &ports);
-    write_lab(&mut out, board, &state);
+    write_lab(&mut out, live_state, &state);
     out.text.shrink_to_fit();
     out.text
 }
@@ -179,7 +179,7 @@ fn write_tracks(out: &mut Exposition, tracks: &[LiveTrack]) {
 }
 
 /// A program whose time is not measured counts as a grandmaster if it is the reference, or a node is synchronized to it.
-fn write_grandmasters(out: &mut Exposition, plan: &Plan, state: &State, tracks: &[LiveTrack]) {
+fn write_grandmasters(out: &mut Exposition, plan: &Plan, state: &Snapshot, tracks: &[LiveTrack]) {
     let now = emulation::TrueTime::after_epoch(gptp::Span::from_nanos(state.now_ns));
     let is_stopped = |node: usize| {
         let mut faults = plan.network().faults.iter().chain(&state.injected).filter(|fault| fault.covers(now));
@@ -289,8 +289,8 @@ fn write_ports(out: &mut Exposition, ports: &[LivePort]) {
     out.counter("gptp_discarded_total", "Frames discarded on the port, in all domains.", discards);
 }
 
-fn write_lab(out: &mut Exposition, board: &Board, state: &State) {
-    let (about, network) = (board.about(), board.plan().network());
+fn write_lab(out: &mut Exposition, live_state: &LiveState, state: &Snapshot) {
+    let (about, network) = (live_state.about(), live_state.plan().network());
     let info =
         [("scenario", &*about.name), ("description", &about.description), ("version", env!("CARGO_PKG_VERSION"))];
     out.gauge("gptp_lab_info", "The scenario that is running.", [(with(&Vec::new(), &info), 1.0)]);

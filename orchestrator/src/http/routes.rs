@@ -12,7 +12,7 @@ use axum::routing::get;
 use tokio::sync::Mutex;
 use tokio::time::{Instant, sleep_until};
 
-use super::board::Board;
+use super::live_state::LiveState;
 use super::metrics;
 use super::page::{self, Choice};
 
@@ -55,22 +55,22 @@ impl<Key: PartialEq> RateLimited<Key> {
 }
 
 struct Site {
-    board: Board,
+    live_state: LiveState,
     metrics: RateLimited<()>,
     page: RateLimited<Choice>,
 }
 
-pub(super) fn router(board: Board) -> Router {
-    let site = Site { board, metrics: RateLimited::new(), page: RateLimited::new() };
+pub(super) fn router(live_state: LiveState) -> Router {
+    let site = Site { live_state, metrics: RateLimited::new(), page: RateLimited::new() };
     Router::new().route("/", get(live_page)).route("/metrics", get(scrape)).with_state(Arc::new(site))
 }
 
 async fn scrape(State(site): State<Arc<Site>>) -> impl IntoResponse {
-    let body = site.metrics.get((), |()| metrics::render(&site.board)).await;
+    let body = site.metrics.get((), |()| metrics::render(&site.live_state)).await;
     ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], body)
 }
 
 async fn live_page(State(site): State<Arc<Site>>, Query(choice): Query<Choice>) -> impl IntoResponse {
-    let body = site.page.get(choice, |choice| page::render(&site.board, choice)).await;
+    let body = site.page.get(choice, |choice| page::render(&site.live_state, choice)).await;
     ([(CONTENT_TYPE, "text/html; charset=utf-8"), (CACHE_CONTROL, "no-store")], body)
 }

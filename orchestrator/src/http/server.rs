@@ -13,7 +13,7 @@ use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep, timeout};
 
-use super::board::Board;
+use super::live_state::LiveState;
 use super::routes;
 
 const MAX_CONNECTIONS: usize = 64;
@@ -33,8 +33,8 @@ pub(crate) struct Server {
     _stop: oneshot::Sender<()>,
 }
 
-/// Serves `board` on a thread of its own.
-pub(crate) fn serve(listener: std::net::TcpListener, board: Board) -> io::Result<Server> {
+/// Serves `live_state` on a thread of its own.
+pub(crate) fn serve(listener: std::net::TcpListener, live_state: LiveState) -> io::Result<Server> {
     listener.set_nonblocking(true)?;
     let runtime = tokio::runtime::Builder::new_current_thread().enable_io().enable_time().build()?;
     let listener = {
@@ -43,7 +43,7 @@ pub(crate) fn serve(listener: std::net::TcpListener, board: Board) -> io::Result
     };
     let (stop, stopped) = oneshot::channel();
     std::thread::Builder::new().name("http".to_owned()).spawn(move || {
-        runtime.spawn(accept(listener, routes::router(board)));
+        runtime.spawn(accept(listener, routes::router(live_state)));
         let _ = runtime.block_on(stopped);
     })?;
     Ok(Server { _stop: stop })

@@ -2,7 +2,7 @@
 
 use std::os::unix::ffi::OsStrExt;
 use std::process::{Child, Command};
-use std::{env, fs, io};
+use std::{fs, io};
 
 use nix::mount::{MsFlags, mount};
 use nix::sched::{CloneFlags, unshare};
@@ -10,6 +10,7 @@ use nix::sys::prctl;
 use nix::sys::signal::{SigSet, Signal};
 
 use super::{capabilities, sys};
+use crate::programs::search_path;
 
 /// Whose `/run` a program sees.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,13 +29,6 @@ pub(crate) fn spawn(mut command: Command, run_folder: RunFolder) -> io::Result<C
         arrange_mounts(run_folder)?;
         capabilities::restrict_for_program()
     })
-}
-
-/// The user's `PATH`, plus the sbin folders, which hold network tools and are often missing from it.
-pub(crate) fn search_path() -> std::ffi::OsString {
-    let mut path = env::var_os("PATH").unwrap_or_else(|| "/usr/bin:/bin".into());
-    path.push(":/usr/local/sbin:/usr/sbin:/sbin");
-    path
 }
 
 fn arrange_mounts(run_folder: RunFolder) -> io::Result<()> {

@@ -60,9 +60,14 @@ impl ProgressLine {
 
     /// Prints a line above the progress line.
     pub(super) fn notice(&self, text: impl Display) {
+        self.suspend(|| output::notice(text));
+    }
+
+    /// Takes the progress line off the terminal while `print` runs.
+    pub(super) fn suspend(&self, print: impl FnOnce()) {
         match &self.bar {
-            Some(bar) => bar.suspend(|| output::notice(text)),
-            None => output::notice(text),
+            Some(bar) => bar.suspend(print),
+            None => print(),
         }
     }
 }

@@ -63,16 +63,16 @@ pub(super) unsafe fn close_inherited(keep: OwnedFd) -> OwnedFd {
     }
 }
 
-/// Receives one packet and the descriptor that may come with it.
-pub(super) fn receive(socket: BorrowedFd, buffer: &mut [u8], flags: MsgFlags) -> nix::Result<(usize, Option<OwnedFd>)> {
-    let (mut parts, mut space) = ([IoSliceMut::new(buffer)], nix::cmsg_space!(RawFd));
+/// Receives one packet, and the descriptors that come with it: at most the three standard streams.
+pub(super) fn receive(socket: BorrowedFd, buffer: &mut [u8], flags: MsgFlags) -> nix::Result<(usize, Vec<OwnedFd>)> {
+    let (mut parts, mut space) = ([IoSliceMut::new(buffer)], nix::cmsg_space!([RawFd; 3]));
     let packet = recvmsg::<()>(socket.as_raw_fd(), &mut parts, Some(&mut space), flags | MsgFlags::MSG_CMSG_CLOEXEC)?;
-    let descriptor = packet.cmsgs()?.find_map(|control| match control {
-        ControlMessageOwned::ScmRights(descriptors) => descriptors.first().copied(),
-        _ => None,
+    let descriptors = packet.cmsgs()?.flat_map(|control| match control {
+        ControlMessageOwned::ScmRights(descriptors) => descriptors,
+        _ => Vec::new(),
     });
-    // SAFETY: the kernel has just made this descriptor for us, so nothing else owns it.
-    Ok((packet.bytes, descriptor.map(|descriptor| unsafe { OwnedFd::from_raw_fd(descriptor) })))
+    // SAFETY: the kernel has just made these descriptors for us, so nothing else owns them.
+    Ok((packet.bytes, descriptors.map(|descriptor| unsafe { OwnedFd::from_raw_fd(descriptor) }).collect()))
 }
 
 /// Starts a command, and runs `prepare` in its process before its program. It fails if this process has threads.

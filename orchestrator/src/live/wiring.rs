@@ -6,7 +6,8 @@
 
 use std::io;
 
-use emulation::{LinkSpec, Plan, Timestamping, port_mac};
+use emulation::internal::interface_names;
+use emulation::{LinkSpec, NodeKind, Plan, Timestamping, port_mac};
 use gptp::Span;
 use netns_rs::NetNs;
 use nix::errno::Errno;
@@ -63,11 +64,6 @@ pub(super) fn needs_delay(link: &LinkSpec) -> bool {
     link.timestamping == Timestamping::Kernel && (longest > VETH_DELAY || link.loss > 0.0)
 }
 
-/// The name of a port's interface in its node's namespace.
-pub(super) fn interface_name(port: usize) -> String {
-    format!("eth{port}")
-}
-
 /// The index of the interface at one end of a link. Its peer in the wire namespace has the next index.
 /// All differ, because the kernel takes up to a second to notice the carrier of a veth whose ends have the same index.
 fn interface_index(link: usize, end: usize) -> u32 {
@@ -79,6 +75,8 @@ fn interface_index(link: usize, end: usize) -> u32 {
 pub(super) struct Wiring<'a> {
     plan: &'a Plan,
     pub(super) nodes: Vec<NetNs>,
+    /// The names of each node's interfaces, by port.
+    names: Vec<Vec<String>>,
     /// The init process also stays in this one.
     wire: NetNs,
 }
@@ -90,7 +88,8 @@ impl<'a> Wiring<'a> {
         let needed = network.nodes.len() + 1;
         let create = || new_namespace().map_err(|cause| namespace_refusal(&[Namespace::Network], needed, cause));
         let nodes = network.nodes.iter().map(|_| create()).collect::<Result<_, _>>()?;
-        let wiring = Self { plan, nodes, wire: create()? };
+        let names = (0..network.nodes.len()).map(|node| interface_names(plan, node)).collect();
+        let wiring = Self { plan, nodes, names, wire: create()? };
         wiring.connect().map_err(|cause| refusal("create a veth pair", cause))?;
         Ok(wiring)
     }
@@ -101,7 +100,7 @@ impl<'a> Wiring<'a> {
             for (index, port) in self.plan.ports(node).iter().enumerate() {
                 let (near, link) = (self.end(node, index), &links[port.link]);
                 if needs_delay(link) {
-                    let (name, index) = (format!("n{node}-{}", near.name), near.index + 1);
+                    let (name, index) = (format!("n{node}-eth{index}"), near.index + 1);
                     netlink
                         .add_veth([near, VethEnd { namespace: &self.wire, name, index, mac: None }], ETHERNET_MTU)?;
                     netlink.start(index)?;
@@ -121,7 +120,7 @@ impl<'a> Wiring<'a> {
 
     fn end(&self, node: usize, port: usize) -> VethEnd<'_> {
         let place = self.plan.ports(node)[port];
-        let (name, index) = (interface_name(port), interface_index(place.link, place.end));
+        let (name, index) = (self.names[node][port].clone(), interface_index(place.link, place.end));
         VethEnd { namespace: &self.nodes[node], name, index, mac: Some(port_mac(node, port)) }
     }
 
@@ -182,7 +181,7 @@ impl<'a> Wiring<'a> {
             return (0..2).try_for_each(|end| netlink.set_up(interface_index(link, end) + 1, is_up));
         }
         // One end is set down, and the other only loses its carrier, as if unplugged. Another program gets that end.
-        let end = usize::from(self.plan.network().nodes[spec.ends[0]].command.is_some());
+        let end = usize::from(self.plan.kind(spec.ends[0]) == NodeKind::External);
         self.inside(spec.ends[end], Netlink::open)?.set_up(interface_index(link, end), is_up)
     }
 
@@ -192,6 +191,13 @@ impl<'a> Wiring<'a> {
         let socket = self.inside(node, || PacketSocket::open(interface_index(link, 0), Frames::BothWays))?;
         socket.stamp(false)?;
         Ok(socket)
+    }
+
+    /// A socket that sends from one end of a link, and receives nothing.
+    pub(super) fn sender(&self, link: usize, end: usize) -> io::Result<PacketSocket> {
+        const NO_MESSAGE_TYPE: Frames = Frames::Messages(0);
+        let node = self.plan.network().links[link].ends[end];
+        self.inside(node, || PacketSocket::open(interface_index(link, end), NO_MESSAGE_TYPE))
     }
 
     /// Does `work` in a node's namespace. A socket or a process that it makes stays there.

@@ -9,7 +9,7 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use emulation::{Fault, Network, TrueTime};
+use emulation::{Fault, Network, NodeKind, TrueTime};
 use gptp::Span;
 
 use crate::capture::Captures;
@@ -53,7 +53,7 @@ impl FileWriter {
         links: &[usize],
         epoch: Span,
     ) -> Result<Option<Self>, Failure> {
-        let programs = network.nodes.iter().enumerate().filter(|(_, node)| node.command.is_some());
+        let programs = network.node_kinds().into_iter().enumerate().filter(|&(_, kind)| kind == NodeKind::External);
         let create = |(node, _)| {
             let path = folder.join(log_name(node));
             let file = File::create_new(&path).map_err(|cause| cannot_write(&path, &cause))?;

@@ -161,6 +161,15 @@ fn expectations(summary: &Summary) -> Markup {
 }
 
 fn host(live: &LiveFacts) -> Markup {
+    if live.lockstep {
+        return html! {
+            @if let Some(lateness) = &live.host_lateness {
+                @let [median, max] = [lateness.median_s, lateness.max_s].map(|time| nanos(time * 1e9));
+                p { "The run was behind the wall clock by " (median) " at the median and " (max) " at worst." }
+            }
+            p.good { "It ran in lockstep, where the host's lateness changes no result." }
+        };
+    }
     html! {
         @if let Some(lateness) = &live.host_lateness {
             @let [median, p99, max, limit] =

@@ -7,6 +7,7 @@ mod faults;
 mod guest;
 mod hosts;
 mod links;
+mod lockstep;
 mod other_stacks;
 mod replay;
 mod testbed;

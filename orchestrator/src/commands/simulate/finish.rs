@@ -29,12 +29,6 @@ pub(crate) fn announce(notices: &mut Vec<String>, text: impl Into<String>) {
     notices.push(text);
 }
 
-/// Adds a notice for the summary alone, because the terminal gets the same news in another way.
-pub(crate) fn record_unshown(notices: &mut Vec<String>, text: String) {
-    lock(&ANNOUNCED).push(text.clone());
-    notices.push(text);
-}
-
 /// The summary's notice of a failure, which the terminal gets as the command's error instead.
 pub(crate) fn failure_notice(failure: &Failure) -> String {
     let text = format!("the run broke: {failure}");

@@ -1,6 +1,7 @@
 //! The messages between the supervisor and the testbed's init process.
 
 use std::io::IoSlice;
+use std::ops::Range;
 use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd, RawFd};
 
 use nix::errno::Errno;
@@ -8,6 +9,7 @@ use nix::sys::socket::{ControlMessage, MsgFlags, sendmsg};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::exit::Failure;
 use crate::live::sys;
 use crate::live::wiring::DelayMechanism;
 
@@ -19,6 +21,22 @@ pub(in crate::live) enum Request {
     Freeze { node: usize, is_frozen: bool },
     Carrier { link: usize, is_up: bool },
     Tap { link: usize },
+    Mirror { links: Range<usize> },
+}
+
+/// From a lockstep run to a mirror process.
+#[derive(Debug, Serialize, Deserialize)]
+pub(in crate::live) enum MirrorOrder {
+    /// Send a frame from this end of the link.
+    Frame {
+        link: usize,
+        end: usize,
+        frame: Vec<u8>,
+    },
+    Carrier {
+        link: usize,
+        is_up: bool,
+    },
 }
 
 /// From the init process to the supervisor.
@@ -30,10 +48,22 @@ pub(in crate::live) enum InitReport {
     Started { node: usize },
     /// Comes with a packet socket on the link.
     Tapped { link: usize },
+    /// Comes with the channel of the mirror process.
+    Mirroring,
     /// A node ended without being killed on request.
     Died { node: usize, how: String },
     /// The testbed cannot go on.
     Failed(String),
+}
+
+impl InitReport {
+    /// The failure that a report means to a caller that expected another one, or none.
+    pub(in crate::live) fn into_failure(self) -> Failure {
+        match self {
+            Self::Failed(why) => Failure::Host(why),
+            other => Failure::host(format!("unexpected report from the testbed: {other:?}")),
+        }
+    }
 }
 
 /// Sends a report. If that fails the supervisor has gone, which the next read finds out.
@@ -48,6 +78,6 @@ pub(super) fn send_report(socket: BorrowedFd, report: &InitReport, descriptor: O
 pub(super) fn receive<T: DeserializeOwned>(socket: BorrowedFd, flags: MsgFlags) -> nix::Result<(T, Option<OwnedFd>)> {
     let length = nix::sys::socket::recv(socket.as_raw_fd(), &mut [], flags | MsgFlags::MSG_PEEK | MsgFlags::MSG_TRUNC)?;
     let mut bytes = vec![0; length];
-    let (_, descriptor) = sys::receive(socket, &mut bytes, flags)?;
-    Ok((postcard::from_bytes(&bytes).map_err(|_| Errno::ECONNRESET)?, descriptor))
+    let (_, mut descriptors) = sys::receive(socket, &mut bytes, flags)?;
+    Ok((postcard::from_bytes(&bytes).map_err(|_| Errno::ECONNRESET)?, descriptors.pop()))
 }

@@ -1,9 +1,11 @@
 //! The supervisor's handle on the testbed's init process, which is process 1 of the testbed's PID namespace.
 
 mod messages;
+mod mirror;
 mod process;
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 use std::time::{Duration, Instant};
 
@@ -14,9 +16,10 @@ use nix::sys::signal::{Signal, kill};
 use nix::sys::socket::{AddressFamily, MsgFlags, SockFlag, SockType, send, socketpair};
 use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use nix::unistd::{Pid, getegid, geteuid};
+use node::channel::Channel;
 
 use self::messages::receive;
-pub(super) use self::messages::{InitReport, Request};
+pub(super) use self::messages::{InitReport, MirrorOrder, Request};
 use super::capabilities::is_privileged;
 use super::refusal::{Namespace, namespace_refusal, read_host_settings, refusal};
 use super::sys;
@@ -64,6 +67,16 @@ impl TestbedInit {
 
     pub(super) fn pid(&self) -> Pid {
         self.pid
+    }
+
+    /// Starts a process that mirrors frames on these links, and waits for its channel. No other request may be open.
+    pub(super) fn start_mirror(&mut self, links: Range<usize>) -> Result<Channel, Failure> {
+        self.request(Request::Mirror { links });
+        match receive(self.as_fd(), MsgFlags::empty()) {
+            Ok((InitReport::Mirroring, Some(socket))) => Channel::new(socket.into()).map_err(Failure::host),
+            Ok((other, _)) => Err(other.into_failure()),
+            Err(cause) => Err(Failure::Host(refusal("start mirroring frames", cause))),
+        }
     }
 
     /// Sends a request, or keeps it for [`flush`](Self::flush) while the init process is busy.

@@ -4,12 +4,14 @@
 
 use std::fs;
 use std::io;
+use std::ops::Range;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
 
-use emulation::Plan;
+use emulation::internal::{command_lines, interface_names};
+use emulation::{NodeKind, Plan};
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sched::CloneFlags;
@@ -19,13 +21,15 @@ use nix::sys::socket::MsgFlags;
 use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use nix::unistd::{Gid, Pid, Uid, pause, setpgid};
 use node::Pace;
+use node::channel::Channel;
 
 use super::messages::{InitReport, Request, receive, send_report};
+use super::mirror::MirrorProcess;
 use crate::live::confine::{self, RunFolder};
 use crate::live::refusal::refusal;
+use crate::live::signals;
 use crate::live::sys::{self, Title};
-use crate::live::wiring::{DelayMechanism, NETEM_LATENESS, Wiring, interface_name};
-use crate::live::{program, signals};
+use crate::live::wiring::{DelayMechanism, NETEM_LATENESS, Wiring};
 use crate::output;
 
 /// Runs the init process. If it is in a new user namespace, `owner` is its user and group outside that.
@@ -57,11 +61,11 @@ fn run(plan: &Plan, preferred: DelayMechanism, owner: Option<(Uid, Gid)>, socket
     let namespaces = wiring.nodes.iter().map(|namespace| namespace.file().as_raw_fd()).collect();
     let processes = vec![None; wiring.nodes.len()];
     let (pace, title) = (Pace::of(plan.network()), Title::locate());
-    let mut init = InitProcess { plan, pace, wiring, mechanism, title, socket, processes, delay_line: None };
+    let mut init = InitProcess { plan, pace, wiring, mechanism, title, socket, processes, helpers: Vec::new() };
     init.title.iter().for_each(|title| title.set("testbed", false));
     if let Some(line) = delay_line {
         let pid = init.fork("delay-line", || line.run());
-        init.delay_line = Some(pid.map_err(|cause| refusal("start the delay line", cause))?);
+        init.helpers.push((pid.map_err(|cause| refusal("start the delay line", cause))?, "the delay line"));
     }
     send_report(socket, &InitReport::Built { mechanism, namespaces }, None);
     fill_heap_holes();
@@ -88,16 +92,17 @@ struct InitProcess<'a> {
     socket: BorrowedFd<'a>,
     /// The process of each node that should be running.
     processes: Vec<Option<Pid>>,
-    delay_line: Option<Pid>,
+    /// The other processes that the run needs, each with its name for a message.
+    helpers: Vec<(Pid, &'static str)>,
 }
 
 impl InitProcess<'_> {
     fn serve(&mut self, request: Request) -> Result<(), String> {
         match request {
             Request::Start { node } => {
-                let start = || match &self.plan.network().nodes[node].command {
-                    Some(template) => self.start_program(node, template),
-                    None => self.start_node(node),
+                let start = || match self.plan.kind(node) {
+                    NodeKind::Own => self.start_node(node),
+                    _ => self.start_program(node),
                 };
                 let (pid, descriptor) =
                     self.wiring.inside(node, start).map_err(|cause| refusal(format_args!("start n{node}"), cause))?;
@@ -115,6 +120,11 @@ impl InitProcess<'_> {
                 let tap = self.wiring.tap(link).map_err(|cause| refusal("open a capture socket", cause))?;
                 send_report(self.socket, &InitReport::Tapped { link }, Some(tap.as_fd()));
             }
+            Request::Mirror { links } => {
+                let (pid, channel) = self.start_mirror(links).map_err(|cause| refusal("mirror frames", cause))?;
+                self.helpers.push((pid, "a process that mirrors frames"));
+                send_report(self.socket, &InitReport::Mirroring, Some(channel.as_fd()));
+            }
         }
         Ok(())
     }
@@ -125,7 +135,7 @@ impl InitProcess<'_> {
             // SAFETY: from here on the child touches neither `self.wiring` nor `self.socket`, and drops neither.
             #[expect(unsafe_code)]
             let channel = unsafe { sys::close_inherited(far.into()) }.into();
-            let interfaces: Vec<_> = (0..self.plan.ports(node).len()).map(interface_name).collect();
+            let interfaces = interface_names(self.plan, node);
             let mut config = self.plan.device(node);
             if self.mechanism == Some(DelayMechanism::Netem) {
                 config.widen_thresholds(NETEM_LATENESS);
@@ -139,13 +149,20 @@ impl InitProcess<'_> {
         Ok((pid, near.into()))
     }
 
-    fn start_program(&self, node: usize, template: &[String]) -> io::Result<(Pid, OwnedFd)> {
-        let words = program::command_line(template, node, self.plan.ports(node).len());
-        let (program, arguments) = words.split_first().ok_or(io::ErrorKind::NotFound)?;
+    fn start_program(&self, node: usize) -> io::Result<(Pid, OwnedFd)> {
+        let lines = command_lines(self.plan, node).map_err(io::Error::other)?;
+        let (program, arguments) =
+            lines.first().and_then(|words| words.split_first()).ok_or(io::ErrorKind::NotFound)?;
         let (reader, writer) = io::pipe()?;
         let mut command = Command::new(program);
         command.args(arguments).process_group(0).stdin(Stdio::null()).stdout(writer.try_clone()?).stderr(writer);
         Ok((Pid::from_raw(confine::spawn(command, RunFolder::Private)?.id() as i32), reader.into()))
+    }
+
+    fn start_mirror(&self, links: Range<usize>) -> io::Result<(Pid, OwnedFd)> {
+        let (near, far) = UnixStream::pair()?;
+        let mirror = MirrorProcess::open(&self.wiring, links)?;
+        Ok((self.fork("mirror", || mirror.run(Channel::new(far)?))?, near.into()))
     }
 
     fn fork(&self, name: &str, work: impl FnOnce() -> io::Result<()>) -> nix::Result<Pid> {
@@ -163,8 +180,8 @@ impl InitProcess<'_> {
                 Ok(WaitStatus::Signaled(pid, signal, _)) => (pid, format!("it was killed by {signal}")),
                 _ => return Ok(()),
             };
-            if self.delay_line == Some(pid) {
-                return Err(format!("the delay line died: {how}"));
+            if let Some((_, name)) = self.helpers.iter().find(|(helper, _)| *helper == pid) {
+                return Err(format!("{name} died: {how}"));
             }
             if let Some(node) = self.processes.iter().position(|process| *process == Some(pid)) {
                 self.processes[node] = None;

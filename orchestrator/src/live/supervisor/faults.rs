@@ -1,19 +1,15 @@
 //! Applies faults to the real testbed: kills and restarts processes, freezes other programs, and drops carriers.
 
-use emulation::{Action, Fault, TrueTime};
+use emulation::{Action, TrueTime};
 use gptp::Span;
 use node::channel::Order;
 
 use super::Supervisor;
-use super::outages::Target;
 use super::processes::ProcessState;
 use crate::live::control::Answer;
 use crate::live::init::Request;
-use crate::live::program;
+use crate::live::outages::Target;
 use crate::live::writer::Entry;
-
-/// An injected fault starts this far ahead, so that every node receives it before its device reaches that instant.
-const INJECTION_LEAD: Span = Span::from_millis(250);
 
 /// A killed node's next process starts this long before its device boots.
 const RESTART_LEAD: Span = Span::from_millis(200);
@@ -67,13 +63,13 @@ impl Supervisor<'_> {
             _ => return,
         };
         self.processes[node].state = state;
-        self.run.init.request(request);
+        self.run.setup.init.request(request);
     }
 
     /// Drops the veth's carrier only after both devices have reached the outage, and restores it before they leave it.
     /// The veth then loses no frame that the devices would let pass.
     fn update_carrier(&mut self, link: usize, now: TrueTime) {
-        let ends = self.run.plan.network().links[link].ends;
+        let ends = self.run.setup.plan.network().links[link].ends;
         let is_ours = !ends.iter().all(|&node| self.is_program(node));
         let lead = if is_ours { self.pace.period + CARRIER_LEAD } else { Span::ZERO };
         let start = self.outages.upcoming(Target::LinkDown { link }, now + lead).start;
@@ -85,20 +81,14 @@ impl Supervisor<'_> {
             |&node: &usize| self.processes[node].has_report_pending() && self.processes[node].reached < start;
         let is_off = start <= now && !ends.iter().any(is_behind);
         if std::mem::replace(&mut carrier.is_off, is_off) != is_off {
-            self.run.init.request(Request::Carrier { link, is_up: !is_off });
+            self.run.setup.init.request(Request::Carrier { link, is_up: !is_off });
         }
     }
 
     /// Adds a fault from the words of `inject`.
     pub(super) fn inject(&mut self, action: &str, words: &[String]) -> Result<Answer, String> {
         let now = if self.startup_s.is_some() { self.clock.now() } else { TrueTime::EPOCH };
-        let earliest_ms = (now + INJECTION_LEAD).since_epoch().whole_nanos() / 1_000_000;
-        let earliest = TrueTime::after_epoch(Span::from_millis(earliest_ms));
-        if earliest >= self.end {
-            return Err("the run is ending".to_owned());
-        }
-        let fault = self.run.scenario.parse_fault(action, words, earliest).map_err(|error| error.to_string())?;
-        program::check_fault(self.run.plan.network(), &fault)?;
+        let fault = self.run.parse_fault(action, words, now, self.end)?;
         self.processes.iter_mut().for_each(|process| process.order(&Order::Inject(fault.clone())));
         if let Action::NodeKill { node } = fault.action
             && fault.until.is_none_or(|until| until > self.processes[node].reached)
@@ -106,18 +96,8 @@ impl Supervisor<'_> {
             self.processes[node].order(&Order::StopAt(fault.at));
         }
         self.outages.add(&fault);
-        self.ledger.add_fault(&fault);
+        self.error_reference.inject(&fault);
         self.writer.iter_mut().for_each(|writer| writer.add(Entry::Fault(fault.clone())));
-        self.run.scenario.add_fault(fault.clone());
-        let description = self.describe(&fault);
-        let lead_s = (fault.at - now).secs();
-        self.injected.push(fault);
-        self.progress.notice(format_args!("injected {description}"));
-        Ok(Answer::Injected { fault: description, lead_s })
-    }
-
-    pub(super) fn describe(&self, fault: &Fault) -> String {
-        let until = fault.until.map(|until| format!(" until {} s", until.since_epoch().secs())).unwrap_or_default();
-        format!("{} from {} s{until}", self.run.scenario.describe_fault(fault), fault.at.since_epoch().secs())
+        Ok(self.run.record_fault(fault, now))
     }
 }

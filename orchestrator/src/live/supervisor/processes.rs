@@ -2,13 +2,13 @@
 
 use std::os::fd::OwnedFd;
 
-use emulation::TrueTime;
-use node::channel::{Channel, Order, Report};
+use emulation::{NodeKind, Observer, TrueTime};
+use node::channel::{Channel, Order, Progress, Report};
 
-use super::outages::Target;
 use super::{Source, Supervisor};
 use crate::exit::Failure;
 use crate::live::init::Request;
+use crate::live::outages::Target;
 use crate::live::writer::log_name;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -59,7 +59,7 @@ impl NodeProcess {
 
 impl Supervisor<'_> {
     pub(super) fn is_program(&self, node: usize) -> bool {
-        self.run.plan.network().nodes[node].command.is_some()
+        self.run.setup.plan.kind(node) == NodeKind::External
     }
 
     /// Whether the start or the end of the run must wait for a report from this node.
@@ -71,7 +71,7 @@ impl Supervisor<'_> {
     pub(super) fn launch(&mut self, node: usize, boot: TrueTime) {
         let state = if self.is_program(node) { ProcessState::Running } else { ProcessState::Starting };
         self.processes[node] = NodeProcess { state, channel: None, boot, reached: boot };
-        self.run.init.request(Request::Start { node });
+        self.run.setup.init.request(Request::Start { node });
     }
 
     /// Takes the channel of a node that has been started, or the output of its program.
@@ -89,7 +89,7 @@ impl Supervisor<'_> {
         let process = &mut self.processes[node];
         if process.state == ProcessState::Ready {
             process.state = ProcessState::Running;
-            process.order(&Order::Start { clock: self.clock, boot: process.boot, injected: self.injected.clone() });
+            process.order(&Order::Start { clock: self.clock, boot: process.boot, injected: self.run.injected.clone() });
             let death = self.outages.upcoming(Target::Killed { node }, process.boot).start;
             process.order(&Order::StopAt(death.min(self.end)));
         }
@@ -113,12 +113,24 @@ impl Supervisor<'_> {
                         process.state = ProcessState::Finished;
                     } else if progress.is_last {
                         (process.state, process.channel) = (ProcessState::Absent, None);
-                        self.run.init.request(Request::Kill { node });
+                        self.run.setup.init.request(Request::Kill { node });
                     }
-                    self.ledger.take(*progress, self.end);
+                    self.collect(*progress);
                 }
             }
         }
+    }
+
+    /// Passes a report on to the collector. A device runs a little ahead, so an interrupted one may have passed the end.
+    fn collect(&mut self, mut progress: Progress) {
+        let (collector, end_ns) = (&mut self.run.collector, self.end.since_epoch().whole_nanos());
+        progress.samples.retain(|sample| sample.at_ns < end_ns);
+        progress.candidacies.into_iter().for_each(|candidacy| self.error_reference.candidacy(candidacy));
+        progress.steps.into_iter().filter(|step| step.at_ns < end_ns).for_each(|step| collector.step(step));
+        self.error_reference.samples(&progress.samples, collector);
+        progress.events.into_iter().for_each(|event| collector.event(event));
+        collector.add_lateness(&progress.lateness);
+        collector.set_status(progress.status);
     }
 
     /// Records that a node has died without a fault killing it. The run goes on without it, unless it has not started.
@@ -130,15 +142,16 @@ impl Supervisor<'_> {
         }
         (self.processes[node].state, self.processes[node].channel) = (ProcessState::Died, None);
         let at = self.startup_s.map_or(TrueTime::EPOCH, |_| self.clock.now().clamp(TrueTime::EPOCH, self.end));
-        self.ledger.node_died(at, node, how);
-        let log = self.run.folder.join(log_name(node));
+        self.run.collector.node_died(at, node, how);
+        self.error_reference.node_died(node);
+        let log = self.run.setup.folder.join(log_name(node));
         let advice =
             if self.is_program(node) { format!("; its output is in {}", log.display()) } else { String::new() };
         let text = format!("n{node} died at {:.1} s: {how}{advice}", at.since_epoch().secs());
         if self.startup_s.is_none() {
             return Err(Failure::Host(text));
         }
-        self.progress.notice(text);
+        self.run.progress.notice(text);
         Ok(())
     }
 }

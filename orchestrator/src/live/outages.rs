@@ -19,6 +19,12 @@ pub(super) enum Target {
 pub(super) struct Outages(BTreeMap<Target, Vec<Range<TrueTime>>>);
 
 impl Outages {
+    pub(super) fn of(faults: &[Fault]) -> Self {
+        let mut outages = Self::default();
+        faults.iter().for_each(|fault| outages.add(fault));
+        outages
+    }
+
     pub(super) fn add(&mut self, fault: &Fault) {
         let target = match fault.action {
             Action::NodeKill { node } => Target::Killed { node },
@@ -49,6 +55,13 @@ impl Outages {
         let outages = self.0.get(&target).map_or(&[][..], Vec::as_slice);
         let found = outages.get(outages.partition_point(|outage| outage.end <= instant));
         found.cloned().unwrap_or(TrueTime::NEVER..TrueTime::NEVER)
+    }
+
+    /// The first instant after `instant` at which a link goes down or comes back.
+    pub(super) fn next_carrier_change(&self, instant: TrueTime) -> TrueTime {
+        let links = self.0.keys().filter(|target| matches!(target, Target::LinkDown { .. }));
+        let outages = links.map(|&target| self.upcoming(target, instant));
+        outages.map(|it| if it.start > instant { it.start } else { it.end }).min().unwrap_or(TrueTime::NEVER)
     }
 
     pub(super) fn covers(&self, target: Target, instant: TrueTime) -> bool {

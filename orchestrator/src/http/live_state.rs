@@ -20,7 +20,7 @@ const SILENCE: Duration = Duration::from_secs(10);
 const EVENTS_KEPT: usize = 12;
 const INJECTED_FAULTS_KEPT: usize = 256;
 
-/// What the scenario says beyond its network.
+/// What the page and the metrics show of the scenario, besides its network.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct About {
     pub(crate) name: String,
@@ -36,7 +36,7 @@ pub(super) struct Bin {
     /// The least and the greatest error, if `timed` is above zero.
     pub(super) range_ns: [f32; 2],
     squares: f32,
-    /// Samples that had an error.
+    /// The number of samples in which the node had a time.
     pub(super) timed: u16,
     pub(super) unsynced: bool,
 }
@@ -90,7 +90,7 @@ impl History {
         usize::try_from(number - self.first).ok().and_then(|index| self.bins.get(index)).copied().unwrap_or_default()
     }
 
-    /// Once the warm-up is over it no longer counts, as in the summary.
+    /// Once the warm-up is over its samples are left out, as in the summary.
     fn recent(&self, warmup: Span) -> Option<Recent> {
         let latest = self.latest?;
         let error = latest.error?;
@@ -121,7 +121,7 @@ pub(super) enum Presence {
 }
 
 impl Presence {
-    /// `None` also for a node that hangs, whose last values must not pass for present ones.
+    /// `None` also for a node that hangs, so that its last values are not shown as current.
     pub(super) fn status(&self) -> Option<&DeviceStatus> {
         match self {
             Self::Alive(status, heard) if heard.elapsed() < SILENCE => Some(status),
@@ -138,9 +138,9 @@ pub(super) struct Lateness {
     pub(super) sum_seconds: f64,
 }
 
-/// Everything on the board but the histories.
+/// The whole live state except the histories.
 #[derive(Clone, Debug, Default)]
-pub(super) struct State {
+pub(super) struct Snapshot {
     /// The instant of the newest sample.
     pub(super) now_ns: i64,
     pub(super) nodes: Vec<Presence>,
@@ -153,22 +153,22 @@ pub(super) struct State {
 struct Shared {
     plan: Plan,
     about: About,
-    state: Mutex<State>,
+    state: Mutex<Snapshot>,
     histories: Vec<Mutex<History>>,
 }
 
 /// The state that the orchestrator feeds and the server shows. Clones share it.
 #[derive(Clone, Debug)]
-pub(crate) struct Board(Arc<Shared>);
+pub(crate) struct LiveState(Arc<Shared>);
 
-/// A reader that panicked has changed nothing, so the run goes on.
+/// Ignores poisoning: a reader that panicked has changed nothing.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Board {
+impl LiveState {
     pub(crate) fn new(plan: &Plan, about: About) -> Self {
-        let state = State { nodes: vec![Presence::Unknown; plan.network().nodes.len()], ..State::default() };
+        let state = Snapshot { nodes: vec![Presence::Unknown; plan.network().nodes.len()], ..Snapshot::default() };
         let history = |_| Mutex::new(History { bins: VecDeque::with_capacity(BINS), ..History::default() });
         let histories = plan.tracks().iter().map(history).collect();
         Self(Arc::new(Shared { plan: plan.clone(), about, state: Mutex::new(state), histories }))
@@ -205,13 +205,13 @@ impl Board {
         if let Some(presence) = lock(&self.0.state).nodes.get_mut(node) {
             *presence = Presence::Dead;
         }
-        // A restarted node must not show the error of its former life.
+        // A restarted node must not show the error from before it was killed.
         for (_, history) in self.plan().tracks().iter().zip(&self.0.histories).filter(|(track, _)| track.node == node) {
             lock(history).latest = None;
         }
     }
 
-    /// Takes a fault that the plan does not have.
+    /// Takes a fault that was injected during the run.
     pub(crate) fn fault(&self, fault: Fault) {
         let injected = &mut lock(&self.0.state).injected;
         injected.push_back(fault);
@@ -239,7 +239,7 @@ impl Board {
         &self.0.about
     }
 
-    pub(super) fn state(&self) -> State {
+    pub(super) fn snapshot(&self) -> Snapshot {
         lock(&self.0.state).clone()
     }
 
