@@ -106,7 +106,7 @@ pub(crate) fn execute(args: Args) -> Outcome {
     }
     let outcome = finish(&folder, &args.output, &scenario, summary, Some(&stats));
     match (failure, outcome) {
-        // Without a summary the result could not be written either, and the user must hear of that too.
+        // Without a summary the result could not be written either, and that error must be shown too.
         (Some(broke), Err(unwritten)) if !folder.path().join(report::Summary::FILE).exists() => {
             Err(Failure::host(format!("{broke}\n{unwritten}")))
         }

@@ -17,11 +17,11 @@ const PER_TRACK: usize = 7000 + 64 * size_of::<Sample>() + 2 * size_of::<TrackSt
 /// Announce messages with their path traces, and the events of an election.
 const PER_ELECTED_TRACK: usize = 5000;
 /// What stays of a track when its replication has ended.
-const PER_TALLIED_TRACK: usize = 3500;
+const PER_FINISHED_TRACK: usize = 3500;
 /// The summary, its JSON and the report.
 const PER_REPORTED_TRACK: usize = 11_000 + 2 * size_of::<NodeEntry>();
 /// The bins that a small network's tracks share.
-const PER_TALLY: usize = 4_000_000;
+const PER_STATS: usize = 4_000_000;
 const PER_EXPECTED_TRACK: usize = 32;
 /// MTIE and TDEV keep this much for each doubling of the run's length.
 const PER_OCTAVE: usize = 3100;
@@ -37,7 +37,7 @@ pub(crate) struct Footprint {
     /// One replication while it runs.
     pub(super) replication: u64,
     /// The measurements of all replications together.
-    pub(super) tally: u64,
+    pub(super) stats: u64,
     /// Writing the result.
     pub(super) report: u64,
 }
@@ -53,7 +53,7 @@ impl Footprint {
         let filled = |window: u32, interval: gptp::Span| {
             (f64::from(window).min(network.duration.secs() / interval.secs()) as usize).next_power_of_two()
         };
-        let mut replication = PER_TALLY
+        let mut replication = PER_STATS
             + scenario
                 .expectations()
                 .iter()
@@ -89,7 +89,7 @@ impl Footprint {
             tracks: all_tracks as u64,
             replication: replication as u64,
             // The maxima are copied once as they are added up or saved.
-            tally: (PER_TALLY + all_tracks * PER_TALLIED_TRACK) as u64 + 2 * maxima,
+            stats: (PER_STATS + all_tracks * PER_FINISHED_TRACK) as u64 + 2 * maxima,
             report: (all_tracks * PER_REPORTED_TRACK) as u64,
         }
     }

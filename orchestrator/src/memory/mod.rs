@@ -80,7 +80,7 @@ impl Simulations {
     /// Adds a point of a sweep. One that is too large by itself is refused at once, since large points are slow to check.
     pub(crate) fn add_point(&mut self, footprint: Footprint, replications: u64) -> Result<(), Failure> {
         self.replications += replications;
-        if footprint.replication + footprint.tally > self.footprint.replication + self.footprint.tally {
+        if footprint.replication + footprint.stats > self.footprint.replication + self.footprint.stats {
             self.footprint = footprint;
             self.fit(1, true)?;
         }
@@ -88,10 +88,10 @@ impl Simulations {
     }
 
     fn need(&self, jobs: usize) -> Need {
-        let Footprint { replication, tally, report, .. } = self.footprint;
+        let Footprint { replication, stats, report, .. } = self.footprint;
         let jobs = self.replications.min(jobs as u64).max(1);
-        let running = jobs * replication + if self.replications > jobs { tally } else { 0 };
-        let reporting = tally + if self.has_report { report } else { 0 };
+        let running = jobs * replication + if self.replications > jobs { stats } else { 0 };
+        let reporting = stats + if self.has_report { report } else { 0 };
         Need { process: PROGRAM + running.max(reporting), threads: jobs - 1, elsewhere: 0 }
     }
 
@@ -118,9 +118,9 @@ impl Simulations {
 
 /// Refuses a live run that does not fit.
 pub(crate) fn check_live(footprint: &Footprint) -> Result<(), Failure> {
-    let Footprint { nodes, ports, tracks, replication, tally, report } = *footprint;
+    let Footprint { nodes, ports, tracks, replication, stats, report } = *footprint;
     // During the run the devices are in the nodes' processes. Afterwards this one simulates the run, then writes the report.
-    let process = PROGRAM + tally + tracks * PER_LIVE_TRACK + replication.max(report);
+    let process = PROGRAM + stats + tracks * PER_LIVE_TRACK + replication.max(report);
     let need = Need { process, threads: 1, elsewhere: nodes * PER_LIVE_NODE + ports * PER_LIVE_PORT };
     need.exceeds(&limits::in_force()).map_or(Ok(()), |limit| Err(need.refusal(limit, footprint, SMALLER)))
 }

@@ -14,7 +14,7 @@ use crate::sync::lock;
 /// The notices that the user has seen already.
 static ANNOUNCED: Mutex<Vec<String>> = Mutex::new(Vec::new());
 
-/// Claims the result folder. It comes before the run, so that no run is made in vain.
+/// Claims the result folder. Call it before the run, so that a bad folder does not waste one.
 pub(crate) fn claim(options: &OutputOptions, scenario: &Scenario) -> Result<ResultFolder, Failure> {
     ResultFolder::create(options.out.as_deref(), scenario.name()).map_err(|error| match error {
         FileError::Occupied { .. } => Failure::usage(error),
@@ -50,7 +50,7 @@ pub(crate) fn finish(
     options: &OutputOptions,
     scenario: &Scenario,
     mut summary: Summary,
-    tally: Option<&ReplicationStats>,
+    stats: Option<&ReplicationStats>,
 ) -> Outcome {
     summary.scenario = scenario.name().into();
     summary.description = scenario.description().into();
@@ -58,8 +58,8 @@ pub(crate) fn finish(
     summary.judge();
     let json = summary.to_json();
     // The figures are shown even if the disk is full, since they may have taken hours.
-    let written = write_files(folder, scenario, &summary, &json, tally).map_err(Failure::host);
-    // Loading the scenario showed its own.
+    let written = write_files(folder, scenario, &summary, &json, stats).map_err(Failure::host);
+    // The scenario's own notices were shown when it was loaded.
     summary.notices.iter().filter(|notice| !scenario.notices().contains(notice)).for_each(|notice| show_once(notice));
     let shown = if options.json { output::print(json) } else { show(&summary) };
     let failed = summary.expectations.iter().filter(|expectation| !expectation.passed);
@@ -91,16 +91,16 @@ fn write_files(
     scenario: &Scenario,
     summary: &Summary,
     json: &str,
-    tally: Option<&ReplicationStats>,
+    stats: Option<&ReplicationStats>,
 ) -> Result<(), FileError> {
     folder.write("scenario.toml", scenario.resolved_toml())?;
     folder.write_with(SampleRow::FILE, |file| {
-        report::write_samples(file, tally.into_iter().flat_map(ReplicationStats::samples))
+        report::write_samples(file, stats.into_iter().flat_map(ReplicationStats::samples))
     })?;
     folder
-        .write_with(EventRow::FILE, |file| report::write_events(file, tally.map_or(&[], ReplicationStats::events)))?;
+        .write_with(EventRow::FILE, |file| report::write_events(file, stats.map_or(&[], ReplicationStats::events)))?;
     folder.write_with("junit.xml", |file| report::write_junit(file, summary))?;
-    // It comes last, so that a folder with a summary has everything that the summary speaks of.
+    // The summary is written last, so that a folder which has one has all the other files too.
     folder.write_with(Summary::FILE, |file| writeln!(file, "{json}"))
 }
 

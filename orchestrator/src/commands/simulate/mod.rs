@@ -104,11 +104,11 @@ pub(crate) fn conclude(
     folder: &ResultFolder,
     output: &OutputOptions,
     scenario: &Scenario,
-    tally: &ReplicationStats,
+    stats: &ReplicationStats,
     failure: Option<&Failure>,
 ) -> Outcome {
-    let finished = tally.ran_to_the_end(scenario);
-    let mut summary = tally.summary(scenario, Engine::Simulate, finished && tally.count() == scenario.replications());
+    let finished = stats.ran_to_the_end(scenario);
+    let mut summary = stats.summary(scenario, Engine::Simulate, finished && stats.count() == scenario.replications());
     summary.notices.extend(kernel_notice(&scenario.network(0)));
     summary.notices.extend(failure.map(finish::failure_notice));
     if !finished {
@@ -117,11 +117,11 @@ pub(crate) fn conclude(
             "no replication finished; the figures are those of the part of replication {number} that ran"
         ));
     } else if !summary.complete {
-        let (count, asked, numbers) = (tally.count(), scenario.replications(), ranges_text(&tally.replications()));
+        let (count, asked, numbers) = (stats.count(), scenario.replications(), ranges_text(&stats.replications()));
         summary.notices.push(format!("{count} of {asked} replications finished and are kept: {numbers}"));
     }
-    let save = || folder.write_with(SavedReplications::FILE, |file| SavedReplications::write(file, scenario, tally));
+    let save = || folder.write_with(SavedReplications::FILE, |file| SavedReplications::write(file, scenario, stats));
     let saved = if finished { save().map_err(Failure::host) } else { Ok(()) };
-    let outcome = finish::finish(folder, output, scenario, summary, Some(tally));
+    let outcome = finish::finish(folder, output, scenario, summary, Some(stats));
     saved.and(outcome)
 }

@@ -1,6 +1,6 @@
 //! Finds out whether a live run gave the samples that `simulate` gives, by simulating it.
 //!
-//! No rule on the scenario could promise that. Nodes work in batches, so the order in which the host runs them can
+//! That cannot be told from the scenario alone. Nodes work in batches, so the order in which the host runs them can
 //! decide whether a node sees a Sync before or after one of its own timers.
 
 use std::time::{Duration, Instant};
@@ -18,15 +18,15 @@ use crate::output;
 /// A comparison that takes longer says that it is under way.
 const QUIET_TIME: Duration = Duration::from_secs(2);
 
-/// Fills in the summary's claim. A signal ends the comparison, and leaves the claim open.
-pub(crate) fn check(scenario: &Scenario, summary: &mut Summary, tally: &ReplicationStats, signals: &SignalFd) {
+/// Sets the summary's `replays_exactly`. A signal ends the comparison, and leaves it unknown.
+pub(crate) fn check(scenario: &Scenario, summary: &mut Summary, stats: &ReplicationStats, signals: &SignalFd) {
     let Some(mut facts) = summary.live.clone() else { return };
     let network = scenario.network(0);
     (facts.replays_exactly, facts.replay_reason) = if let Some(reason) = obstacle(&network, summary) {
         (Some(false), Some(reason))
     } else if let Some(simulated) = simulate(scenario, signals) {
         let difference =
-            difference((summary, tally), (&simulated.summary(scenario, Engine::Simulate, true), &simulated));
+            difference((summary, stats), (&simulated.summary(scenario, Engine::Simulate, true), &simulated));
         (Some(difference.is_none()), difference.map(|text| format!("{text}. {}", explanation(&network, &facts))))
     } else {
         (None, Some("the comparison was interrupted".into()))
@@ -79,9 +79,9 @@ fn difference(live: (&Summary, &ReplicationStats), simulated: (&Summary, &Replic
             error_text(rms(theirs)),
         ));
     }
-    let file = |tally: &ReplicationStats| {
+    let file = |stats: &ReplicationStats| {
         let mut bytes = Vec::new();
-        report::write_samples(&mut bytes, tally.samples()).ok().map(|()| bytes)
+        report::write_samples(&mut bytes, stats.samples()).ok().map(|()| bytes)
     };
     let is_same = file(live.1).is_some_and(|ours| Some(ours) == file(simulated.1));
     (!is_same).then(|| "some samples differ, though the figures after the warm-up are the same".into())

@@ -109,7 +109,7 @@ fn headline(entries: &[&NodeEntry]) -> String {
         timeless => format!("{timeless} never had a time, and among the rest "),
     };
     let steps = entries.iter().filter_map(|entry| Some((entry.max_step_ns?, entry)));
-    // A jump that is smaller than the largest error is no news.
+    // A jump is mentioned only if it is larger than the largest error.
     let step =
         steps.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|&(size, _)| worst.is_none_or(|worst| size > max_abs(worst)));
     let step = step.map(|(size, entry)| format!("; the time of {} jumped by {}", entry.name, error_text(size)));

@@ -163,10 +163,10 @@ fn at_point(grid: &Grid, index: usize, failure: Failure) -> Failure {
 /// Hosted programs write their logs to point-1, point-2 and so on in `folder`, in the order of the table.
 fn run_simulations(pool: &Pool, scenarios: &[Scenario], folder: &Path) -> (Finished, Option<Broken>) {
     let finished = Mutex::new(Finished::new());
-    let outcome = pool.run(scenarios, None, &|index| folder.join(format!("point-{}", index + 1)), &|index, tally| {
+    let outcome = pool.run(scenarios, None, &|index| folder.join(format!("point-{}", index + 1)), &|index, stats| {
         let scenario = &scenarios[index];
-        if tally.ran_to_the_end(scenario) && tally.count() == scenario.replications() {
-            let mut summary = tally.summary(scenario, Engine::Simulate, true);
+        if stats.ran_to_the_end(scenario) && stats.count() == scenario.replications() {
+            let mut summary = stats.summary(scenario, Engine::Simulate, true);
             summary.notices.extend(kernel_notice(&scenario.network(0)));
             lock(&finished).insert(index, (point::of(&summary), summary.notices));
         }

@@ -1,4 +1,4 @@
-//! Boils a summary down to one row, and writes the rows as a table and as CSV.
+//! Reduces a summary to one row, and writes the rows as a table and as CSV.
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
@@ -11,7 +11,7 @@ use crate::commands::simulate::table::{QUANTILE_HEADING, align, figure, quantile
 /// A curve keeps about this many hops, so that the summary of a large grid stays small.
 const CURVE_HOPS: usize = 200;
 
-/// The row of a finished point, but for its values.
+/// The row of a finished point, without the values of the varied keys.
 pub(super) fn of(summary: &Summary) -> SweepPoint {
     let mut point = SweepPoint::default();
     (point.passed, point.judged) = (summary.passed, Some(!summary.expectations.is_empty()));
@@ -24,7 +24,7 @@ pub(super) fn of(summary: &Summary) -> SweepPoint {
     } else {
         point.synced = Some(summary.nodes.iter().all(|entry| entry.synced));
         point.synchronized = Some(summary.nodes.iter().all(NodeEntry::is_synchronized));
-        // The nodes that are left would make a broken point look like the best.
+        // Figures from only the nodes that still have a time would make a broken point look like the best.
         let is_broken = summary.nodes.iter().any(NodeEntry::never_had_time);
         if let Some((entry, hop, error)) = measured().max_by(|a, b| a.2.rms.total_cmp(&b.2.rms)).filter(|_| !is_broken)
         {

@@ -101,7 +101,7 @@ impl TestbedInit {
             Err(Errno::ECONNRESET) => {
                 Some((InitReport::Failed("the testbed's first process died, and every node with it".to_owned()), None))
             }
-            Err(cause) => Some((InitReport::Failed(refusal("hear from the testbed", cause)), None)),
+            Err(cause) => Some((InitReport::Failed(refusal("read from the testbed", cause)), None)),
         }
     }
 }
