@@ -1,8 +1,11 @@
 //! Recognizes the networks whose devices can run one after another instead of in turns.
 //!
-//! With fixed roles only Sync carries anything from one device to another, and only downstream: a Pdelay request is
-//! answered out of turn. So a device can run through a whole stretch of time once its upstream neighbor has. That
-//! keeps it in the processor's cache, however long the chain.
+//! With fixed roles, only Sync and Follow_Up make one device depend on another's state, and they only go downstream.
+//! A Pdelay response depends on no state, so it is computed as soon as the request is sent. A device can therefore run
+//! through a whole stretch of time once its upstream neighbor has. That keeps it in the processor's cache, however long
+//! the chain.
+//!
+//! `tests/network/keys` checks for every scenario key that this shortcut changes no result.
 
 use emulation::{Plan, TrueTime};
 use gptp::{Roles, Span};
@@ -20,14 +23,14 @@ impl OneWay {
         let network = plan.network();
         // Any other domain, like a request for an interval, has Signaling, which goes both ways.
         let is_one_tree = matches!(&network.domains[..], [domain] if domain.number == 0);
-        let is_quiet = network.nodes.iter().map(|node| &node.settings).all(|settings| {
+        let sends_only_downstream = network.nodes.iter().map(|node| &node.settings).all(|settings| {
             let requests =
                 [settings.request_sync_interval, settings.request_pdelay_interval, settings.request_announce_interval];
             settings.roles == Roles::Fixed && requests == [None; 3]
         });
         let is_steady =
             network.faults.is_empty() && network.links.iter().all(|link| link.jitter == Span::ZERO && link.loss == 0.0);
-        if !(is_one_tree && is_quiet && is_steady) {
+        if !(is_one_tree && sends_only_downstream && is_steady) {
             return None;
         }
         let mut hops = vec![None; network.nodes.len()];

@@ -1,23 +1,33 @@
 //! What a budget finds at each hop.
 
 use super::parts::{PARTS, Source};
-use super::tally::{Histogram, Scale, Sums};
+use super::sums::{Histogram, Scale, Sums};
 
 const PROBABILITIES: [f64; 7] = [0.5, 0.9, 0.99, 0.999, 0.9999, 0.99999, 0.999999];
-/// A quantile is given if at least this many runs lie beyond it.
+/// A quantile is given if at least this many runs exceed it.
 const RUNS_BEYOND: f64 = 10.0;
 
 /// A distribution counts as normal while its skewness and excess kurtosis stay within these.
 const SKEWNESS_LIMIT: f64 = 0.15;
 const KURTOSIS_LIMIT: f64 = 0.3;
-/// From here on, both limits are over four standard errors of their estimates.
+/// With this many runs, both limits are over four standard errors of their estimates.
 const RUNS_FOR_SHAPE: u64 = 5000;
+
+/// What the runs found.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The runs that were made: fewer than asked for only if stopped.
+    pub runs: u64,
+    /// The error at each hop from the first; empty if no run was made. The last includes the end station's.
+    pub hops: Vec<HopError>,
+}
 
 /// How a distribution compares with a normal one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Shape {
-    /// Near enough for seven sigma to mean something.
+    /// Close enough to normal for seven sigma to serve as a bound.
     Normal,
     /// Seven sigma overstates the tail.
     LightTailed,
@@ -75,7 +85,7 @@ pub struct HopError {
     pub skewness: f64,
     /// The excess kurtosis.
     pub excess_kurtosis: f64,
-    /// The verdict on those two.
+    /// How close to normal the skewness and the kurtosis are.
     pub shape: Shape,
     /// The standard deviation of the neighbor rate ratio's error.
     pub nrr_sigma_ppm: f64,

@@ -1,19 +1,22 @@
-//! Turns a scenario's nodes and links into the model's inputs. A setting that bears on the error is modelled,
-//! refused, or named in a notice.
+//! Turns a scenario's nodes and links into the model's inputs. A setting that affects the error is modelled,
+//! refused, or named in a notice. The table in `tests/network/keys` records which, for every scenario key.
 
 use std::sync::Arc;
 
 use emulation::{ClockModel, ClockSpec, DelaySpec, LinkSpec, NodeSpec, TemperatureSpec, TimestampSpec, Timestamping};
+use gptp::internal::TRACKER_MIN_EXCHANGES;
 use gptp::{FilterSettings, RateRatioMethod, Span};
 use topologies::{Bounds, Scenario, format_time};
 
-use super::Refusal;
 use super::model::{Chain, Hop, Remaining};
-use super::noise::{IntervalNoise, Spread, TimestampNoise};
-use super::path::{Path, refuse};
+use super::noise::{IntervalNoise, RandomValue, TimestampNoise};
+use super::path::Path;
+use super::refusal::{Refusal, refuse};
 
 /// The instants of a temperature ramp at which the drift is tabulated.
 const RAMP_POINTS: usize = 512;
+/// A longer hold counts as this many ramps long. That bounds the table, and errs towards more drift.
+const MAX_RAMPS_PER_HOLD: f64 = 1000.0;
 
 /// The model's inputs, and the notices on how they differ from the scenario.
 pub(super) fn read(scenario: &Scenario, path: &Path) -> Result<(Chain, Vec<String>), Refusal> {
@@ -54,7 +57,7 @@ fn check_node(index: usize, node: &Bounds<NodeSpec>, sync_interval: Span) -> Res
     if [settings, &node.high.settings].iter().any(|settings| settings.sync_interval != sync_interval) {
         let interval = format_time(sync_interval);
         refuse(format_args!(
-            "n{index} may not have a gptp.sync_interval of {interval}, and the model needs one for all nodes"
+            "the gptp.sync_interval of n{index} can differ from {interval}, and the model needs the same for all nodes"
         ))
     } else if settings.request_sync_interval.or(settings.request_pdelay_interval).is_some() {
         refuse(format_args!("n{index} asks its neighbor for another interval, and the model has no Signaling"))
@@ -106,18 +109,18 @@ impl Reader {
         let sign = if forward { 1.0 } else { -1.0 };
         let pdelay_interval = (millis(low.pdelay_interval) + millis(high.pdelay_interval)) / 2.0;
         let tracked = low.rate_ratio == RateRatioMethod::Tracked;
-        // A tracking node has no use for the two keys. A window as long as its memory smooths about as much.
+        // A tracking node ignores nrr_window and nrr_median. A window as long as tracking_window smooths about as much.
         let memory = (millis(low.tracking_window) + millis(high.tracking_window)) / 2.0;
         let (nrr_window, nrr_median) = match tracked {
-            true => (((memory / pdelay_interval).round() as usize).max(3), 1),
+            true => (((memory / pdelay_interval).round() as usize).max(TRACKER_MIN_EXCHANGES), 1),
             false => (low.nrr_window as usize, low.nrr_median as usize),
         };
         Hop {
             drift: self.drift(node),
             residence: delay(&node.low.residence, &node.high.residence),
             turnaround: delay(&upstream.low.turnaround, &upstream.high.turnaround),
-            asymmetry: Spread::Between(sign * nanos(link.low.asymmetry), sign * nanos(link.high.asymmetry)),
-            assumed_asymmetry: Spread::Between(nanos(low.delay_asymmetry), nanos(high.delay_asymmetry)),
+            asymmetry: RandomValue::Between(sign * nanos(link.low.asymmetry), sign * nanos(link.high.asymmetry)),
+            assumed_asymmetry: RandomValue::Between(nanos(low.delay_asymmetry), nanos(high.delay_asymmetry)),
             request: IntervalNoise { tx, rx: far_rx, jitter },
             response: IntervalNoise { tx: far_tx, rx, jitter },
             relay: IntervalNoise { tx, rx, jitter: 0.0 },
@@ -137,7 +140,7 @@ impl Reader {
         })
     }
 
-    /// The size of a noise, in nanoseconds. The rms of a pair gives the noise its right variance.
+    /// The size of a noise, in nanoseconds. For a `[low, high]` pair it is the rms, which gives the right variance.
     fn size(&mut self, key: &'static str, low: Span, high: Span) -> f32 {
         let (low, high) = (nanos(low), nanos(high));
         if low == high {
@@ -147,29 +150,29 @@ impl Reader {
         ((low * low + low * high + high * high) / 3.0).sqrt()
     }
 
-    fn drift(&mut self, node: &Bounds<NodeSpec>) -> Spread {
+    fn drift(&mut self, node: &Bounds<NodeSpec>) -> RandomValue {
         let (low, high): (&ClockSpec, &ClockSpec) = (&node.low.clock, &node.high.clock);
         let (least, most) = (low.drift_ppm_per_s as f32, high.drift_ppm_per_s as f32);
         let mut approximate = |key, drawn: &str| {
             self.note(key, format_args!("approximated as linear drift: each run draws {drawn}, and holds it"));
         };
         match low.model {
-            ClockModel::Linear => Spread::Between(least, most),
+            ClockModel::Linear => RandomValue::Between(least, most),
             // A sinusoid without amplitude does not move.
-            ClockModel::Sinusoidal if low.offset_ppm == 0.0 && high.offset_ppm == 0.0 => Spread::ZERO,
+            ClockModel::Sinusoidal if low.offset_ppm == 0.0 && high.offset_ppm == 0.0 => RandomValue::ZERO,
             ClockModel::Sinusoidal => {
                 approximate("sinusoidal clocks", "the slope at a random phase");
-                Spread::Sine(least, most)
+                RandomValue::Sine(least, most)
             }
             ClockModel::RandomWalk => {
                 approximate("random-walk clocks", "one normal slope, though the walk takes a new one each second");
-                Spread::Normal(least, most)
+                RandomValue::Normal(least, most)
             }
             ClockModel::Temperature => {
                 approximate("temperature clocks", "the slope at a random point of the cycle");
-                Spread::Choice(self.cycle(&low.temperature, &high.temperature))
+                RandomValue::Choice(self.cycle(&low.temperature, &high.temperature))
             }
-            _ => Spread::ZERO,
+            _ => RandomValue::ZERO,
         }
     }
 
@@ -186,7 +189,7 @@ impl Reader {
         self.cycle.get_or_insert_with(|| (spec.clone(), drifts_of_cycle(&spec))).1.clone()
     }
 
-    /// Names the settings that change a real node's error and are no input of the model.
+    /// Gives a notice for each setting that changes a real node's error, but is not an input of the model.
     fn note_left_out(&mut self, link: &LinkSpec, node: &NodeSpec, factors: topologies::Budget) {
         let settings = &node.settings;
         if settings.link_delay_window > 1 {
@@ -216,10 +219,7 @@ impl Reader {
             self.note("filter", "not an input; the budget is the error before the endpoint filter");
         }
         if link.loss > 0.0 {
-            self.note(
-                "link.loss",
-                "left out; a lost message lengthens the time that errors grow for, so the figures are low",
-            );
+            self.note("link.loss", "left out; errors grow for longer after a lost message, so the figures are too low");
         }
         if link.timestamping == Timestamping::Kernel {
             self.note(
@@ -230,12 +230,12 @@ impl Reader {
     }
 }
 
-fn delay(low: &DelaySpec, high: &DelaySpec) -> Spread {
+fn delay(low: &DelaySpec, high: &DelaySpec) -> RandomValue {
     match (low, high) {
-        (DelaySpec::Fixed(low), DelaySpec::Fixed(high)) => Spread::Between(millis(*low), millis(*high)),
-        (DelaySpec::Choice(values), _) => Spread::Choice(values.iter().copied().map(millis).collect()),
+        (DelaySpec::Fixed(low), DelaySpec::Fixed(high)) => RandomValue::Between(millis(*low), millis(*high)),
+        (DelaySpec::Choice(values), _) => RandomValue::Choice(values.iter().copied().map(millis).collect()),
         (&DelaySpec::Normal { mean, sigma, min, max }, _) => {
-            Spread::Bounded { mean: millis(mean), sigma: millis(sigma), min: millis(min), max: millis(max) }
+            RandomValue::Bounded { mean: millis(mean), sigma: millis(sigma), min: millis(min), max: millis(max) }
         }
         _ => unreachable!("the ends of a range differ only in their numbers"),
     }
@@ -249,7 +249,7 @@ fn drifts_of_cycle(spec: &TemperatureSpec) -> Arc<[f32]> {
         let celsius = spec.min_celsius + range * (point as f64 + 0.5) / RAMP_POINTS as f64;
         ((c1 + celsius * (2.0 * c2 + celsius * 3.0 * c3)) * range / spec.ramp.secs()) as f32
     });
-    // Holds of over a thousand ramps count as a thousand, which errs towards more drift.
-    let holding = (2.0 * RAMP_POINTS as f64 * (spec.hold.secs() / spec.ramp.secs()).min(1000.0)).round() as usize;
+    let holding =
+        (2.0 * RAMP_POINTS as f64 * (spec.hold.secs() / spec.ramp.secs()).min(MAX_RAMPS_PER_HOLD)).round() as usize;
     rising.flat_map(|drift| [drift, -drift]).chain(std::iter::repeat_n(0.0, holding)).collect()
 }

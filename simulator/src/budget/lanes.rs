@@ -5,7 +5,7 @@
 
 use std::ops::{Deref, DerefMut};
 
-/// The runs that go down the chain together. Their working set is about 40 KiB.
+/// The number of runs that are computed together, hop by hop. Their working set is about 40 KiB.
 pub(super) const BLOCK: usize = 256;
 
 /// The lanes of the widest vector.
@@ -85,6 +85,6 @@ impl RunningSum {
 /// The largest magnitude.
 #[inline(always)]
 pub(super) fn max_abs(values: &[f32]) -> f32 {
-    // Magnitudes order as their bits do, and an integer maximum may be taken in any order.
+    // Non-negative floats sort like their bit patterns, and the compiler can vectorize an integer maximum.
     f32::from_bits(values.iter().fold(0, |max, value| max.max(value.abs().to_bits())))
 }

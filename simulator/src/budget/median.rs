@@ -16,9 +16,9 @@ pub(super) struct Candidates<'a> {
     pub(super) starts: &'a [Lanes],
     /// From nanoseconds over the window to ppm.
     pub(super) per_window: f32,
-    /// The error that drift adds for each Pdelay interval that a measurement lies back.
+    /// The error that drift adds for each Pdelay interval of a measurement's age.
     pub(super) drift_per_interval: &'a Lanes,
-    /// How many intervals back the middle of the latest measurement lies.
+    /// The age of the middle of the latest measurement's window, in Pdelay intervals.
     pub(super) first_age: f32,
 }
 
@@ -87,7 +87,7 @@ fn sort(rows: &mut [Lanes]) {
 
 #[cfg(test)]
 mod tests {
-    use super::super::noise::{Generator, Spread};
+    use super::super::noise::{Generator, RandomValue};
     use super::*;
 
     #[test]
@@ -96,7 +96,7 @@ mod tests {
         generator.seed(1, 0);
         for count in 1..=40 {
             let mut rows = vec![Lanes::default(); 2 * count + 1];
-            rows.iter_mut().for_each(|row| Spread::Between(-1.0, 1.0).draw(&mut generator, row));
+            rows.iter_mut().for_each(|row| RandomValue::Between(-1.0, 1.0).draw(&mut generator, row));
             let (ends, starts) = (&rows[1..=count], &rows[count + 1..]);
             let candidates = Candidates { ends, starts, per_window: 9.0, drift_per_interval: &rows[0], first_age: 0.5 };
             let (mut timestamps, mut drift) = (Lanes::default(), Lanes::default());

@@ -2,7 +2,7 @@
 //!
 //! There are no clocks and no protocol here, only their errors. Each run follows one Sync down the chain.
 //! `path` and `inputs` turn a scenario into the model's inputs, `model` holds the formulas, and `runner` drives
-//! blocks of runs through them into the sums of `tally`.
+//! blocks of runs through them. `sums` accumulates the errors, and `figures` turns the sums into the result.
 
 mod figures;
 mod inputs;
@@ -12,8 +12,9 @@ mod model;
 mod noise;
 mod parts;
 mod path;
+mod refusal;
 mod runner;
-mod tally;
+mod sums;
 #[cfg(test)]
 mod tests;
 
@@ -21,20 +22,16 @@ use std::sync::atomic::AtomicBool;
 
 use topologies::Scenario;
 
-pub use self::figures::{Component, HopError, Shape};
+pub use self::figures::{Component, Estimate, HopError, Shape};
 use self::model::Chain;
 pub use self::parts::{Cause, Source};
-use self::runner::Study;
+pub use self::refusal::Refusal;
+use self::runner::Runner;
 
 /// The histograms count in 32 bits.
 const MAX_RUNS: u64 = 4_000_000_000;
 
-/// Why the model cannot express a scenario.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("the budget cannot model this scenario: {0}")]
-pub struct Refusal(String);
-
-/// A scenario in the terms of the model.
+/// A scenario, converted to the inputs of the model.
 #[derive(Clone, Debug)]
 pub struct Budget {
     chain: Chain,
@@ -42,16 +39,6 @@ pub struct Budget {
     notices: Vec<String>,
     seed: u64,
     runs: u64,
-}
-
-/// What the runs found.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Estimate {
-    /// The runs that were made: fewer than asked for only if stopped.
-    pub runs: u64,
-    /// The error at each hop from the first; empty if no run was made. The last includes the end station's.
-    pub hops: Vec<HopError>,
 }
 
 impl Budget {
@@ -78,7 +65,8 @@ impl Budget {
 
     /// The scenario keys that govern a source in this scenario, the most direct first.
     pub fn settings(&self, source: &Source) -> Vec<&'static str> {
-        // Jitter is counted with the timestamps of Pdelay, since it enters every formula as they do.
+        // Link jitter enters every formula as Pdelay's timestamp errors do, so it has no component of its own. Name it
+        // first if its variance is the larger.
         let excess = |hop: &model::Hop| {
             hop.response.jitter.powi(2) / 3.0 - hop.response.tx.variance() - hop.response.rx.variance()
         };
@@ -89,12 +77,12 @@ impl Budget {
     }
 
     /// Makes the runs on up to `jobs` threads. The result depends neither on `jobs` nor on the processor.
-    /// `progress` is told the runs done from time to time; setting `stop` ends them early.
+    /// `progress` is called now and then with the number of runs done; setting `stop` ends them early.
     pub fn run(&self, jobs: usize, stop: &AtomicBool, progress: &dyn Fn(u64)) -> Estimate {
-        self.study(pulp::Arch::new(), stop).run(jobs, progress)
+        self.runner(pulp::Arch::new(), stop).run(jobs, progress)
     }
 
-    fn study<'a>(&'a self, arch: pulp::Arch, stop: &'a AtomicBool) -> Study<'a> {
-        Study { chain: &self.chain, seed: self.seed, runs: self.runs, arch, stop }
+    fn runner<'a>(&'a self, arch: pulp::Arch, stop: &'a AtomicBool) -> Runner<'a> {
+        Runner { chain: &self.chain, seed: self.seed, runs: self.runs, arch, stop }
     }
 }

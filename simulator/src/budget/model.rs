@@ -5,19 +5,21 @@
 
 use super::lanes::{BLOCK, Lanes};
 use super::median::{Candidates, Median};
-use super::noise::{Generator, IntervalNoise, Spread, uniform};
-use super::parts::{PARTS, RELAY_PARTS};
+use super::noise::{Generator, IntervalNoise, RandomValue, uniform};
+use super::parts::{LINK_DELAY_PARTS, PARTS, RELAY_PARTS};
+
+const MS_PER_S: f32 = 1000.0;
 
 /// All that the model takes as input.
 #[derive(Clone, Debug)]
 pub(super) struct Chain {
-    pub(super) grandmaster_drift: Spread,
+    pub(super) grandmaster_drift: RandomValue,
     pub(super) hops: Vec<Hop>,
     pub(super) sync_interval: f32,
     pub(super) remaining: Remaining,
 }
 
-/// What each correction leaves of its error: one minus its factor.
+/// The share of each error that remains after its correction: one minus the correction factor.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Remaining {
     pub(super) link_delay: f32,
@@ -29,24 +31,24 @@ pub(super) struct Remaining {
 /// A link and the node at its far end.
 #[derive(Clone, Debug)]
 pub(super) struct Hop {
-    pub(super) drift: Spread,
-    pub(super) residence: Spread,
+    pub(super) drift: RandomValue,
+    pub(super) residence: RandomValue,
     /// The upstream neighbor's, since it answers this node's requests.
-    pub(super) turnaround: Spread,
+    pub(super) turnaround: RandomValue,
     /// How much longer than the mean link delay a Sync takes.
-    pub(super) asymmetry: Spread,
+    pub(super) asymmetry: RandomValue,
     /// What the node assumes that to be.
-    pub(super) assumed_asymmetry: Spread,
-    /// Of t2 - t1.
+    pub(super) assumed_asymmetry: RandomValue,
+    /// The error of t2 - t1.
     pub(super) request: IntervalNoise,
-    /// Of t4 - t3.
+    /// The error of t4 - t3.
     pub(super) response: IntervalNoise,
-    /// Of the residence time.
+    /// The error of the measured residence time.
     pub(super) relay: IntervalNoise,
     pub(super) pdelay_interval: f32,
     pub(super) nrr_window: usize,
     pub(super) nrr_median: usize,
-    /// Whether the window stands for a tracker's memory.
+    /// Whether `nrr_window` approximates drift tracking's `tracking_window`.
     pub(super) tracked: bool,
 }
 
@@ -76,8 +78,8 @@ pub(super) struct Errors {
     nrr_timestamps: Lanes,
     nrr_drift: Lanes,
     rate_ratio: RateRatioError,
-    /// The residence times so far.
-    travelled: Lanes,
+    /// The sum of the residence times so far.
+    transit_time: Lanes,
 }
 
 /// The error of the rate ratio that the Sync carries.
@@ -128,28 +130,28 @@ impl Block {
     fn draw(&mut self, hop: &Hop, remaining: Remaining) {
         let Self { generator, draws, .. } = self;
         draws.upstream_drift.clone_from(&draws.drift);
-        for (spread, out) in [
+        for (value, out) in [
             (&hop.drift, &mut draws.drift),
             (&hop.residence, &mut draws.residence),
             (&hop.turnaround, &mut draws.turnaround),
         ] {
-            spread.draw(generator, out);
+            value.draw(generator, out);
         }
-        // Windows that overlap share their exchanges; those between windows that do not overlap go unused.
+        // Draw only the exchanges that start or end a window. Overlapping windows have some in common.
         draws.responses.resize_with(hop.nrr_median + hop.nrr_window.min(hop.nrr_median), Lanes::default);
         hop.request.draw(generator, &mut draws.request);
         hop.relay.draw(generator, &mut draws.relay);
         for response in &mut draws.responses {
             hop.response.draw(generator, response);
         }
-        let mean_age = hop.pdelay_interval * remaining.nrr_age / 2000.0;
+        let mean_age = hop.pdelay_interval * remaining.nrr_age / (2.0 * MS_PER_S);
         generator.fill(&mut draws.nrr_age, |_, [word]| mean_age + mean_age * uniform(word));
     }
 
     #[inline(always)]
     fn measure_nrr(&mut self, hop: &Hop, remaining: Remaining) {
         let Self { draws, errors, scratch, .. } = self;
-        let interval = remaining.nrr_drift * hop.pdelay_interval / 1000.0;
+        let interval = remaining.nrr_drift * hop.pdelay_interval / MS_PER_S;
         scratch.set(|run| (draws.drift[run] - draws.upstream_drift[run]) * interval);
         let candidates = Candidates {
             ends: &draws.responses[..hop.nrr_median],
@@ -161,13 +163,13 @@ impl Block {
         self.median.choose(&candidates, &mut errors.nrr_timestamps, &mut errors.nrr_drift);
     }
 
-    /// Adds what the link does to the Sync itself, which no averaging of Pdelay removes. The paper has no such terms.
+    /// Adds the asymmetry and jitter of the Sync's own delay, which averaging Pdelay cannot remove. The paper has no such terms.
     #[inline(always)]
     fn add_path(&mut self, hop: &Hop) {
         let [_, timestamps, asymmetry, ..] = &mut self.errors.parts;
-        for (spread, sign) in [(&hop.assumed_asymmetry, 1.0), (&hop.asymmetry, -1.0)] {
-            if *spread != Spread::ZERO {
-                spread.draw(&mut self.generator, &mut self.scratch);
+        for (value, sign) in [(&hop.assumed_asymmetry, 1.0), (&hop.asymmetry, -1.0)] {
+            if *value != RandomValue::ZERO {
+                value.draw(&mut self.generator, &mut self.scratch);
                 asymmetry.add(|run| sign * self.scratch[run]);
             }
         }
@@ -199,42 +201,42 @@ impl Errors {
             self.rate_ratio.nrr_timestamps[run] += from_timestamps;
             self.rate_ratio.nrr_drift[run] += from_drift;
             self.rate_ratio.nrr_age[run] += drift * draws.nrr_age[run];
-            self.travelled[run] += draws.residence[run];
+            self.transit_time[run] += draws.residence[run];
         }
     }
 
     /// Adds the error of a relay's residence time.
     #[inline(always)]
     fn relay(&mut self, draws: &Draws, remaining: Remaining) {
-        let (link_delay, rest) = self.parts.split_at_mut(6);
+        let (link_delay, rest) = self.parts.split_at_mut(LINK_DELAY_PARTS);
         let [residence, timestamps, scaled @ ..] = rest.first_chunk_mut::<8>().expect("the tree has these parts");
-        let per_ms = remaining.rr_drift / 1000.0;
+        let per_ms = remaining.rr_drift / MS_PER_S;
         for run in 0..BLOCK {
-            let in_transit = (draws.drift[run] - draws.grandmaster_drift[run]) * per_ms * self.travelled[run];
+            let in_transit = (draws.drift[run] - draws.grandmaster_drift[run]) * per_ms * self.transit_time[run];
             timestamps[run] -= draws.relay[run];
             residence[run] = timestamps[run] + self.rate_ratio.apply(run, in_transit, draws.residence[run], scaled);
             self.total[run] = link_delay[0][run] + residence[run];
         }
     }
 
-    /// Adds what the end station gathers until the next Sync, in place of a residence time.
+    /// Adds the error that the end station accumulates until the next Sync, in place of a residence time.
     #[inline(always)]
     fn wait_for_next_sync(&mut self, draws: &Draws, chain: &Chain) {
         let (relays, rest) = self.parts.split_at_mut(RELAY_PARTS);
         let [end_station, between, scaled @ ..] = rest.first_chunk_mut::<8>().expect("the tree has these parts");
-        let (wait, per_ms) = (chain.sync_interval, chain.remaining.rr_drift / 1000.0);
+        let (wait, per_ms) = (chain.sync_interval, chain.remaining.rr_drift / MS_PER_S);
         for run in 0..BLOCK {
             let drift = (draws.drift[run] - draws.grandmaster_drift[run]) * per_ms;
             between[run] = drift * (wait * wait / 2.0);
-            end_station[run] = between[run] + self.rate_ratio.apply(run, drift * self.travelled[run], wait, scaled);
-            self.total[run] = relays[0][run] + relays[6][run] + end_station[run];
+            end_station[run] = between[run] + self.rate_ratio.apply(run, drift * self.transit_time[run], wait, scaled);
+            self.total[run] = relays[0][run] + relays[LINK_DELAY_PARTS][run] + end_station[run];
         }
     }
 }
 
 impl RateRatioError {
-    /// Adds the error of measuring `time` with this rate ratio, which has gone stale by `in_transit`, to the parts
-    /// that a residence time and the end station's wait have in common. Returns their sum.
+    /// Adds the error of scaling `time` by this rate ratio, which drift has changed by `in_transit` while the Sync
+    /// travelled. `time` is a residence time or the end station's wait, and `parts` are its parts. Returns their sum.
     #[inline(always)]
     fn apply(&self, run: usize, in_transit: f32, time: f32, parts: &mut [Lanes; 6]) -> f32 {
         let [drift, rate_ratio, nrr_age, nrr, nrr_timestamps, nrr_drift] = parts;

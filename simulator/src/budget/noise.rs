@@ -9,7 +9,11 @@ use rand_xoshiro::SplitMix64;
 
 use super::lanes::{BLOCK, Lanes};
 
-/// One xoshiro128++ generator for each run of a block. `rand_xoshiro` has the algorithm, but not side by side.
+/// 2^31, the magnitude of `i32::MIN`.
+const HALF_RANGE: f32 = 2_147_483_648.0;
+const MANTISSA_BITS: u32 = f32::MANTISSA_DIGITS - 1;
+
+/// One xoshiro128++ generator for each run of a block. `rand_xoshiro` has the algorithm, but not in vector form.
 #[derive(Debug, Default)]
 pub(super) struct Generator([Lanes<u32>; 4]);
 
@@ -47,7 +51,7 @@ pub(super) fn uniform(word: u32) -> f32 {
 /// Uniform within plus or minus `bound`.
 #[inline(always)]
 fn within(bound: f32, word: u32) -> f32 {
-    word as i32 as f32 * (bound / 2_147_483_648.0)
+    word as i32 as f32 * (bound / HALF_RANGE)
 }
 
 /// The sine of a uniform phase. The series is good to 4e-6, and unlike a library call it vectorizes.
@@ -61,10 +65,10 @@ fn sine(word: u32) -> f32 {
 /// Standard normal by Box and Muller's method, out to 6.6 sigma.
 #[inline(always)]
 fn normal([radius, phase]: [u32; 2]) -> f32 {
-    let unit = ((radius >> 1) as i32 as f32 + 0.5) * (1.0 / 2_147_483_648.0);
+    let unit = ((radius >> 1) as i32 as f32 + 0.5) * (1.0 / HALF_RANGE);
     // unit = mantissa x 2^exponent with the mantissa near one, where the series of its logarithm is short.
-    let exponent = (unit.to_bits() as i32 - FRAC_1_SQRT_2.to_bits() as i32) >> 23;
-    let mantissa = f32::from_bits((unit.to_bits() as i32 - (exponent << 23)) as u32);
+    let exponent = (unit.to_bits() as i32 - FRAC_1_SQRT_2.to_bits() as i32) >> MANTISSA_BITS;
+    let mantissa = f32::from_bits((unit.to_bits() as i32 - (exponent << MANTISSA_BITS)) as u32);
     let x = (mantissa - 1.0) / (mantissa + 1.0);
     let x2 = x * x;
     let logarithm = exponent as f32 * LN_2 + 2.0 * x * (1.0 + x2 * (1.0 / 3.0 + x2 * (1.0 / 5.0 + x2 * (1.0 / 7.0))));
@@ -73,7 +77,7 @@ fn normal([radius, phase]: [u32; 2]) -> f32 {
 
 /// The distribution of a quantity that each run draws once.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Spread {
+pub(super) enum RandomValue {
     /// Uniform between the two, which may be equal.
     Between(f32, f32),
     /// A magnitude between the two, times the sine of a uniform phase.
@@ -86,7 +90,7 @@ pub(super) enum Spread {
     Choice(Arc<[f32]>),
 }
 
-impl Spread {
+impl RandomValue {
     pub(super) const ZERO: Self = Self::Between(0.0, 0.0);
 
     #[inline(always)]
@@ -123,7 +127,8 @@ impl TimestampNoise {
         self.rounding.powi(2) / 3.0 + self.error.powi(2) * dynamic
     }
 
-    /// Each half of the word decides one of the two errors, and only the last digits of the other.
+    /// Draws both errors from one random word: the rounding from its high half and the dynamic error from its low half.
+    /// Each half affects only the last digits of the other's error.
     #[inline(always)]
     fn of_word(&self, word: u32, two_point: bool) -> f32 {
         let swapped = word.rotate_left(16);
@@ -143,7 +148,7 @@ impl TimestampNoise {
     }
 }
 
-/// The error of an interval between a transmit and a receive timestamp. Every timestamp of the model is in one.
+/// The error of an interval between a transmit and a receive timestamp. The model uses timestamps only in such pairs.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct IntervalNoise {
     pub(super) tx: TimestampNoise,
@@ -214,15 +219,15 @@ mod tests {
     }
 
     #[test]
-    fn spreads_have_their_moments() {
-        for (spread, expected) in [
-            (Spread::Between(1.0, 7.0), [4.0, 3.0, 1.8]),
-            (Spread::Sine(2.0, 2.0), [0.0, 2.0, 1.5]),
-            (Spread::Normal(2.0, 2.0), [0.0, 4.0, 3.0]),
-            (Spread::Bounded { mean: 5.0, sigma: 1e6, min: 4.0, max: 6.0 }, [5.0, 1.0, 1.0]),
-            (Spread::Choice([1.0, 2.0, 3.0].into()), [2.0, 2.0 / 3.0, 1.5]),
+    fn random_values_have_their_moments() {
+        for (value, expected) in [
+            (RandomValue::Between(1.0, 7.0), [4.0, 3.0, 1.8]),
+            (RandomValue::Sine(2.0, 2.0), [0.0, 2.0, 1.5]),
+            (RandomValue::Normal(2.0, 2.0), [0.0, 4.0, 3.0]),
+            (RandomValue::Bounded { mean: 5.0, sigma: 1e6, min: 4.0, max: 6.0 }, [5.0, 1.0, 1.0]),
+            (RandomValue::Choice([1.0, 2.0, 3.0].into()), [2.0, 2.0 / 3.0, 1.5]),
         ] {
-            assert_near(moments(|generator, out| spread.draw(generator, out)), expected);
+            assert_near(moments(|generator, out| value.draw(generator, out)), expected);
         }
     }
 

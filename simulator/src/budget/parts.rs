@@ -36,7 +36,7 @@ pub struct Source {
 }
 
 impl Source {
-    /// Jitter reaches all that timestamp errors reach, except a relay's own measurement of its residence time.
+    /// Link jitter enters every component that timestamp errors do, except the residence time.
     pub(super) fn includes_jitter(&self) -> bool {
         self.cause == Cause::Timestamps && self.settings != TIMESTAMPS
     }
@@ -161,7 +161,9 @@ pub(super) const PARTS: [Part; 22] = [
     ),
 ];
 
-/// How many of the parts a hop before the last has.
+/// How many of the parts belong to `link_delay`.
+pub(super) const LINK_DELAY_PARTS: usize = 6;
+/// How many of the parts a hop before the last has: all but those of `end_station`.
 pub(super) const RELAY_PARTS: usize = 14;
 
 impl Part {

@@ -1,22 +1,19 @@
 //! Finds the chain that a scenario's time flows down, and refuses a network that is anything else.
 
+use emulation::internal::PREFERRED_PRIORITY1;
 use emulation::{DomainSpec, Network};
 use gptp::Roles;
 
-use super::Refusal;
+use super::refusal::{Refusal, refuse};
 
-/// An Announce with this many steps removed is refused.
-const MOST_ELECTED_HOPS: usize = 255;
+/// The node at this hop sends an Announce with this stepsRemoved, which the next node refuses.
+const MAX_ELECTED_HOPS: usize = gptp::internal::MAX_STEPS_REMOVED as usize;
 
 /// A chain from its grandmaster to its end station.
 pub(super) struct Path {
     pub(super) nodes: Vec<usize>,
     /// The link to each node but the first.
     pub(super) links: Vec<usize>,
-}
-
-pub(super) fn refuse<T>(why: impl std::fmt::Display) -> Result<T, Refusal> {
-    Err(Refusal(format!("{why}; `gptp-lab simulate` can run it")))
 }
 
 pub(super) fn find(network: &Network) -> Result<Path, Refusal> {
@@ -65,8 +62,8 @@ pub(super) fn find(network: &Network) -> Result<Path, Refusal> {
     if path.nodes.len() < members().count() {
         return refuse("not every node is on the grandmaster's chain");
     }
-    if path.links.len() > MOST_ELECTED_HOPS && network.nodes[grandmaster].settings.roles == Roles::Elected {
-        return refuse(format_args!("with elected roles, time goes no further than hop {MOST_ELECTED_HOPS}"));
+    if path.links.len() > MAX_ELECTED_HOPS && network.nodes[grandmaster].settings.roles == Roles::Elected {
+        return refuse(format_args!("with elected roles, time goes no further than hop {MAX_ELECTED_HOPS}"));
     }
     Ok(path)
 }
@@ -83,8 +80,13 @@ fn grandmaster(network: &Network, domain: &DomainSpec, members: &[usize]) -> Res
     }
     let rank = |&node: &usize| {
         let (own, is_preferred) = (settings(node), domain.prefer_grandmaster && node == domain.grandmaster);
-        // Clock identities, the last rank, rise with the node's number.
-        (if is_preferred { own.priority1.min(246) } else { own.priority1 }, own.clock_class, own.priority2, node)
+        // The last criterion is the clock identity, which rises with the node's number.
+        (
+            if is_preferred { own.priority1.min(PREFERRED_PRIORITY1) } else { own.priority1 },
+            own.clock_class,
+            own.priority2,
+            node,
+        )
     };
     let candidates = members.iter().copied().filter(|&node| settings(node).priority1 != u8::MAX);
     candidates.min_by_key(rank).map_or_else(|| refuse("no node can be grandmaster"), Ok)

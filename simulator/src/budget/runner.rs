@@ -1,28 +1,30 @@
-//! Shares runs out among threads, so that the result does not depend on how many there are.
+//! Divides the runs among threads, in such a way that the result does not depend on the number of threads.
 //!
-//! The runs are cut into chunks, each with random streams of its own. Chunks are summed apart and merged in order.
+//! The runs are cut into chunks, each with random streams of its own. Chunks are summed separately and merged in order.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::thread;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::Estimate;
-use super::figures::HopError;
+use super::figures::{Estimate, HopError};
 use super::lanes::{BLOCK, RunningSum};
 use super::model::{Block, Chain};
 use super::parts::{PARTS, RELAY_PARTS};
-use super::tally::{Histogram, Scale, Sums};
+use super::sums::{Histogram, Scale, Sums};
 
 /// A chunk is about this many runs times hops: a few milliseconds of work.
 const CHUNK_WORK: usize = 1 << 20;
-/// Threads meet to merge after about this many chunks each.
+/// A chunk has enough runs that totalling its sums costs little, and few enough that `f32` sums stay accurate.
+const MIN_CHUNK_RUNS: usize = 1 << 12;
+const MAX_CHUNK_RUNS: usize = 1 << 14;
+/// The threads' results are merged after about this many chunks each.
 const CHUNKS_PER_ROUND: usize = 16;
 /// Fewer threads run where their histograms and unmerged sums would take more than this.
 const MEMORY_LIMIT: usize = 1 << 30;
 
 /// What to compute.
-pub(super) struct Study<'a> {
+pub(super) struct Runner<'a> {
     pub(super) chain: &'a Chain,
     pub(super) seed: u64,
     pub(super) runs: u64,
@@ -43,7 +45,7 @@ struct Chunk {
     sums: Vec<Sums>,
 }
 
-impl Study<'_> {
+impl Runner<'_> {
     pub(super) fn run(&self, jobs: usize, progress: &dyn Fn(u64)) -> Estimate {
         let hops = self.chain.hops.len();
         let scales = self.scales();
@@ -78,11 +80,10 @@ impl Study<'_> {
     }
 
     fn chunk_runs(&self) -> u64 {
-        // Enough that reading the running sums costs little, and few enough that single precision holds them.
-        (CHUNK_WORK / self.chain.hops.len()).clamp(1 << 12, 1 << 14).next_multiple_of(BLOCK) as u64
+        (CHUNK_WORK / self.chain.hops.len()).clamp(MIN_CHUNK_RUNS, MAX_CHUNK_RUNS).next_multiple_of(BLOCK) as u64
     }
 
-    /// Runs one block that is not counted, to see where each hop's errors lie.
+    /// Runs one block that is not counted, to find the centre and size of each hop's errors.
     fn scales(&self) -> Vec<Scale> {
         let mut block = Box::<Block>::default();
         block.generator.seed(self.seed, u64::MAX);
@@ -99,7 +100,9 @@ impl Study<'_> {
         let next = AtomicU64::new(first);
         let work = |worker: &mut Worker| {
             let indices = std::iter::repeat_with(|| next.fetch_add(1, Relaxed)).take_while(|&index| index < end);
-            indices.map(|index| self.arch.dispatch(Kernel { study: self, worker, scales, index })).collect::<Vec<_>>()
+            indices
+                .map(|index| self.arch.dispatch(ChunkJob { runner: self, worker, scales, index }))
+                .collect::<Vec<_>>()
         };
         let (own, others) = workers.split_first_mut().expect("there is at least one job");
         let mut chunks = thread::scope(|scope| {
@@ -117,28 +120,28 @@ impl Study<'_> {
     }
 }
 
-/// One chunk. All that it calls is inlined, and so compiled once for each instruction set.
-struct Kernel<'a> {
-    study: &'a Study<'a>,
+/// Computes one chunk. All that it calls is inlined, and so compiled once for each instruction set.
+struct ChunkJob<'a> {
+    runner: &'a Runner<'a>,
     worker: &'a mut Worker,
     scales: &'a [Scale],
     index: u64,
 }
 
-impl WithSimd for Kernel<'_> {
+impl WithSimd for ChunkJob<'_> {
     type Output = Chunk;
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) -> Chunk {
-        let Self { study, worker: Worker { block, histograms, running }, scales, index } = self;
-        let wanted = study.chunk_runs().min(study.runs - index * study.chunk_runs());
+        let Self { runner, worker: Worker { block, histograms, running }, scales, index } = self;
+        let wanted = runner.chunk_runs().min(runner.runs - index * runner.chunk_runs());
         let mut chunk = Chunk { index, runs: 0, sums: Vec::new() };
-        block.generator.seed(study.seed, index);
-        while chunk.runs < wanted && !study.stop.load(Relaxed) {
+        block.generator.seed(runner.seed, index);
+        while chunk.runs < wanted && !runner.stop.load(Relaxed) {
             let runs = BLOCK.min((wanted - chunk.runs) as usize);
-            block.start(study.chain);
+            block.start(runner.chain);
             for (hop, &scale) in scales.iter().enumerate() {
-                let parts = block.advance(study.chain, hop);
+                let parts = block.advance(runner.chain, hop);
                 running[hop].add(&block.errors, parts, runs, scale);
                 histograms[hop].add(&block.errors.total, runs, scale);
             }

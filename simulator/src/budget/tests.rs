@@ -47,7 +47,7 @@ fn in_every_run_the_components_add_up_to_the_papers_total() {
     for hop in 0..chain.hops.len() {
         let parts = block.advance(&chain, hop);
         let Block { draws, errors, .. } = &*block;
-        for (run, (total, rate_ratio, travelled)) in states.iter_mut().enumerate() {
+        for (run, (total, rate_ratio, transit_time)) in states.iter_mut().enumerate() {
             let of = |lanes: &super::lanes::Lanes| f64::from(lanes[run]);
             let neighbor_drift = 0.8 * (of(&draws.drift) - of(&draws.upstream_drift));
             let grandmaster_drift = 0.7 * (of(&draws.drift) - of(&draws.grandmaster_drift));
@@ -59,8 +59,8 @@ fn in_every_run_the_components_add_up_to_the_papers_total() {
             let nrr = measurements[2];
             assert!((0.0..=0.6 * 0.0626).contains(&of(&draws.nrr_age)));
             *rate_ratio += nrr + neighbor_drift * of(&draws.nrr_age);
-            *travelled += of(&draws.residence);
-            let stale = *rate_ratio + grandmaster_drift * *travelled / 1000.0;
+            *transit_time += of(&draws.residence);
+            let stale = *rate_ratio + grandmaster_drift * *transit_time / 1000.0;
             *total += 0.9 * ((of(&draws.request) + of(&draws.responses[0])) / 2.0 + nrr * 7.0 / 2.0) + (3.0 - 1.0);
             *total += match hop + 1 < chain.hops.len() {
                 true => stale * of(&draws.residence) - of(&draws.relay),
@@ -84,7 +84,7 @@ fn in_every_run_the_components_add_up_to_the_papers_total() {
 fn no_bit_depends_on_the_jobs_or_the_instruction_set() {
     // Four chunks, of which the last ends in the middle of a block.
     let budget = budget(&[&VARIED[..], &["budget.runs=53001"]].concat());
-    let run = |arch, jobs| budget.study(arch, &AtomicBool::new(false)).run(jobs, &|_| {});
+    let run = |arch, jobs| budget.runner(arch, &AtomicBool::new(false)).run(jobs, &|_| {});
     let plain = run(Arch::Scalar, 1);
     assert_eq!(plain.runs, 53001);
     assert_eq!(run(Arch::new(), 3), plain);

@@ -5,4 +5,5 @@ mod chaos;
 mod domains;
 mod election;
 mod faults;
+mod keys;
 mod run;

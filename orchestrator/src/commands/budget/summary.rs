@@ -23,8 +23,8 @@ pub(super) fn build(scenario: &Scenario, budget: &Budget, estimate: &Estimate) -
     let expectations = scenario.expectations();
     summary.expectations = expectations.iter().flat_map(|expected| judge(expected, budget, estimate)).collect();
     if !expectations.is_empty() {
-        let notice = "expect: limits on the error are judged by the unfiltered error of all runs; \
-                      from, until, synced, hop and grandmaster are not judged, since a budget has no time or protocol";
+        let notice = "expect: max_abs_error and max_rms_error are judged by the unfiltered error of all runs; from, until \
+                      and the other checks (such as max_step, synced and hop) are not judged, since a budget has no time or protocol";
         summary.notices.push(notice.into());
     }
     summary.judge();

@@ -4,18 +4,20 @@ use super::lanes::{BLOCK, Lanes, RunningSum, max_abs};
 use super::model::Errors;
 use super::parts::PARTS;
 
-/// A histogram's bins in each doubling are the top bits of the mantissa: 64, each at most 1.6% wide.
+/// A value's bin is its `f32` bits shifted right by this. That gives 64 bins per doubling, each at most 1.6% wide.
 const BIN_SHIFT: u32 = 17;
 const BINS: usize = 1024;
-/// The histogram ends this far above the largest error of the first block, and starts 2^16 below its end.
+/// The histogram ends at this multiple of the first block's largest error. Its 1024 bins span a factor of 2^16.
 const HEADROOM: f32 = 16.0;
+/// Errors that vary by less than this, in nanoseconds, count as constant.
+const MIN_UNIT: f32 = 1e-20;
 
-/// Where a hop's errors lie, judged from a first block. It keeps single-precision sums accurate at any size of error.
+/// The centre and size of a hop's errors, estimated from a first block. Scaling by it keeps `f32` sums accurate.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Scale {
     /// Moments are taken about this.
     pub(super) centre: f32,
-    /// And in multiples of this.
+    /// Moments are taken in multiples of this.
     pub(super) unit: f32,
     first_bin: i32,
 }
@@ -25,11 +27,15 @@ impl Scale {
         let centre = total.iter().map(|value| value - total[0]).sum::<f32>() / BLOCK as f32 + total[0];
         let reach = total.iter().fold(0.0, |reach: f32, value| reach.max((value - centre).abs()));
         let last_bin = ((max_abs(&total[..]) * HEADROOM).to_bits() >> BIN_SHIFT) as i32;
-        Self { centre, unit: if reach > 1e-20 { reach } else { 1.0 }, first_bin: (last_bin + 1 - BINS as i32).max(0) }
+        Self {
+            centre,
+            unit: if reach > MIN_UNIT { reach } else { 1.0 },
+            first_bin: (last_bin + 1 - BINS as i32).max(0),
+        }
     }
 }
 
-/// The sums of one hop: running ones within a chunk of runs, and doubles over chunks.
+/// The sums of one hop: [`RunningSum`]s within a chunk of runs, and `f64`s over chunks.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Sums<T = f64> {
     /// The first four powers of the total, by its [`Scale`].
