@@ -21,7 +21,7 @@ const LONGEST_WAIT_S: f64 = 0.5;
 pub(crate) struct Args {
     /// link-down, drop, duplicate, reorder, corrupt, delay, lose-timestamp, node-kill, node-freeze, clock-step or frequency-step
     action: String,
-    /// The node or link, and any key of [[faults]] as KEY=VALUE
+    /// The node or link, and any key of `[[faults]]` as KEY=VALUE
     #[arg(value_name = "TARGET | KEY=VALUE")]
     words: Vec<String>,
     /// The link, such as n3-n4
