@@ -8,5 +8,6 @@ mod protocol;
 mod simulate;
 mod stored;
 mod support;
+mod tutorial;
 mod verdicts;
 mod views;
