@@ -6,6 +6,7 @@ use crate::view::{NetworkView, carrying_domain};
 use crate::{ReplicationStats, SavedReplications, Summary};
 
 /// The earlier name of [`ReplicationStats`].
+#[deprecated(note = "renamed to `ReplicationStats`")]
 pub type Tally = ReplicationStats;
 
 /// The earlier name of [`SavedReplications`].
