@@ -1,4 +1,4 @@
-//! What a node and its supervisor tell each other over a stream socket. Each message follows its 32-bit length.
+//! The messages between a node and its supervisor, over a stream socket. Each is preceded by its 32-bit length.
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::os::fd::{AsFd, BorrowedFd};
@@ -10,8 +10,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::{HostClock, Lateness};
 
-/// Reports that a node keeps for a supervisor that does not read. This is half an hour of them, at the usual rates.
-const MOST_UNSENT: usize = 8 << 20;
+/// The most bytes that a node buffers if its supervisor stops reading: half an hour of reports, at the usual rates.
+const MAX_UNSENT: usize = 8 << 20;
+
+const LENGTH_PREFIX: usize = size_of::<u32>();
 
 /// From the supervisor to a node.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -52,9 +54,9 @@ pub struct Progress {
     pub samples: Vec<Sample>,
     /// Its new events.
     pub events: Vec<NodeEvent>,
-    /// The new jumps of its times.
+    /// Its new time steps.
     pub steps: Vec<Step>,
-    /// What it has newly seen of other programs' standing for election.
+    /// What it has newly learned from the Announces of neighbors that run another program.
     pub candidacies: Vec<Candidacy>,
     /// Its state.
     pub status: DeviceStatus,
@@ -82,7 +84,7 @@ impl Observer for Progress {
     }
 }
 
-/// One end of the channel. It never blocks: what the other end does not take yet stays here.
+/// One end of the channel. It never blocks, and buffers what the other end has not read yet.
 #[derive(Debug)]
 pub struct Channel {
     stream: UnixStream,
@@ -99,18 +101,18 @@ impl Channel {
 
     /// Sends a message, or keeps it for [`flush`](Self::flush).
     pub fn send(&mut self, message: &impl Serialize) -> io::Result<()> {
-        if self.unsent.len() > MOST_UNSENT {
+        if self.unsent.len() > MAX_UNSENT {
             return Err(io::Error::other("the other end has stopped reading"));
         }
         let start = self.unsent.len();
-        self.unsent.extend_from_slice(&[0; 4]);
+        self.unsent.extend_from_slice(&[0; LENGTH_PREFIX]);
         postcard::to_io(message, &mut self.unsent).map_err(io::Error::other)?;
-        let length = (self.unsent.len() - start - 4) as u32;
-        self.unsent[start..start + 4].copy_from_slice(&length.to_le_bytes());
+        let length = (self.unsent.len() - start - LENGTH_PREFIX) as u32;
+        self.unsent[start..start + LENGTH_PREFIX].copy_from_slice(&length.to_le_bytes());
         self.flush()
     }
 
-    /// Sends as much of what was kept as the other end takes.
+    /// Sends as much of the buffer as the socket accepts.
     pub fn flush(&mut self) -> io::Result<()> {
         while !self.is_flushed() {
             match self.stream.write(&self.unsent) {

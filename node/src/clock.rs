@@ -12,6 +12,9 @@ const NANOS_PER_SECOND: i64 = 1_000_000_000;
 /// The wall clock and the monotonic clock are slewed together, so a larger change between them is a step.
 const SMALLEST_STEP_NS: i64 = 20_000;
 
+/// The offset between the two clocks is read this many times at the start, and the quickest reading is used.
+const OFFSET_READINGS: usize = 8;
+
 /// The host's monotonic clock, counted from the start of a run. All processes of the run hold the same one.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct HostClock {
@@ -22,11 +25,12 @@ pub struct HostClock {
 }
 
 impl HostClock {
-    /// A clock that reaches zero after `lead`.
-    pub fn starting_in(lead: Span) -> Self {
-        let (wall_ahead_ns, _) = (0..8).map(|_| wall_ahead()).min_by_key(|&(_, doubt)| doubt).unwrap_or_default();
-        let origin_ns = read(ClockId::CLOCK_MONOTONIC) + lead.whole_nanos();
-        Self { origin_ns, epoch_ns: origin_ns + wall_ahead_ns }
+    /// A clock that reaches zero after `delay`.
+    pub fn starting_in(delay: Span) -> Self {
+        let (wall_offset_ns, _) =
+            (0..OFFSET_READINGS).map(|_| wall_offset()).min_by_key(|&(_, uncertainty)| uncertainty).unwrap_or_default();
+        let origin_ns = read(ClockId::CLOCK_MONOTONIC) + delay.whole_nanos();
+        Self { origin_ns, epoch_ns: origin_ns + wall_offset_ns }
     }
 
     /// The true time.
@@ -41,9 +45,9 @@ impl HostClock {
 
     /// The true time of a fresh kernel timestamp, which is a reading of the wall clock.
     pub fn of_stamp(&mut self, since_1970: Span) -> TrueTime {
-        let (wall_ahead_ns, doubt_ns) = wall_ahead();
-        if (self.origin_ns + wall_ahead_ns - self.epoch_ns).abs() > doubt_ns + SMALLEST_STEP_NS {
-            self.epoch_ns = self.origin_ns + wall_ahead_ns;
+        let (wall_offset_ns, uncertainty_ns) = wall_offset();
+        if (self.origin_ns + wall_offset_ns - self.epoch_ns).abs() > uncertainty_ns + SMALLEST_STEP_NS {
+            self.epoch_ns = self.origin_ns + wall_offset_ns;
         }
         TrueTime::after_epoch(since_1970 - self.epoch())
     }
@@ -65,8 +69,8 @@ fn read(clock: ClockId) -> i64 {
     nanos_of(clock.now().expect("every Linux has this clock"))
 }
 
-/// The wall clock minus the monotonic clock, and how far off that reading may be.
-fn wall_ahead() -> (i64, i64) {
+/// The wall clock minus the monotonic clock, and the uncertainty of that reading.
+fn wall_offset() -> (i64, i64) {
     let [before, wall, after] = [ClockId::CLOCK_MONOTONIC, ClockId::CLOCK_REALTIME, ClockId::CLOCK_MONOTONIC].map(read);
     (wall - before.midpoint(after), after - before)
 }
@@ -78,7 +82,7 @@ mod tests {
     #[test]
     fn stamps_map_to_true_time_after_the_wall_clock_has_stepped() {
         let mut clock = HostClock::starting_in(Span::ZERO);
-        // To the clock, this is what a step of the host's by an hour looks like.
+        // This has the same effect as stepping the wall clock by an hour.
         clock.epoch_ns -= 3600 * NANOS_PER_SECOND;
         let before = clock.now();
         let stamp = clock.of_stamp(Span::from_nanos(read(ClockId::CLOCK_REALTIME)));

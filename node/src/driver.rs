@@ -1,4 +1,4 @@
-//! The loop around the device: read what has come, run as far as is safe, send, report and sleep.
+//! The loop around the device: read the sockets, run the device as far as it may go, send, report and sleep.
 
 use std::io;
 use std::iter::{empty, once};
@@ -20,19 +20,34 @@ const REPORT_INTERVAL: Span = Span::from_millis(500);
 /// How often the heap is trimmed.
 const TRIM_INTERVAL: Span = Span::from_secs(10);
 
-/// The meter stays this far behind the device, so that a Sync that the host delays still comes first.
+/// The nodes spread their trims over this many slots of the interval. A thousand at once would stall the host.
+const TRIM_SLOTS: u32 = 100;
+
+/// Time error is sampled this far behind the device, so that a Sync which the host delayed is applied first.
 const METER_LAG: Span = Span::from_secs(1);
 
-/// The least that a device waits at its stop for frames that are still on their way.
-const LANDING_TIME: Span = Span::from_millis(20);
+/// The minimum wait after the stop time for frames that are still in flight.
+const DRAIN_TIME: Span = Span::from_millis(20);
 
-/// How often to look for something that does not wake the node.
-const RETRY: Span = Span::from_millis(1);
+/// How often to poll for a transmit timestamp, which does not wake the node.
+const TIMESTAMP_POLL_INTERVAL: Span = Span::from_millis(1);
+
+/// How often to retry sending the last report.
+const FLUSH_INTERVAL: Span = Span::from_millis(20);
+
+/// The extra wait is capped at this many times [`Pace::patience`], and so is zero on kernel links.
+const MAX_EXTRA_WAITS: u32 = 5;
+
+/// The extra wait shrinks by one part in this many of the time that passes.
+const EXTRA_WAIT_DECAY_DIVISOR: i128 = 4;
+
+/// Tokio's default buffer, for 1024 events, would cost memory in every node.
+const IO_EVENTS_PER_TICK: usize = 16;
 
 /// Runs a node on `interfaces`, one for each port, until it has stopped as ordered or its supervisor has gone.
 pub fn run(mut config: DeviceConfig, interfaces: &[String], mut pace: Pace, supervisor: UnixStream) -> io::Result<()> {
     let open = |(index, (name, timestamping)): (usize, (&String, _))| {
-        Port::open(index, name, timestamping, config.settings())
+        Port::open(index, name, timestamping)
             .map_err(|cause| io::Error::new(cause.kind(), format!("cannot open a packet socket on {name}: {cause}")))
     };
     let ports = interfaces.iter().zip(config.timestamping()).enumerate().map(open).collect::<io::Result<Vec<_>>>()?;
@@ -41,9 +56,10 @@ pub fn run(mut config: DeviceConfig, interfaces: &[String], mut pace: Pace, supe
         pace = pace.in_real_time();
     }
     let mut channel = Channel::new(supervisor)?;
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().max_io_events_per_tick(16).build()?;
+    let runtime =
+        tokio::runtime::Builder::new_current_thread().enable_io().max_io_events_per_tick(IO_EVENTS_PER_TICK).build()?;
     let _context = runtime.enter();
-    let waiter = Waiter::new(ports.iter().map(|port| port.sockets()[0]).chain(once(channel.as_fd())))?;
+    let waiter = Waiter::new(ports.iter().map(Port::waking_socket).chain(once(channel.as_fd())))?;
 
     channel.send(&Report::Ready)?;
     let mut orders = Vec::new();
@@ -69,12 +85,12 @@ pub fn run(mut config: DeviceConfig, interfaces: &[String], mut pace: Pace, supe
         boot,
         stop: TrueTime::NEVER,
         position: boot,
-        backlog: Span::ZERO,
+        extra_wait: Span::ZERO,
         next_report: boot,
         report_at: Vec::new(),
         lateness: Lateness::default(),
     });
-    orders.into_iter().for_each(|order| driver.obey(order));
+    orders.into_iter().for_each(|order| driver.handle_order(order));
     runtime.block_on(driver.drive())
 }
 
@@ -89,8 +105,9 @@ struct Driver {
     stop: TrueTime,
     /// How far the device has run.
     position: TrueTime,
-    /// Time recently lost to the host. The neighbors have probably lost it too, so it extends the node's patience.
-    backlog: Span,
+    /// How late the host has recently been. The neighbors were probably delayed too, so this is added to the wait for
+    /// them.
+    extra_wait: Span,
     next_report: TrueTime,
     /// The instants at which the supervisor wants a report, latest first.
     report_at: Vec<TrueTime>,
@@ -101,22 +118,23 @@ impl Driver {
     async fn drive(&mut self) -> io::Result<()> {
         let mut previous = self.clock.now();
         let mut deadline = TrueTime::NEVER;
-        // A thousand nodes that trimmed at once would stall the host.
-        let turn = Span::from_ticks(TRIM_INTERVAL.ticks() / 100) * (std::process::id() % 100);
-        let mut next_trim = previous + TRIM_INTERVAL + turn;
+        let trim_offset =
+            Span::from_ticks(TRIM_INTERVAL.ticks() / i128::from(TRIM_SLOTS)) * (std::process::id() % TRIM_SLOTS);
+        let mut next_trim = previous + TRIM_INTERVAL + trim_offset;
         loop {
-            // The clock is read first, so that no timeout fires for a frame that is already in a socket.
+            // Read the clock before the sockets, so that no timeout fires for a frame that had already arrived.
             let now = self.clock.now();
-            self.account(now - previous, now - deadline.max(previous), now);
+            self.record_lateness(now - previous, now - deadline.max(previous), now);
             previous = now;
             if !self.read()? {
                 return Ok(());
             }
-            let given_up = now - self.backlog - self.pace.patience;
+            // The node no longer waits for messages that were due before this.
+            let cutoff = now - self.extra_wait - self.pace.patience;
             if self.boot <= self.pace.horizon(now) {
-                self.advance(now, self.pace.horizon(now).min(self.brink()), given_up);
+                self.advance(now, self.pace.horizon(now).min(self.last_tick_before_stop()), cutoff);
             }
-            if self.has_landed(now, given_up) {
+            if self.is_finished(now, cutoff) {
                 return self.finish().await;
             }
             if now >= self.next_report || self.report_at.last().is_some_and(|&at| at <= self.position) {
@@ -128,26 +146,26 @@ impl Driver {
                 heap::trim();
                 next_trim = (next_trim + TRIM_INTERVAL).max(now);
             }
-            let is_held;
-            (deadline, is_held) = self.next_wake(now, given_up);
+            let is_paused;
+            (deadline, is_paused) = self.next_wake(now, cutoff);
             if deadline > self.clock.now() {
                 self.waiter.set_deadline(&self.clock, deadline)?;
-                let awaited = self.ports.iter().filter(|port| is_held && port.owed.open_request().is_some());
-                self.waiter.wait(awaited.map(|port| port.sockets()[1])).await?;
+                let awaited = self.ports.iter().filter(|port| is_paused && port.expected.open_request().is_some());
+                self.waiter.wait(awaited.map(Port::polled_socket)).await?;
             }
         }
     }
 
-    /// Books the time since the last round, which starts `late` after its deadline.
-    fn account(&mut self, elapsed: Span, late: Span, now: TrueTime) {
-        self.backlog = (self.backlog - Span::from_ticks(elapsed.ticks() / 4)).max(Span::ZERO);
+    /// Records that this round started `late` after its deadline, and postpones the timers after a long stall.
+    fn record_lateness(&mut self, elapsed: Span, late: Span, now: TrueTime) {
+        self.extra_wait =
+            (self.extra_wait - Span::from_ticks(elapsed.ticks() / EXTRA_WAIT_DECAY_DIVISOR)).max(Span::ZERO);
         if late < Span::ZERO {
             return;
         }
         self.lateness.record(late);
         if late <= self.pace.stall {
-            // A node that cannot wait for its neighbors cannot wait longer either.
-            self.backlog = (self.backlog + late).min(self.pace.patience * 5);
+            self.extra_wait = (self.extra_wait + late).min(self.pace.patience * MAX_EXTRA_WAITS);
         } else if self.device.next_event() < now.min(self.stop) {
             self.device.postpone_timers(late);
             self.lateness.stalls += 1;
@@ -169,11 +187,11 @@ impl Driver {
         }
         let mut orders = Vec::new();
         let is_supervised = ready.last() == Some(&false) || self.channel.receive(&mut orders);
-        orders.into_iter().for_each(|order| self.obey(order));
+        orders.into_iter().for_each(|order| self.handle_order(order));
         Ok(is_supervised)
     }
 
-    fn obey(&mut self, order: Order) {
+    fn handle_order(&mut self, order: Order) {
         match order {
             Order::Start { .. } => {}
             Order::Inject(fault) => self.device.inject(fault),
@@ -182,20 +200,20 @@ impl Driver {
         }
     }
 
-    /// Runs the device one event at a time, since each request that it sends sets a new limit.
-    fn advance(&mut self, now: TrueTime, horizon: TrueTime, given_up: TrueTime) {
+    /// Runs the device one event at a time, since each Pdelay request that it sends sets a new limit.
+    fn advance(&mut self, now: TrueTime, horizon: TrueTime, cutoff: TrueTime) {
         loop {
-            let until = self.oldest_request(given_up).min(self.position);
+            let until = self.oldest_request(cutoff).min(self.position);
             for port in &mut self.ports {
-                port.deliver(&mut self.device, until, given_up);
-                port.owed.write_off(given_up);
+                port.deliver(&mut self.device, until, cutoff);
+                port.expected.expire(cutoff);
             }
             let limit = self.limit().min(horizon).max(self.position);
             let next = self.next_event();
             self.position = next.clamp(self.position, limit);
             self.device.advance(self.position);
             while let Some(departure) = self.device.poll_departure() {
-                self.ports[departure.port].queue(departure, now);
+                self.ports[departure.port].queue(departure, &self.device, now);
             }
             if next > limit {
                 break;
@@ -206,16 +224,16 @@ impl Driver {
         }
     }
 
-    /// The departure of the oldest Pdelay request that is still waited for. A later Sync must find the links, in and
-    /// out, as that exchange leaves them.
-    fn oldest_request(&self, given_up: TrueTime) -> TrueTime {
-        let requests = self.ports.iter().filter_map(|port| port.owed.open_request());
-        requests.filter(|&request| request > given_up).fold(TrueTime::NEVER, TrueTime::min)
+    /// The departure of the oldest Pdelay request that still awaits its response. Later Syncs are held back until then,
+    /// since that exchange updates the link's delay, rate ratio and asCapable.
+    fn oldest_request(&self, cutoff: TrueTime) -> TrueTime {
+        let requests = self.ports.iter().filter_map(|port| port.expected.open_request());
+        requests.filter(|&request| request > cutoff).fold(TrueTime::NEVER, TrueTime::min)
     }
 
-    /// How far the device may run without the messages that it is owed.
+    /// How far the device may run before an expected message must have arrived.
     fn limit(&self) -> TrueTime {
-        self.ports.iter().map(|port| port.owed.limit()).fold(TrueTime::NEVER, TrueTime::min)
+        self.ports.iter().map(|port| port.expected.limit()).fold(TrueTime::NEVER, TrueTime::min)
     }
 
     fn next_event(&self) -> TrueTime {
@@ -223,42 +241,42 @@ impl Driver {
         waiting.fold(self.device.next_event(), TrueTime::min)
     }
 
-    /// The last instant before the stop. The device waits there, since at the stop a fault may kill it.
-    fn brink(&self) -> TrueTime {
+    /// The device waits here for frames in flight, because a fault at the stop time itself may kill it.
+    fn last_tick_before_stop(&self) -> TrueTime {
         self.stop - Span::from_ticks(1)
     }
 
-    /// Whether the device is at its stop, with all that the neighbors sent before it.
-    fn has_landed(&self, now: TrueTime, given_up: TrueTime) -> bool {
-        let is_settled = |port: &Port| port.owed.is_settled(self.stop);
-        self.position >= self.brink()
-            && now >= self.stop + LANDING_TIME
-            && (given_up >= self.stop || self.ports.iter().all(is_settled))
+    /// Whether the device has reached its stop, and has all the frames that the neighbors sent before it.
+    fn is_finished(&self, now: TrueTime, cutoff: TrueTime) -> bool {
+        let is_complete = |port: &Port| port.expected.is_complete(self.stop);
+        self.position >= self.last_tick_before_stop()
+            && now >= self.stop + DRAIN_TIME
+            && (cutoff >= self.stop || self.ports.iter().all(is_complete))
     }
 
-    /// When to wake at the latest, and whether work is held up until then by a message that is owed.
-    fn next_wake(&self, now: TrueTime, given_up: TrueTime) -> (TrueTime, bool) {
-        let asked = self.report_at.last().copied().unwrap_or(TrueTime::NEVER);
-        let next = self.next_event().min(asked).min(self.brink()).max(self.boot);
-        let request = self.oldest_request(given_up);
+    /// When to wake at the latest, and whether the device is paused for an expected message.
+    fn next_wake(&self, now: TrueTime, cutoff: TrueTime) -> (TrueTime, bool) {
+        let requested_report = self.report_at.last().copied().unwrap_or(TrueTime::NEVER);
+        let next = self.next_event().min(requested_report).min(self.last_tick_before_stop()).max(self.boot);
+        let request = self.oldest_request(cutoff);
         let is_behind_request = |port: &Port| request < port.next_waiting() && port.next_waiting() <= self.position;
-        let mut held_at = self.ports.iter().any(is_behind_request).then_some(request);
-        // A report is usually made in passing, on a wake-up for something else.
+        let mut paused_at = self.ports.iter().any(is_behind_request).then_some(request);
+        // A report is usually made when the node wakes for something else, so this wake-up is only a fallback.
         let mut wake = self.next_report + REPORT_INTERVAL;
-        if self.position >= self.brink() {
-            wake = wake.min(now.max(self.stop) + LANDING_TIME);
+        if self.position >= self.last_tick_before_stop() {
+            wake = wake.min(now.max(self.stop) + DRAIN_TIME);
         } else if next > self.limit().max(self.position) && next <= self.pace.horizon(now) {
-            held_at = Some(self.limit().min(held_at.unwrap_or(TrueTime::NEVER)));
+            paused_at = Some(self.limit().min(paused_at.unwrap_or(TrueTime::NEVER)));
         } else {
             wake = wake.min(self.pace.wake_for(next));
         }
-        if let Some(held_at) = held_at {
-            wake = wake.min(held_at + (now - given_up));
+        if let Some(paused_at) = paused_at {
+            wake = wake.min(paused_at + (now - cutoff));
         }
         if self.ports.iter().any(Port::awaits_timestamp) {
-            wake = wake.min(now + RETRY);
+            wake = wake.min(now + TIMESTAMP_POLL_INTERVAL);
         }
-        (wake, held_at.is_some())
+        (wake, paused_at.is_some())
     }
 
     fn report(&mut self, is_last: bool) -> io::Result<()> {
@@ -276,7 +294,7 @@ impl Driver {
         self.device.measure(self.stop);
         self.report(true)?;
         while !self.channel.is_flushed() {
-            self.waiter.set_deadline(&self.clock, self.clock.now() + RETRY * 20)?;
+            self.waiter.set_deadline(&self.clock, self.clock.now() + FLUSH_INTERVAL)?;
             self.waiter.wait(empty()).await?;
             self.channel.flush()?;
         }

@@ -1,7 +1,7 @@
 //! Gives freed memory back to the system.
 
-/// A burst of work, as after a late wake-up, leaves its pages with the allocator. Over many nodes and a long run that
-/// adds up.
+/// After a burst of work, as on a late wake-up, the allocator keeps the freed pages. Over many nodes and a long run
+/// that adds up.
 #[allow(unsafe_code)]
 pub(crate) fn trim() {
     #[cfg(target_env = "gnu")]

@@ -1,14 +1,15 @@
 //! The live driver of one node: an [`emulation::Device`] on packet sockets, in real time.
 //!
-//! A node takes [`channel::Order`]s from its supervisor and sends it [`channel::Report`]s. Its cost is mostly wake-ups,
-//! so on modelled links it works in batches, at the [`Pace`] that its whole network shares.
+//! Start a node with [`run`]. It takes [`channel::Order`]s from its supervisor and sends back [`channel::Report`]s.
+//! Most of its CPU time goes to wake-ups, so on modelled links it works in batches, at the [`Pace`] that its whole
+//! network shares.
 
 pub mod channel;
 mod clock;
 mod driver;
+mod expected;
 mod heap;
 mod lateness;
-mod owed;
 mod pace;
 mod port;
 mod socket;

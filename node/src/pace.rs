@@ -1,14 +1,18 @@
 //! How far a node's device may run ahead of the host's clock, and fall behind it.
 //!
-//! On a modelled link no timestamp depends on when the host moves the frame. So all nodes wake on one grid and do the
-//! work of the coming period at once, and a node whose neighbor is late waits for it (see `owed`).
+//! On a modelled link no timestamp depends on when the host delivers the frame. So all nodes wake on one grid and do
+//! the work of the coming period at once, and a node waits for a neighbor that is late (see `expected`).
 
 use emulation::{Network, Timestamping, TrueTime};
 use gptp::Span;
 use serde::{Deserialize, Serialize};
 
 const LONGEST_PERIOD: Span = Span::from_micros(31_250);
-const PATIENCE: Span = Span::from_millis(400);
+const MAX_WAIT: Span = Span::from_millis(400);
+
+/// With kernel links, the period and the longest wait are at most these fractions of the shortest message interval.
+const KERNEL_PERIOD_DIVISOR: i64 = 8;
+const KERNEL_WAIT_DIVISOR: i64 = 2;
 
 /// The longest stall that a node catches up on. Its sockets hold about this much of the usual traffic.
 const LONGEST_CATCH_UP: Span = Span::from_secs(2);
@@ -17,9 +21,10 @@ const LONGEST_CATCH_UP: Span = Span::from_secs(2);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Pace {
-    /// The spacing of the grid, and so the furthest that a device runs ahead. Zero is no grid.
+    /// The time between wake-ups, which is also the furthest that a device runs ahead. With zero, it wakes for each
+    /// event.
     pub period: Span,
-    /// How far a device falls behind to wait for a message that is due.
+    /// The longest wait for an expected message.
     pub patience: Span,
     /// After a longer stall, a node postpones the protocol's timers instead of catching up.
     pub stall: Span,
@@ -34,11 +39,15 @@ impl Pace {
         });
         let shortest = intervals.min().unwrap_or(LONGEST_PERIOD);
         if network.links.iter().all(|link| link.timestamping == Timestamping::Modelled) {
-            return Self { period: shortest.min(LONGEST_PERIOD), patience: PATIENCE, stall: LONGEST_CATCH_UP };
+            return Self { period: shortest.min(LONGEST_PERIOD), patience: MAX_WAIT, stall: LONGEST_CATCH_UP };
         }
         // A node with a kernel link cannot wait, so the others must stay close to the clock too.
         let share = |parts: i64| Span::from_nanos(shortest.whole_nanos() / parts);
-        Self { period: share(8).min(LONGEST_PERIOD), patience: share(2).min(PATIENCE), stall: shortest }
+        Self {
+            period: share(KERNEL_PERIOD_DIVISOR).min(LONGEST_PERIOD),
+            patience: share(KERNEL_WAIT_DIVISOR).min(MAX_WAIT),
+            stall: shortest,
+        }
     }
 
     /// How late one node may be without changing what any node does.
@@ -56,7 +65,7 @@ impl Pace {
         self.tick_at_or_before(now) + self.period
     }
 
-    /// The first reading of the clock whose horizon takes in `event`.
+    /// The earliest clock reading at which the device may run to `event`.
     pub(crate) fn wake_for(&self, event: TrueTime) -> TrueTime {
         if self.period == Span::ZERO { event } else { self.tick_at_or_before(event - Span::from_ticks(1)) }
     }
@@ -74,7 +83,7 @@ mod tests {
     #[test]
     fn a_node_wakes_on_the_last_tick_before_its_event() {
         let at = |millis| TrueTime::after_epoch(Span::from_millis(millis));
-        let pace = Pace { period: Span::from_millis(10), patience: PATIENCE, stall: LONGEST_CATCH_UP };
+        let pace = Pace { period: Span::from_millis(10), patience: MAX_WAIT, stall: LONGEST_CATCH_UP };
         for (event, wake) in [(0, -10), (1, 0), (10, 0), (11, 10)] {
             assert_eq!(pace.wake_for(at(event)), at(wake));
             assert!(pace.horizon(at(wake)) >= at(event) && pace.horizon(at(wake - 1)) < at(event));

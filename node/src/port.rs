@@ -4,42 +4,37 @@ use std::collections::VecDeque;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 
+use emulation::internal::system;
 use emulation::{Departure, Device, Ticket, Timestamping, TrueTime};
-use gptp::wire::ETHERNET_HEADER;
-use gptp::{Settings, Span};
+use gptp::MessageType::{self, FollowUp, PdelayReq, PdelayResp, PdelayRespFollowUp};
+use gptp::Span;
+use gptp::internal::{FrameHeader, Timeouts, message_code};
 use nix::net::if_::if_nametoindex;
 
-use crate::owed::Owed;
+use crate::expected::ExpectedMessages;
 use crate::{Frames, HostClock, PacketSocket, trailer};
 
-const SYNC: u8 = 0x0;
-const PDELAY_REQ: u8 = 0x2;
-const PDELAY_RESP: u8 = 0x3;
-const FOLLOW_UP: u8 = 0x8;
-const PDELAY_RESP_FOLLOW_UP: u8 = 0xa;
+/// The messages that need not wake the node: a Pdelay response needs no reply, and a Sync is useless until its Follow_Up.
+const POLLED_MESSAGES: u16 =
+    1 << message_code(MessageType::Sync) | 1 << message_code(PdelayResp) | 1 << message_code(PdelayRespFollowUp);
 
-/// A response asks for no action, and a Sync's Follow_Up is right behind it, so these need not wake the node.
-const QUIET: u16 = 1 << SYNC | 1 << PDELAY_RESP | 1 << PDELAY_RESP_FOLLOW_UP;
-
-/// No node runs this far ahead, so a later trailer is not from a node of this run.
+/// No node runs this far ahead of the clock, so a later trailer cannot be from a node of this run.
 const FURTHEST_AHEAD: Span = Span::from_secs(1);
 
-/// How long a transmit timestamp is looked for.
-const TIMESTAMP_PATIENCE: Span = Span::from_millis(100);
+/// How long to wait for a transmit timestamp.
+const TIMESTAMP_TIMEOUT: Span = Span::from_millis(100);
 
-/// The fields of a PTP header that tell one message from another.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Label {
-    kind: u8,
-    domain: u8,
-    sequence: u16,
+/// A message's type, domain and sequenceId, which match it with its transmit timestamp.
+type MessageId = (MessageType, u8, u16);
+
+fn message_id(frame: &[u8]) -> Option<MessageId> {
+    let header = FrameHeader::of(frame)?;
+    Some((header.message_type()?, header.domain(), header.sequence()))
 }
 
-impl Label {
-    fn of(frame: &[u8]) -> Option<Self> {
-        let header = frame.get(ETHERNET_HEADER..)?.first_chunk::<32>()?;
-        Some(Self { kind: header[0] & 0x0f, domain: header[4], sequence: u16::from_be_bytes([header[30], header[31]]) })
-    }
+/// A frame's header, if it is that of a `message`.
+fn header_of(message: MessageType, frame: &[u8]) -> Option<FrameHeader<'_>> {
+    FrameHeader::of(frame).filter(|header| header.message_type() == Some(message))
 }
 
 #[derive(Debug)]
@@ -47,49 +42,69 @@ pub(crate) struct Port {
     index: usize,
     timestamping: Timestamping,
     /// Receives the messages that wake the node.
-    loud: PacketSocket,
-    /// Receives the others, and sends.
-    quiet: PacketSocket,
-    pub(crate) owed: Owed,
-    /// Messages other than Pdelay from a modelled link, in order of departure.
+    waking_socket: PacketSocket,
+    /// Receives the [`POLLED_MESSAGES`], and sends.
+    polled_socket: PacketSocket,
+    pub(crate) expected: ExpectedMessages,
+    /// Messages other than Pdelay from a modelled link, in order of departure, until the device may have them.
     waiting: VecDeque<(TrueTime, Vec<u8>)>,
     outgoing: Vec<Vec<u8>>,
     /// Frames on a kernel link whose transmit timestamps have not come yet.
-    unstamped: Vec<(Option<Label>, Ticket, TrueTime)>,
+    unstamped: Vec<(Option<MessageId>, Ticket, TrueTime)>,
     /// Messages that came after the node had stopped waiting for them.
     pub(crate) missed: u64,
 }
 
 impl Port {
-    pub(crate) fn open(index: usize, name: &str, timestamping: Timestamping, settings: &Settings) -> io::Result<Self> {
+    pub(crate) fn open(index: usize, name: &str, timestamping: Timestamping) -> io::Result<Self> {
         let interface = if_nametoindex(name)?;
-        let loud = PacketSocket::open(interface, Frames::Messages(!QUIET))?;
-        let quiet = PacketSocket::open(interface, Frames::Messages(QUIET))?;
+        let waking_socket = PacketSocket::open(interface, Frames::Messages(!POLLED_MESSAGES))?;
+        let polled_socket = PacketSocket::open(interface, Frames::Messages(POLLED_MESSAGES))?;
         if timestamping == Timestamping::Kernel {
-            loud.join_gptp(interface)?;
-            loud.stamp(false)?;
-            quiet.stamp(true)?;
+            waking_socket.join_gptp(interface)?;
+            waking_socket.stamp(false)?;
+            polled_socket.stamp(true)?;
         }
         let (waiting, outgoing, unstamped) = Default::default();
-        let owed = Owed::new(settings);
-        Ok(Self { index, timestamping, loud, quiet, owed, waiting, outgoing, unstamped, missed: 0 })
+        let expected = ExpectedMessages::new();
+        Ok(Self {
+            index,
+            timestamping,
+            waking_socket,
+            polled_socket,
+            expected,
+            waiting,
+            outgoing,
+            unstamped,
+            missed: 0,
+        })
     }
 
     pub(crate) fn mac(&self) -> io::Result<[u8; 6]> {
-        self.loud.mac()
+        self.waking_socket.mac()
     }
 
-    /// The loud socket and the quiet one.
+    /// The waking socket and the polled one.
     pub(crate) fn sockets(&self) -> [BorrowedFd<'_>; 2] {
-        [self.loud.as_fd(), self.quiet.as_fd()]
+        [self.waking_socket.as_fd(), self.polled_socket.as_fd()]
     }
 
-    /// Reads the sockets that are ready. Frames from before `boot` were meant for an earlier life of the node.
+    /// The socket whose frames do not wake the node by themselves.
+    pub(crate) fn polled_socket(&self) -> BorrowedFd<'_> {
+        self.polled_socket.as_fd()
+    }
+
+    pub(crate) fn waking_socket(&self) -> BorrowedFd<'_> {
+        self.waking_socket.as_fd()
+    }
+
+    /// Reads the sockets that are ready. Frames from before `boot` were sent before the node restarted, and are
+    /// dropped.
     pub(crate) fn read(&mut self, ready: [bool; 2], device: &mut Device, clock: &mut HostClock, boot: TrueTime) {
-        let Self { index, timestamping, loud, quiet, owed, waiting, missed, .. } = self;
+        let Self { index, timestamping, waking_socket, polled_socket, expected, waiting, missed, .. } = self;
         let mut take = |frame: &[u8], kernel_stamp: Option<Span>| {
             if *timestamping == Timestamping::Kernel {
-                // The kernel starts stamping a moment after it is asked to.
+                // The first frames may have no timestamp, since the kernel takes a moment to enable them.
                 if let Some(arrival) = kernel_stamp.map(|stamp| clock.of_stamp(stamp)).filter(|&at| at >= boot) {
                     device.receive(*index, frame.to_vec(), arrival);
                 }
@@ -103,29 +118,33 @@ impl Port {
             if stamp < boot {
                 return;
             }
-            match Label::of(&frame) {
-                Some(Label { kind: PDELAY_RESP_FOLLOW_UP, sequence, .. }) => {
-                    *missed += u64::from(owed.answered(sequence, stamp));
-                    device.receive(*index, frame, stamp);
+            match FrameHeader::of(&frame).map(|header| (header.message_type(), header)) {
+                Some((Some(PdelayRespFollowUp), header)) => {
+                    *missed += u64::from(expected.received_response(header.sequence(), stamp));
                 }
-                Some(Label { kind: PDELAY_REQ, .. }) => {
-                    owed.was_asked(stamp);
-                    device.receive(*index, frame, stamp);
+                Some((Some(PdelayReq), header)) => {
+                    if let Some(system) = system(device) {
+                        let interval = system.neighbor_pdelay_interval(*index, header.log_interval());
+                        expected.received_request(stamp, interval);
+                    }
                 }
-                Some(Label { kind: PDELAY_RESP, .. }) | None => device.receive(*index, frame, stamp),
-                Some(Label { kind, .. }) => {
-                    // A Sync is read after its Follow_Up, and may have left at the same instant.
-                    let is_before = |(other, _): &(TrueTime, _)| *other < stamp || (*other == stamp && kind != SYNC);
-                    waiting.insert(waiting.partition_point(is_before), (stamp, frame));
+                Some((Some(PdelayResp), _)) | None => {}
+                Some((message, _)) => {
+                    // A Sync is read after its Follow_Up, but must go before it even if both left at the same instant.
+                    let is_before = |(other, _): &(TrueTime, _)| {
+                        *other < stamp || (*other == stamp && message != Some(MessageType::Sync))
+                    };
+                    return waiting.insert(waiting.partition_point(is_before), (stamp, frame));
                 }
             }
+            device.receive(*index, frame, stamp);
         };
-        // In this order, no Follow_Up is read without its Sync.
+        // Read the Follow_Ups first. The Sync of each was sent before it, and so is in the other socket by then.
         if ready[0] {
-            loud.receive(&mut take);
+            waking_socket.receive(&mut take);
         }
         if ready[0] || ready[1] {
-            quiet.receive(&mut take);
+            polled_socket.receive(&mut take);
         }
     }
 
@@ -134,29 +153,33 @@ impl Port {
         self.waiting.front().map_or(TrueTime::NEVER, |(stamp, _)| *stamp)
     }
 
-    /// Gives the device the waiting frames that left up to `until`. Patience has ended for all up to `given_up`.
-    pub(crate) fn deliver(&mut self, device: &mut Device, until: TrueTime, given_up: TrueTime) {
-        // A Sync waits for a frame from the loud socket, or it might overtake the Follow_Up of the Sync before it.
-        let is_loud = |(_, frame): &(_, Vec<u8>)| Label::of(frame).is_none_or(|label| label.kind != SYNC);
-        while (self.next_waiting() <= given_up || self.waiting.iter().any(is_loud))
+    /// Gives the device the waiting frames that left up to `until`. Those up to `cutoff` no longer wait for others.
+    pub(crate) fn deliver(&mut self, device: &mut Device, until: TrueTime, cutoff: TrueTime) {
+        // Hold a Sync until another kind of message follows it, or it might overtake the Follow_Up of the previous
+        // Sync.
+        let is_not_sync = |(_, frame): &(_, Vec<u8>)| header_of(MessageType::Sync, frame).is_none();
+        while (self.next_waiting() <= cutoff || self.waiting.iter().any(is_not_sync))
             && let Some((stamp, frame)) = self.waiting.pop_front_if(|(stamp, _)| *stamp <= until)
         {
-            if let Some(Label { kind: FOLLOW_UP, domain, .. }) = Label::of(&frame) {
-                self.missed += u64::from(self.owed.followed_up(domain, stamp));
+            if let (Some(header), Some(system)) = (header_of(FollowUp, &frame), system(device))
+                && let Some(sync) = system.sync_timeout(header.domain(), header.log_interval())
+            {
+                let pdelay_interval = system.pdelay_timeout(self.index).interval;
+                self.missed +=
+                    u64::from(self.expected.received_follow_up(header.domain(), stamp, sync, pdelay_interval));
             }
             device.receive(self.index, frame, stamp);
         }
     }
 
-    /// Takes a frame for the next [`flush`](Self::flush).
-    pub(crate) fn queue(&mut self, departure: Departure, now: TrueTime) {
+    /// Queues a frame for the next [`flush`](Self::flush).
+    pub(crate) fn queue(&mut self, departure: Departure, device: &Device, now: TrueTime) {
         let Departure { at, mut frame, ticket, .. } = departure;
-        let label = Label::of(&frame);
         if self.timestamping == Timestamping::Kernel {
-            self.unstamped.extend(ticket.map(|ticket| (label, ticket, now)));
+            self.unstamped.extend(ticket.map(|ticket| (message_id(&frame), ticket, now)));
         } else {
-            if let Some(Label { kind: PDELAY_REQ, sequence, .. }) = label {
-                self.owed.requested(sequence, at);
+            if let (Some(header), Some(system)) = (header_of(PdelayReq, &frame), system(device)) {
+                self.expected.sent_request(header.sequence(), at, system.pdelay_timeout(self.index));
             }
             trailer::append(&mut frame, at);
         }
@@ -166,16 +189,16 @@ impl Port {
     /// Sends the queued frames, and gives the device the transmit timestamps that have come back.
     pub(crate) fn flush(&mut self, device: &mut Device, clock: &mut HostClock, now: TrueTime) {
         let has_sent = !self.outgoing.is_empty();
-        self.quiet.send(&self.outgoing);
+        self.polled_socket.send(&self.outgoing);
         self.outgoing.clear();
         if self.timestamping == Timestamping::Kernel && (has_sent || self.awaits_timestamp()) {
-            self.quiet.receive_sent(|frame, stamp| {
-                let sent = self.unstamped.iter().position(|(label, ..)| *label == Label::of(frame));
+            self.polled_socket.receive_sent(|frame, stamp| {
+                let sent = self.unstamped.iter().position(|(id, ..)| *id == message_id(frame));
                 if let (Some(sent), Some(stamp)) = (sent, stamp) {
                     device.transmitted(self.unstamped.remove(sent).1, clock.of_stamp(stamp));
                 }
             });
-            self.unstamped.retain(|&(.., sent)| now < sent + TIMESTAMP_PATIENCE);
+            self.unstamped.retain(|&(.., sent)| now < sent + TIMESTAMP_TIMEOUT);
         }
     }
 

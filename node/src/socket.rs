@@ -16,6 +16,10 @@ use crate::clock::nanos_of;
 
 /// Frames per system call. The buffers are on the stack, where each page costs memory in every node.
 const BATCH: usize = 4;
+/// Ends a read, so that a flood cannot hold the caller for ever. A socket's buffer holds fewer frames.
+const MAX_BATCHES: usize = 1024;
+/// Room for the control messages of one frame.
+const CONTROL_WORDS: usize = 32;
 const LONGEST_FRAME: usize = 1536;
 
 /// Where a VLAN tag goes in a frame: after the two addresses.
@@ -40,7 +44,8 @@ pub struct PacketSocket(Socket);
 impl PacketSocket {
     /// Opens one on the interface with this index, in the calling thread's network namespace.
     pub fn open(interface: u32, frames: Frames) -> io::Result<Self> {
-        // Without a protocol it hears nothing until it is bound, and binding need not wait for the kernel to quiesce.
+        // Create it without a protocol, so that it receives nothing until it is bound. That also makes `bind` fast,
+        // since the kernel need not unhook it first.
         let socket = Self(Socket::new(Domain::PACKET, Type::RAW.nonblocking(), None)?);
         let mut protocol = libc::ETH_P_ALL as u16;
         match frames {
@@ -115,21 +120,20 @@ impl PacketSocket {
         }
     }
 
-    /// Hands over the waiting frames, each with its kernel timestamp, as time since 1970, if it has one.
+    /// Passes each waiting frame to `take`, with its kernel timestamp as time since 1970, if it has one.
     pub fn receive(&self, take: impl FnMut(&[u8], Option<Span>)) {
         self.read(0, take);
     }
 
-    /// Hands over the sent frames whose transmit timestamps have come back.
+    /// Passes each sent frame whose transmit timestamp is ready to `take`.
     pub(crate) fn receive_sent(&self, take: impl FnMut(&[u8], Option<Span>)) {
         self.read(libc::MSG_ERRQUEUE, take);
     }
 
     fn read(&self, flags: i32, mut take: impl FnMut(&[u8], Option<Span>)) {
         let mut buffers = [MaybeUninit::<[u8; LONGEST_FRAME]>::uninit(); BATCH];
-        let mut controls = [[0usize; 32]; BATCH];
-        // The bound keeps a flood from holding the caller here; a socket's buffer holds fewer frames.
-        for _ in 0..1024 {
+        let mut controls = [[0usize; CONTROL_WORDS]; BATCH];
+        for _ in 0..MAX_BATCHES {
             // SAFETY: all zeros is valid for these C structures.
             let (mut parts, mut headers): ([libc::iovec; BATCH], [libc::mmsghdr; BATCH]) = unsafe { zeroed() };
             for (((buffer, control), part), header) in
@@ -147,7 +151,7 @@ impl PacketSocket {
             };
             let count = match Errno::result(count) {
                 Ok(count) => count as usize,
-                // An interface that went down says so once, ahead of the frames that came before.
+                // After an interface goes down, one read fails with ENETDOWN. Earlier frames are still in the socket.
                 Err(Errno::ENETDOWN | Errno::EINTR) => continue,
                 Err(_) => return,
             };

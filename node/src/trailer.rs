@@ -13,12 +13,16 @@ const MAGIC: [u8; 4] = *b"gLab";
 const PADDED: usize = 60;
 
 /// Its size in bytes.
-pub const LENGTH: usize = 14;
+pub const LENGTH: usize = MAGIC.len() + INSTANT_LENGTH;
+
+/// The instant is the low 80 bits of a 128-bit count of ticks.
+const INSTANT_LENGTH: usize = 10;
+const UNUSED_BYTES: usize = size_of::<i128>() - INSTANT_LENGTH;
 
 pub(crate) fn append(frame: &mut Vec<u8>, departure: TrueTime) {
     frame.resize(frame.len().max(PADDED), 0);
     frame.extend_from_slice(&MAGIC);
-    frame.extend_from_slice(&departure.since_epoch().ticks().to_be_bytes()[6..]);
+    frame.extend_from_slice(&departure.since_epoch().ticks().to_be_bytes()[UNUSED_BYTES..]);
 }
 
 /// A frame as it was before [`append`], and its departure.
@@ -30,9 +34,9 @@ pub(crate) fn strip(frame: &[u8]) -> Option<(&[u8], TrueTime)> {
 /// The instant in the trailer that `bytes` end with, if they end with one.
 pub fn read(bytes: &[u8]) -> Option<TrueTime> {
     let instant = bytes.last_chunk::<LENGTH>()?.strip_prefix(&MAGIC)?;
-    let mut ticks = [0; 16];
+    let mut ticks = [0; size_of::<i128>()];
     ticks[..instant.len()].copy_from_slice(instant);
-    Some(TrueTime::after_epoch(Span::from_ticks(i128::from_be_bytes(ticks) >> 48)))
+    Some(TrueTime::after_epoch(Span::from_ticks(i128::from_be_bytes(ticks) >> (8 * UNUSED_BYTES))))
 }
 
 #[cfg(test)]

@@ -15,7 +15,7 @@ use crate::HostClock;
 /// Wakes its task on new input.
 pub(crate) struct Waiter {
     always: Vec<AsyncFd<OwnedFd>>,
-    /// Tokio's own timers are up to 2 ms late, and wake the process in between to turn their wheel.
+    /// Tokio's timers fire up to 2 ms late, and cause extra wake-ups to advance their timer wheel.
     timer: TimerFd,
     deadline: TrueTime,
 }

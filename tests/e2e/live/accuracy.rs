@@ -5,6 +5,7 @@ use std::thread;
 use std::time::Duration;
 
 use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 use serde_json::Value;
 
 use super::testbed::{Bench, assert_all_synced, assert_mentions};
@@ -99,15 +100,19 @@ fn a_chain_of_100_elects_its_grandmaster() {
     assert!(error_ns(&summary, "n99", "max_abs") < 1000.0);
 }
 
+fn stall(processes: &[Pid], length: Duration) {
+    processes.iter().for_each(|&pid| kill(pid, Signal::SIGSTOP).unwrap());
+    thread::sleep(length);
+    processes.iter().for_each(|&pid| kill(pid, Signal::SIGCONT).unwrap());
+}
+
 /// Runs a short chain while the host does not run the `chosen` nodes for a while.
-fn run_with_stall(bench: &Bench, chosen: &[&str], stall: Duration, duration: &str) -> Value {
+fn run_with_stall(bench: &Bench, chosen: &[&str], length: Duration, duration: &str) -> Value {
     let testbed =
         bench.start("out", &format!("chain-100 --set topology.nodes=4 --set warmup=1s --duration {duration}"));
     testbed.await_sync();
     let processes: Vec<_> = chosen.iter().map(|node| testbed.process_of(node).unwrap()).collect();
-    processes.iter().for_each(|&pid| kill(pid, Signal::SIGSTOP).unwrap());
-    thread::sleep(stall);
-    processes.iter().for_each(|&pid| kill(pid, Signal::SIGCONT).unwrap());
+    stall(&processes, length);
     testbed.finish().expect_status(0).json()
 }
 
@@ -118,6 +123,24 @@ fn a_stall_of_the_whole_host_is_measured_and_caught_up_on() {
     let lateness = &summary["live"]["host_lateness"];
     assert!(lateness["max_s"].as_f64().unwrap() > 0.7 && lateness["changed_behaviour"] == false, "{lateness}");
     bench.assert_replays(&summary);
+}
+
+/// n1 times out after three of n0's Sync intervals, which is sooner than its own interval would suggest.
+#[test]
+fn a_node_waits_for_a_late_neighbor_with_a_shorter_sync_interval() {
+    let bench = Bench::new().with(
+        r#"duration = "4 s"
+        warmup = "1 s"
+        topology.nodes = 2
+        timestamps.error = "8 ns"
+        gptp = { sync_interval = "31.25 ms", pdelay_interval = "500 ms" }
+        nodes.n1.gptp.sync_interval = "1 s""#,
+    );
+    let testbed = bench.start("out", "s.toml");
+    testbed.await_sync();
+    stall(&[testbed.process_of("n0").unwrap()], Duration::from_millis(250));
+    assert_all_synced(&testbed.finish().expect_status(0).json(), 2);
+    assert!(!bench.lab.read("out/events.jsonl").contains("sync-timeout"));
 }
 
 #[test]
