@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::fmt::Debug;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use gptp::{GrandmasterTime, Timescale};
 
@@ -20,7 +21,9 @@ pub struct NodeFailure {
 }
 
 /// One node of any kind. A new kind implements this, and the simulator builds it in `simulation::nodes`.
-pub trait Node: Any + Debug + Send {
+///
+/// `Simulation` is released with the four auto traits, so each node that it holds must have them.
+pub trait Node: Any + Debug + Send + Sync + UnwindSafe + RefUnwindSafe {
     /// When it next has something to do; `TrueTime::NEVER` if nothing.
     fn next_event(&self) -> TrueTime;
 

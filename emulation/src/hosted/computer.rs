@@ -1,6 +1,7 @@
 //! What a hosted device needs of the computer that runs its programs.
 
 use std::fmt::Debug;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use gptp::{GrandmasterTime, LocalTime, Uptime};
 
@@ -38,11 +39,11 @@ pub struct Transmit<Token> {
 }
 
 /// A computer with network cards and clocks. Like the protocol, it knows only its own oscillator.
-pub trait Computer: Debug + Send + Sized + 'static {
+pub trait Computer: Debug + Send + Sync + UnwindSafe + RefUnwindSafe + Sized + 'static {
     /// What it is started from.
-    type Config: Debug + Send;
+    type Config: Debug + Send + Sync + UnwindSafe + RefUnwindSafe;
     /// Names a frame whose transmit timestamp it waits for.
-    type Token: Debug + Send;
+    type Token: Debug + Send + Sync + UnwindSafe + RefUnwindSafe;
 
     /// Starts it, after `restarts` earlier starts. An error, here and in `run`, is the text for the user.
     fn start(config: &Self::Config, restarts: u64, now: ClockReading) -> Result<Self, String>;
