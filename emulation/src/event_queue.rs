@@ -1,5 +1,7 @@
 //! What a device has yet to do, in order of time.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 use crate::TrueTime;
 
 /// Tasks of the same instant keep the order in which they were added.
@@ -38,7 +40,7 @@ impl<Task> EventQueue<Task> {
     }
 
     /// The next task, if it is due at `at`.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn pop_due(&mut self, at: TrueTime) -> Option<Task> {
         if self.next != at {
             return None;

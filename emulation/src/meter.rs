@@ -3,6 +3,8 @@
 //! It holds a copy of each time and samples it only when it is about to change, or when asked to. A sample's error is
 //! against the oscillator of the grandmaster that the time came from; the error reference makes it one against the reference.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 use std::sync::Arc;
 
 use gptp::{ClockIdentity, GrandmasterTime, LocalTime, PortStatus, Source, Span, SyncState, System, Timescale};

@@ -1,5 +1,7 @@
 //! A device's imperfect timing: the errors of its timestamps, and the delays of its transmissions.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 use gptp::{LocalTime, Span};
 use rand::Rng;
 use rand_distr::StandardNormal;

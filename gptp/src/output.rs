@@ -1,5 +1,7 @@
 //! A system's output: the frames to send, the events, and each port's counters.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 use std::collections::VecDeque;
 
 use crate::internal::Count;

@@ -1,5 +1,7 @@
 //! Steps the nodes in order of time, and carries the frames between them.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 use emulation::internal::Node;
 use emulation::{Departure, Device, Plan, TrueTime};
 use gptp::MessageType;
@@ -23,7 +25,7 @@ pub(crate) trait Scheduled {
 }
 
 impl Scheduled for Device {
-    #[inline(always)]
+    #[inline]
     fn next_event(&self) -> TrueTime {
         self.next_event()
     }

@@ -1,5 +1,7 @@
 //! One emulated device: the protocol with its oscillator, timestamper, transmit delays, faults and meter.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 mod as_node;
 mod faults;
 mod pdelay_fast_path;
@@ -136,7 +138,12 @@ impl Device {
             self.candidacies.see(self.config.ports[port].place.peer, stamp, &frame);
         }
         let tasks = &mut self.tasks;
-        if !own.carry(frame, stamp, |at, frame| tasks.add(at, Task::Arrive { port, frame })) {
+        if !own.carry(
+            frame,
+            stamp,
+            #[inline(always)]
+            |at, frame| tasks.add(at, Task::Arrive { port, frame }),
+        ) {
             self.count_lost(port);
         }
     }

@@ -3,6 +3,8 @@
 //! A Pdelay responder keeps no state, and its timestamp noise depends only on the instant. So unless a fault interferes,
 //! the response is the same whether it is computed now or when the request arrives.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 use gptp::{MessageType, System, Transmit, wire};
 
 use super::{Departure, Device, Task};
@@ -21,9 +23,15 @@ impl Device {
             && let (Some(there), Some(back)) = (peer.undisturbed_delay(peer_port), self.undisturbed_delay(port))
             && at + there + peer.longest_turnaround < horizon.min(peer.outages.next())
         {
-            peer.answer(peer_port, frame, at + there, &mut |answer| {
-                self.tasks.add(answer.at + back, Task::Arrive { port, frame: answer.frame });
-            });
+            peer.answer(
+                peer_port,
+                frame,
+                at + there,
+                #[inline(always)]
+                |answer| {
+                    self.tasks.add(answer.at + back, Task::Arrive { port, frame: answer.frame });
+                },
+            );
             return false;
         }
         peer.receive(peer_port, frame, at);
@@ -31,20 +39,20 @@ impl Device {
     }
 
     /// The delay of the frames towards a port, if no jitter, loss or fault affects them.
-    #[inline(always)]
+    #[inline]
     fn undisturbed_delay(&self, port: usize) -> Option<gptp::Span> {
         let own = &self.ports[port];
         own.path.as_ref()?.steady_delay().filter(|_| own.inbound.is_idle())
     }
 
     #[inline(always)]
-    fn answer(&mut self, port: usize, frame: Vec<u8>, arrival: TrueTime, send: &mut impl FnMut(Departure)) {
+    fn answer(&mut self, port: usize, frame: Vec<u8>, arrival: TrueTime, mut send: impl FnMut(Departure)) {
         let now = self.oscillator.read(arrival);
         self.arrive(arrival, now, port, frame);
         let Some(Transmit { frame, token, .. }) = self.system.as_mut().and_then(System::poll_transmit) else { return };
         let due = arrival + self.config.spec.turnaround.draw(|| self.ports[port].delay_seed.noise_at(arrival, &frame));
         let now = self.oscillator.read(due);
-        self.depart(due, now, port, frame, token, send);
+        self.depart(due, now, port, frame, token, &mut send);
         if let Some(follow_up) = self.system.as_mut().and_then(System::poll_transmit) {
             send(Departure { port, at: due, frame: follow_up.frame, ticket: None });
         }

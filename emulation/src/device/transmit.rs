@@ -1,5 +1,7 @@
 //! Frames on their way out, and their transmit timestamps.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 use gptp::Token;
 use rand::Rng;
 

@@ -63,7 +63,7 @@ impl Oscillator {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn read(&mut self, at: TrueTime) -> ClockReading {
         // The fraction of a nanosecond is left out of the phase: at 100 ppm it would add under 0.0001 ns.
         let nanos = at.since_epoch().whole_nanos() as f64;

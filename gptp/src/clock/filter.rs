@@ -3,6 +3,8 @@
 //! The state is `lag` (input minus output) and `rate_error` (the integrator minus the input's slope):
 //! lag' = -kp lag - rate_error, and rate_error' = ki lag - input''.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 /// Terms of the power series. It is accurate to 1e-9 up to [`Filter::series_limit_s`].
 const TERMS: usize = 14;
 

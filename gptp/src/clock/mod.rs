@@ -1,5 +1,7 @@
 //! Synchronized time: grandmaster time as a function of local time, updated by each Sync.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 mod domain_clock;
 mod filter;
 mod is_synced;
@@ -77,7 +79,7 @@ impl SynchronizedClock {
     }
 
     /// The time at a reading of the local clock.
-    #[inline(always)]
+    #[inline]
     pub fn read(&self, local: LocalTime) -> Reading {
         self.read_with_state(local).0
     }

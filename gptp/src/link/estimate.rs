@@ -89,7 +89,7 @@ impl LinkEstimator {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn take(&mut self, exchange: &Measurement) -> Outcome {
         let both_ways = exchange.round_trip - exchange.turnaround;
         let both_ways_ns = both_ways.nanos();
@@ -126,7 +126,7 @@ impl LinkEstimator {
         Outcome::Measured { delay_ns, after_step }
     }
 
-    #[inline(always)]
+    #[inline]
     fn average(&mut self, delay_ns: f64) -> f64 {
         if self.delays.len() == self.window {
             self.delay_sum -= self.delays.pop_front().unwrap_or_default();

@@ -1,5 +1,7 @@
 //! Collects the three parts of a Pdelay exchange for MDPdelayReq: t1, the response and its follow-up, in any order.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 use crate::wire::{Header, PdelayResponse};
 use crate::{Discard, LocalTime, PortIdentity, Span, Uptime};
 
@@ -34,7 +36,7 @@ pub(super) struct Measurement {
 }
 
 impl Exchange {
-    #[inline(always)]
+    #[inline]
     pub(super) fn begin(&mut self, sequence: u16) {
         (self.sequence, self.responder, self.t1, self.response, self.follow_up) = (sequence, None, None, None, None);
     }

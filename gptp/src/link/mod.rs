@@ -1,6 +1,8 @@
 //! The Pdelay requester of one port, and asCapableAcrossDomains (MDPdelayReq). One measurement serves all domains and
 //! roles.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 mod estimate;
 mod exchange;
 pub(crate) mod responder;
@@ -127,7 +129,7 @@ impl Link {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn as_capable(&self) -> bool {
         self.capability.is_ok()
     }

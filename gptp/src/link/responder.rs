@@ -2,6 +2,8 @@
 //!
 //! The responder has no state: the token of the response holds all that the follow-up needs.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 use crate::output::{Output, Purpose};
 use crate::wire::{Body, Header, Message, PdelayResponse};
 use crate::{Cause, LocalTime, Span, Token};

@@ -1,5 +1,7 @@
 //! Estimates another clock's rate from readings of its offset to ours.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 mod step_detector;
 mod tracker;
 mod window;

@@ -1,5 +1,7 @@
 //! Detects clock steps and single outliers, and removes them before they reach a rate estimator.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 use super::{MAX_OFFSET, Point};
 use crate::{LocalTime, Span, Uptime};
 
@@ -101,7 +103,7 @@ impl StepDetector {
         Verdict::Continues(self.accept(now, reading, change))
     }
 
-    #[inline(always)]
+    #[inline]
     fn fits(&self, change: Point) -> bool {
         // After missed readings the slope is extrapolated further, so its error counts for more.
         let gaps = (change.x / self.spacing_ns).max(1.0);
@@ -142,7 +144,7 @@ impl StepDetector {
         Verdict::Restarts(self.accept(now, reading, Point::default()))
     }
 
-    #[inline(always)]
+    #[inline]
     fn accept(&mut self, now: Uptime, reading: OffsetReading, change: Point) -> Point {
         (self.last, self.outlier, self.outliers_in_a_row) = (Some((now, reading)), None, 0);
         self.point = Point { x: self.point.x + change.x, y: self.point.y + change.y };

@@ -1,5 +1,7 @@
 //! The slope over a sliding window, and the median of the last few such slopes.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 use std::collections::VecDeque;
 use std::hint::select_unpredictable;
 
@@ -51,7 +53,7 @@ impl SlopeWindow {
 
 /// Replaces `old` with `new` in a sorted list. It does not branch on the values, since noise makes such branches
 /// unpredictable.
-#[inline(always)]
+#[inline]
 fn replace_sorted(sorted: &mut [f64], old: f64, new: f64) {
     let Some((first, rest)) = sorted.split_first_mut() else { return };
     let (mut place, mut below) = (first, f64::NEG_INFINITY);

@@ -1,5 +1,7 @@
 //! A time-aware system: routes frames, timestamps and timeouts to its links and domains.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 use crate::domain::{Domain, TimeView};
 pub(crate) mod timeouts;
 

@@ -1,5 +1,7 @@
 //! Big-endian fields, read with bounds checks and written to a growing frame.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 use super::ParseError;
 use crate::{ClockIdentity, PortIdentity, Span};
 
@@ -114,7 +116,7 @@ pub(super) fn fill_timestamp(field: &mut [u8], time: Span) {
     field[2..].copy_from_slice(&(seconds << 32 | nanos).to_be_bytes());
 }
 
-#[inline(always)]
+#[inline]
 pub(super) fn fill_port(field: &mut [u8], port: PortIdentity) {
     field[..CLOCK_IDENTITY_LENGTH].copy_from_slice(&port.clock.0.to_be_bytes());
     field[CLOCK_IDENTITY_LENGTH..].copy_from_slice(&port.number.to_be_bytes());
@@ -130,7 +132,7 @@ impl Writer<'_> {
     }
 
     /// Adds zeros to be filled in, which is faster than adding field by field.
-    #[inline]
+    #[inline(always)]
     pub(super) fn blank<const N: usize>(&mut self) -> &mut [u8] {
         let start = self.0.len();
         self.put([0; N]);

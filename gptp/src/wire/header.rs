@@ -1,5 +1,7 @@
 //! The header common to all messages.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 use super::bytes::{Reader, fill_port};
 use super::{ETHERNET_HEADER, FOLLOW_UP, ParseError, SYNC, raw};
 use crate::{MessageType, PortIdentity, Span};

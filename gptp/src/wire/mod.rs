@@ -3,6 +3,8 @@
 //! Parsing accepts any PTP version 2 message, so that a decoder can show what a port would discard. Unknown TLVs and
 //! bytes after `messageLength` are ignored.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 mod announce;
 mod bytes;
 mod follow_up;

@@ -1,5 +1,7 @@
 //! Pdelay_Resp and Pdelay_Resp_Follow_Up, which share a layout.
 
+// `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
+
 use super::ParseError;
 use super::bytes::{self, PORT_IDENTITY_LENGTH, Reader, TIMESTAMP_LENGTH, Writer};
 use crate::{PortIdentity, Span};
