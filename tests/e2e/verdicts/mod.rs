@@ -106,7 +106,9 @@ fn grandmaster_and_hop_hold_over_a_window_that_ends() {
 fn an_expectation_says_whom_it_could_not_judge() {
     let kill = "faults = [{ at = '5 s', action = 'node-kill', node = 'n1' }]\nexpect = [{ max_abs_error = '1 us' }]\n";
     assert_fails(&[kill, "topology.nodes = 2"], "only the grandmaster n0 was judged");
-    let outcome = &simulate(&[kill, "topology.links = ['n0-n1', 'n0-n2']"], 0).2["expectations"][0];
+    let (_lab, run, summary) = simulate(&[kill, "topology.links = ['n0-n1', 'n0-n2']"], 0);
+    assert_says(&run.stdout, &["could not judge n1"]);
+    let outcome = &summary["expectations"][0];
     assert_says(outcome["message"].as_str().unwrap(), &["could not judge n1 (dead for the whole window)"]);
     assert_eq!(outcome["not_judged"][0], "n1");
 }

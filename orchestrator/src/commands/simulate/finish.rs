@@ -115,6 +115,10 @@ fn show(summary: &Summary) -> Result<(), Failure> {
     if let Some(replay) = summary.live.as_ref().and_then(LiveFacts::replay_text) {
         output::print(replay)?;
     }
+    // The message names the nodes that were not judged. A failed expectation's goes to standard error.
+    for held in summary.expectations.iter().filter(|it| it.passed && !it.not_judged.is_empty()) {
+        output::print(format_args!("{}: {}", held.name, held.message))?;
+    }
     match summary.expectations.iter().filter(|expectation| expectation.passed).count() {
         _ if summary.sweep.is_some() => Ok(()),
         _ if summary.expectations.is_empty() => output::print("Not judged: there was no expectation to judge"),
