@@ -20,6 +20,9 @@ const WAIT_PERIODS: u32 = 64;
 /// Up to this size, the difference of two errors is exact to well under a picosecond.
 const LARGEST_EXACT_NS: f64 = 1e9;
 
+/// A time that is closer than this to an oscillator's is that oscillator's, but for rounding.
+const SAME_TIME_NS: f64 = 1e-3;
+
 /// Stands between the devices and an observer, and makes each sample's error one against its domain's reference.
 #[derive(Debug)]
 pub struct ErrorReference {
@@ -48,6 +51,9 @@ struct Group {
     newest_ns: i64,
     /// No sample up to this instant waits.
     given_up_ns: i64,
+    /// From which instants on a hosted reference kept its oscillator's time, with that node, or did not. A program may
+    /// steer its clock, or send its system clock's time.
+    hosted_on_oscillator: Vec<(i64, Option<u32>)>,
 }
 
 /// What is needed of the reference's sample.
@@ -197,8 +203,32 @@ impl ErrorReference {
 
 impl Group {
     fn new(timeline: Timeline, period_ns: i64) -> Self {
-        let (host_epoch, times) = (Span::ZERO, VecDeque::new());
-        Self { timeline, period_ns, host_epoch, times, first_period: 0, newest_ns: -1, given_up_ns: -1 }
+        let (host_epoch, times, hosted_on_oscillator) = (Span::ZERO, VecDeque::new(), Vec::new());
+        Self {
+            timeline,
+            period_ns,
+            host_epoch,
+            times,
+            first_period: 0,
+            newest_ns: -1,
+            given_up_ns: -1,
+            hosted_on_oscillator,
+        }
+    }
+
+    /// The hosted node that was last sampled as the reference up to `at_ns`, if it then kept its oscillator's time.
+    fn hosted_on_oscillator(&self, at_ns: i64) -> Option<u32> {
+        self.hosted_on_oscillator.iter().rfind(|(from_ns, _)| *from_ns <= at_ns)?.1
+    }
+
+    #[cold]
+    fn note_hosted(&mut self, sample: &Sample, node: u32) {
+        let is_same = sample.error.is_some_and(|error| error.filtered_ns.abs() < SAME_TIME_NS);
+        let found = (is_same && sample.basis == Basis::Oscillator(node)).then_some(node);
+        if self.hosted_on_oscillator(sample.at_ns) != found {
+            let index = self.hosted_on_oscillator.partition_point(|(from_ns, _)| *from_ns <= sample.at_ns);
+            self.hosted_on_oscillator.insert(index, (sample.at_ns, found));
+        }
     }
 
     /// Keeps the sample if it is the reference's, and tells whether it was.
@@ -207,8 +237,12 @@ impl Group {
             return false;
         }
         self.newest_ns = self.newest_ns.max(sample.at_ns);
-        if !matches!(self.timeline.at(sample.at_ns), Reference::Living(it) if it.track == Some(sample.track)) {
-            return false;
+        match self.timeline.at(sample.at_ns) {
+            Reference::Living(it) if it.track == Some(sample.track) && it.is_hosted => {
+                self.note_hosted(sample, it.node)
+            }
+            Reference::Living(it) if it.track == Some(sample.track) => {}
+            _ => return false,
         }
         let first_period = self.first_period.max((self.newest_ns - max_wait_ns) / self.period_ns);
         self.times.drain(..self.times.len().min((first_period - self.first_period) as usize));
@@ -229,6 +263,9 @@ impl Group {
             Reference::Unchanged => {
                 complete.push(*sample);
                 return true;
+            }
+            Reference::Unsampled { node, .. } if node.is_hosted => {
+                (node, None, self.hosted_on_oscillator(sample.at_ns) == Some(node.node))
             }
             Reference::Unsampled { node, on_oscillator } => (node, None, on_oscillator),
             Reference::Living(candidate @ Candidate { keeps_host_time: true, .. }) => {

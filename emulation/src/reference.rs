@@ -19,6 +19,8 @@ pub(crate) struct Candidate {
     pub(crate) track: Option<u32>,
     /// Whether it is an external node, whose time is the host's.
     pub(crate) keeps_host_time: bool,
+    /// Whether it is a hosted node, whose time only its samples tell.
+    pub(crate) is_hosted: bool,
     /// Whether its time as a grandmaster is always that of its oscillator.
     gives_own_clock: bool,
 }
@@ -32,6 +34,7 @@ impl Candidate {
             identity: identity_of(node),
             track: plan.tracks_of(node).find(|&track| plan.tracks()[track].timescale == timescale).map(|it| it as u32),
             keeps_host_time: plan.kind(node) == NodeKind::External,
+            is_hosted: plan.kind(node) == NodeKind::Hosted,
             gives_own_clock: plan.kind(node) == NodeKind::Own && spec.settings.takeover == Takeover::OwnClock,
         }
     }
@@ -43,7 +46,7 @@ pub(crate) enum Reference {
     /// The time that this node keeps.
     Living(Candidate),
     /// The time of a node that gives no samples: the last candidate, which is dead, or a hosted one that is not
-    /// measured. It is known only if it is that of the node's oscillator.
+    /// measured. It is known only if it is that of the node's oscillator, which for a hosted node its last sample decides.
     Unsampled { node: Candidate, on_oscillator: bool },
     /// Samples stay as they are.
     Unchanged,

@@ -1,57 +1,25 @@
 //! A hosted program's state, inferred from the frames that it sends and gets and from its clock. Its log is never read.
 
 use gptp::internal::{Count, IsSynced, event};
-use gptp::wire::{Announce, Body, ETHERNET_HEADER, ETHERTYPE, Header, Message, SystemIdentity};
+use gptp::wire::{Announce, Body, ETHERNET_HEADER, ETHERTYPE, Header, Message};
 use gptp::{
-    ClockIdentity, Counters, Discard, Event, EventKind, GrandmasterTime, PortIdentity, PortRole, PortStatus, Source,
-    Span, SyncState, SynchronizedClock,
+    ClockIdentity, Discard, Event, EventKind, GrandmasterTime, PortStatus, Source, Span, SyncState, SynchronizedClock,
 };
 
-use super::ClockKind;
+use super::observed_port::{Expiry, Port, ReceivedAnnounce};
+use super::steering::Steering;
+use super::{ClockKind, SteeredClock};
 use crate::{DeviceConfig, Measure, TrueTime};
 
 /// `ptpTimescale`, in the flags of an Announce: the time is TAI, which is `currentUtcOffset` ahead of UTC.
 const PTP_TIMESCALE: u16 = 0x0008;
 
-/// Pdelay requests in a row that may go unanswered while a port counts as asCapable, as in ptp4l and 802.1AS-2011.
-const ALLOWED_LOST_RESPONSES: u32 = 3;
-
-/// An Announce that a port got.
-#[derive(Clone, Copy, Debug)]
-struct ReceivedAnnounce {
-    /// The priority vector. Lower is better.
-    vector: (SystemIdentity, u16, PortIdentity),
-    utc_offset: Span,
-}
-
-/// Something that holds until an instant, unless it is renewed.
-#[derive(Clone, Copy, Debug, Default)]
-struct Expiry(TrueTime);
-
-impl Expiry {
-    fn holds(self, now: TrueTime) -> bool {
-        now < self.0
-    }
-}
-
-#[derive(Clone, Debug, Default)]
-struct Port {
-    counters: Counters,
-    is_down: bool,
-    announce: Option<ReceivedAnnounce>,
-    receives_announce: Expiry,
-    /// The last Sync, with the time that it would carry if the node's clock were right.
-    sync: Option<(Header, GrandmasterTime)>,
-    receives_sync: Expiry,
-    sends_sync: Expiry,
-    /// `None` until a request has been answered.
-    unanswered_requests: Option<u32>,
-}
-
 /// What can be told of one node in the domain whose time its clock keeps.
 #[derive(Debug)]
 pub(super) struct InferredState {
     domain: u8,
+    /// All domains that the scenario gives the node.
+    known_domains: Vec<u8>,
     measure: Measure,
     sync_receipt_timeout: u32,
     announce_receipt_timeout: u32,
@@ -67,8 +35,10 @@ pub(super) struct InferredState {
     source: Source,
     /// The domain's time less UTC.
     utc_offset: Span,
-    /// The clock whose time it last sent as a grandmaster.
-    sent_clock: Option<ClockKind>,
+    /// The clock whose time it last sent as a grandmaster, and what it added to it.
+    sent_clock: Option<(ClockKind, Span)>,
+    /// Of the hardware clock and the system clock.
+    steering: [Steering; 2],
     is_synced: IsSynced,
     synced: bool,
     /// The port of the last Follow_Up, and how far its time was ahead of the node's, until `update` takes it.
@@ -108,6 +78,7 @@ impl InferredState {
         let (system, domain) = (&config.system, config.system.domains.first());
         Self {
             domain: domain.map_or(0, |domain| domain.number),
+            known_domains: system.domains.iter().map(|domain| domain.number).collect(),
             measure: config.spec.measure,
             sync_receipt_timeout: system.settings.sync_receipt_timeout,
             announce_receipt_timeout: system.settings.announce_receipt_timeout,
@@ -120,6 +91,7 @@ impl InferredState {
             source: Source::default(),
             utc_offset: Span::ZERO,
             sent_clock: None,
+            steering: Default::default(),
             is_synced: IsSynced::new(&system.settings.is_synced, system.noise_bound),
             synced: false,
             offset: None,
@@ -142,7 +114,7 @@ impl InferredState {
     /// The clock that stands for the node's time, and what to add to it. A grandmaster's time is the one that it sends.
     pub(super) fn measured_clock(&self) -> (ClockKind, Span) {
         match (self.sent_clock.filter(|_| self.is_grandmaster()), self.measure) {
-            (Some(sent), _) => (sent, Span::ZERO),
+            (Some(sent), _) => sent,
             (None, Measure::System) => (ClockKind::System, self.utc_offset),
             (None, _) => (ClockKind::Hardware, Span::ZERO),
         }
@@ -176,22 +148,21 @@ impl InferredState {
         body.message_type().into_iter().for_each(|kind| port.counters.count_received(kind));
         match body {
             Body::PdelayResp(_) => port.unanswered_requests = Some(0),
+            Body::PdelayReq | Body::PdelayRespFollowUp(_) => {}
+            _ if !self.known_domains.contains(&header.domain) => port.counters.count_discarded(Discard::UnknownDomain),
             _ if header.domain != self.domain => {}
             Body::Sync => port.sync = Some((header, time_at_departure)),
-            Body::FollowUp(follow_up) => {
-                let is_its_sync =
-                    |(sync, _): &mut (Header, _)| (sync.source, sync.sequence) == (header.source, header.sequence);
-                if let Some((sync, own_time)) = port.sync.take_if(is_its_sync) {
-                    port.receives_sync = Expiry(at + interval(&sync) * self.sync_receipt_timeout);
-                    self.offset = Some((index, follow_up.origin + sync.correction + header.correction - own_time));
-                }
-            }
+            Body::FollowUp(follow_up) => port.follow_up = Some((header, follow_up.origin)),
             Body::Announce(announce) => {
                 let vector = (announce.grandmaster, announce.steps_removed, header.source);
                 port.announce = Some(ReceivedAnnounce { vector, utc_offset: utc_offset(&header, &announce) });
                 port.receives_announce = Expiry(at + interval(&header) * self.announce_receipt_timeout);
             }
             _ => {}
+        }
+        if let Some((sync, offset)) = port.take_pair() {
+            port.receives_sync = Expiry(at + interval(&sync) * self.sync_receipt_timeout);
+            self.offset = Some((index, offset));
         }
     }
 
@@ -208,8 +179,15 @@ impl InferredState {
             _ if header.domain != self.domain => {}
             Body::Sync => port.sends_sync = still_sending(at, &header),
             Body::FollowUp(follow_up) if is_grandmaster && !is_passed_on => {
-                let [hardware, system] = clocks.map(|reading| (reading - follow_up.origin).abs());
-                self.sent_clock = Some(if system < hardware { ClockKind::System } else { ClockKind::Hardware });
+                let [hardware, system] = clocks;
+                let choices = [
+                    (hardware, ClockKind::Hardware, Span::ZERO),
+                    (system, ClockKind::System, Span::ZERO),
+                    (system, ClockKind::System, self.utc_offset),
+                ];
+                let nearest =
+                    choices.iter().min_by_key(|&&(reading, _, added)| (reading + added - follow_up.origin).abs());
+                self.sent_clock = nearest.map(|&(_, kind, added)| (kind, added));
             }
             Body::Announce(announce) if !is_passed_on => {
                 self.announced = Some((announce.grandmaster.clock, announce.steps_removed));
@@ -230,8 +208,9 @@ impl InferredState {
         pending.map(|expiry| expiry.0).min().unwrap_or(TrueTime::NEVER)
     }
 
-    /// Brings the source and isSynced up to date, after frames or the passing of time.
-    pub(super) fn update(&mut self, now: TrueTime, report: &mut dyn FnMut(Event)) {
+    /// Brings the source and isSynced up to date, after frames or the passing of time. `clocks` are the hardware and
+    /// the system clock.
+    pub(super) fn update(&mut self, now: TrueTime, clocks: [SteeredClock; 2], report: &mut dyn FnMut(Event)) {
         self.now = now;
         let (before, source) = (self.source, self.find_source());
         self.source = source;
@@ -253,12 +232,29 @@ impl InferredState {
         }
         if let Some((_, offset)) = self.offset.take().filter(|(port, _)| source.port == Some(*port)) {
             self.is_synced.update(Some(offset));
+            self.steering.iter_mut().for_each(Steering::count_sync);
         }
-        let synced = self.is_grandmaster() || self.is_synced.get();
+        self.steering.iter_mut().zip(clocks).for_each(|(steering, clock)| steering.observe(clock));
+        let synced = self.is_grandmaster() || (self.is_synced.get() && self.is_steering());
         if std::mem::replace(&mut self.synced, synced) != synced {
-            let kind = if synced { EventKind::Synced } else { EventKind::SyncLost };
-            report(event(kind, None, Some(self.domain), "inferred from its frames and its clock", None));
+            let (kind, detail) = match (synced, self.is_synced.get()) {
+                (true, _) if self.is_grandmaster() => (EventKind::Synced, "it is a grandmaster"),
+                (true, _) => (EventKind::Synced, "its steered clock agrees with the Syncs that it gets"),
+                (false, true) => (EventKind::SyncLost, "the program has stopped steering its clock"),
+                (false, false) if source == before => {
+                    (EventKind::SyncLost, "its clock is too far from the Syncs that it gets")
+                }
+                (false, false) => (EventKind::SyncLost, "its source of time has changed"),
+            };
+            report(event(kind, None, Some(self.domain), detail, None));
         }
+    }
+
+    /// A system clock that follows the hardware clock is no longer steered to the grandmaster once that one is not.
+    fn is_steering(&self) -> bool {
+        let [hardware, system] = &self.steering;
+        let measured = if self.measure == Measure::System { system } else { hardware };
+        measured.has_started() && ![measured, hardware].iter().any(|it| it.has_stopped(self.sync_receipt_timeout))
     }
 
     /// Says why a port no longer brings time, unless the node merely chose another.
@@ -303,27 +299,8 @@ impl InferredState {
     }
 
     pub(super) fn port_statuses(&self) -> Vec<PortStatus> {
-        let status = |(index, port): (usize, &Port)| {
-            let role = match self.source.port {
-                Some(upstream) if upstream == index => Some(PortRole::TimeReceiver),
-                _ => port.sends_sync.holds(self.now).then_some(PortRole::TimeTransmitter),
-            };
-            let reason = match port.unanswered_requests {
-                _ if port.is_down => Some("the link is down"),
-                // The last request may still be under way.
-                Some(count) if count <= ALLOWED_LOST_RESPONSES + 1 => None,
-                // The automotive profile lets a port do without Pdelay.
-                _ if port.counters.sent(gptp::MessageType::PdelayReq) == 0 => {
-                    role.is_none().then_some("the program sends no Pdelay requests")
-                }
-                _ => Some("the program's Pdelay requests get no answer"),
-            };
-            let mut status = PortStatus::default();
-            (status.as_capable, status.reason) = (reason.is_none(), reason.map(String::from));
-            let idle = if status.as_capable { PortRole::Passive } else { PortRole::Disabled };
-            (status.roles, status.counters) = (vec![(self.domain, role.unwrap_or(idle))], port.counters.clone());
-            status
-        };
+        let status =
+            |(index, port): (usize, &Port)| port.status(self.domain, self.source.port == Some(index), self.now);
         self.ports.iter().enumerate().map(status).collect()
     }
 }

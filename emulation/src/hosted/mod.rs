@@ -3,6 +3,8 @@
 mod computer;
 mod inferred;
 mod latency;
+mod observed_port;
+mod steering;
 
 use gptp::internal::linear_clock;
 use gptp::{Discard, GrandmasterTime, LocalTime, Span, SynchronizedClock, Timescale, Uptime};
@@ -205,9 +207,8 @@ impl<C: Computer> HostedDevice<C> {
                 if !own.has_carrier {
                     continue;
                 }
-                let readings =
-                    [ClockKind::Hardware, ClockKind::System].map(|kind| linear(computer.clock(kind), Span::ZERO));
-                if self.inferred.sent(at, port, &frame, readings.map(|clock| clock.read(now.local).filtered())) {
+                let readings = clocks(computer).map(|clock| linear(clock, Span::ZERO).read(now.local).filtered());
+                if self.inferred.sent(at, port, &frame, readings) {
                     self.candidacies.see(self.config.node, at, &frame);
                 }
                 if let Some(token) = token {
@@ -236,7 +237,7 @@ impl<C: Computer> HostedDevice<C> {
     fn update_meter(&mut self, at: TrueTime) {
         let Some(computer) = &self.computer else { return };
         let (node, at_ns) = (self.config.node, at.since_epoch().whole_nanos());
-        self.inferred.update(at, &mut |event| self.events.push(NodeEvent { at_ns, node, event }));
+        self.inferred.update(at, clocks(computer), &mut |event| self.events.push(NodeEvent { at_ns, node, event }));
         let (time, source) = (self.inferred.time(measured_clock(computer, &self.inferred)), self.inferred.source());
         let steps_before = self.meter.steps.len();
         self.meter.follow(at, self.frozen, |_| Some((&time, source)));
@@ -249,6 +250,10 @@ impl<C: Computer> HostedDevice<C> {
             event: event(step),
         }));
     }
+}
+
+fn clocks(computer: &impl Computer) -> [SteeredClock; 2] {
+    [ClockKind::Hardware, ClockKind::System].map(|kind| computer.clock(kind))
 }
 
 fn linear(clock: SteeredClock, offset: Span) -> SynchronizedClock {

@@ -131,6 +131,9 @@ impl DiagnosisInput<'_> {
         let is_elected = self.plan.network().nodes[node].settings.roles == Roles::Elected;
         let state = match role {
             _ if !status.as_capable => incapable(status),
+            _ if self.plan.kind(node) == NodeKind::Hosted && received(MessageType::Sync) == 0 => {
+                "received no Sync".into()
+            }
             _ if self.plan.kind(node) == NodeKind::Hosted => format!(
                 "received {} Announce, {} Sync and {} Follow_Up, but the hosted program's clock did not follow them; \
                  see its log",

@@ -170,7 +170,14 @@ impl Summary {
     pub fn run_failure(&self) -> Option<String> {
         match self.live.as_ref().filter(|live| !live.died.is_empty()) {
             Some(live) => Some(format!("{} died during the run", crate::wording::some_of(&live.died))),
-            None => (!self.complete).then(|| "the run was interrupted, and its result is marked incomplete".into()),
+            None if self.complete => None,
+            None => {
+                // The command that wrote the summary notes its failure in these words.
+                let broke = self.notices.iter().find(|notice| notice.starts_with("the run broke: "));
+                Some(
+                    broke.map_or("the run was interrupted, and its result is marked incomplete", String::as_str).into(),
+                )
+            }
         }
     }
 

@@ -51,7 +51,11 @@ fn descend<'a>(parent: &'a mut Item, name: &str, origin: Origin) -> Result<&'a m
     if index == elements.len() {
         elements.push(fresh(format!("{}[{index}]", parent.key)));
     }
-    let message = format!("has no entry {index}; they count from 0, and a new one would be {}", elements.len());
+    let message = if elements.is_empty() && parent.key.starts_with("nodes.") {
+        format!("is not in that table, so it has no entry {index}; name the group that sets it, or give the whole list")
+    } else {
+        format!("has no entry {index}; they count from 0, and a new one would be {}", elements.len())
+    };
     elements.get_mut(index).ok_or_else(|| Problem::new(origin, &parent.key, message))
 }
 

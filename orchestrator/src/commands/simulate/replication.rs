@@ -1,8 +1,9 @@
 //! Simulates one replication.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 
-use emulation::{NodeKind, TrueTime};
+use emulation::{DeviceStatus, NodeKind, Plan, TrueTime};
 use gptp::Span;
 use report::wording::instant_text;
 use report::{Recorder, ReplicationStats};
@@ -60,6 +61,7 @@ pub(crate) fn replicate(
     }
     simulation.notices().into_iter().for_each(|notice| recorder.add_notice(notice));
     let (statuses, mut reached, mut text) = (simulation.status(), simulation.now(), None);
+    unmeasured_grandmasters(simulation.plan(), &statuses).for_each(|notice| recorder.add_notice(notice));
     if let Some(failure) = simulation.failure() {
         recorder.node_died(failure.at.since_epoch().whole_nanos(), failure.node, failure.text.clone());
         let replication = if scenario.replications() > 1 { format!(" of replication {number}") } else { String::new() };
@@ -68,4 +70,15 @@ pub(crate) fn replicate(
     }
     drop(simulation);
     Ok(Replication { stats: recorder.finish(reached, &statuses), failure: text })
+}
+
+/// Explains why the nodes behind a hosted grandmaster that is not measured have no errors.
+fn unmeasured_grandmasters(plan: &Plan, statuses: &[DeviceStatus]) -> impl Iterator<Item = String> {
+    let followed = statuses.iter().flat_map(|status| &status.tracks).filter_map(|track| track.grandmaster);
+    let is_unmeasured = |&node: &usize| plan.kind(node) == NodeKind::Hosted && plan.tracks_of(node).next().is_none();
+    followed.filter(is_unmeasured).collect::<BTreeSet<_>>().into_iter().map(|node| {
+        format!(
+            "the grandmaster n{node} has measure = \"none\", so no error against its time is known; remove that key"
+        )
+    })
 }

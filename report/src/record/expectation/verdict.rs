@@ -173,7 +173,7 @@ impl Verdict<'_> {
                 continue;
             }
             let status = run_end.state.statuses[judged.track].as_ref();
-            let status = status.filter(|status| status.synced || !window.has_fixed_roles);
+            let status = status.filter(|status| status.synced || !window.position_needs_sync(judged.track));
             let place = status.map_or((None, None), |status| (status.grandmaster, status.hop.map(|hop| hop as usize)));
             self.judge_position(judged.track, run_end.end_ns, place);
         }

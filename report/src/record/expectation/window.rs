@@ -1,6 +1,6 @@
 //! What the samples and steps showed between an expectation's `from` and `until`.
 
-use emulation::{NodeEvent, Observer, Plan, Sample};
+use emulation::{NodeEvent, NodeKind, Observer, Plan, Sample};
 use gptp::{Roles, Span};
 use topologies::Expectation;
 
@@ -25,7 +25,9 @@ pub(super) struct Window {
     pub(super) from_ns: i64,
     pub(super) until_ns: i64,
     pub(super) replication: u32,
-    pub(super) has_fixed_roles: bool,
+    has_fixed_roles: bool,
+    /// In order.
+    hosted_tracks: Vec<usize>,
     /// In order of track.
     pub(super) judged: Vec<JudgedTrack>,
     pub(super) peak: Option<TrackReading>,
@@ -53,6 +55,7 @@ impl Window {
             until_ns: expected.until.unwrap_or(plan.network().duration).whole_nanos(),
             replication,
             has_fixed_roles: plan.network().nodes.iter().all(|node| node.settings.roles == Roles::Fixed),
+            hosted_tracks: plan.nodes_of(NodeKind::Hosted).flat_map(|node| plan.tracks_of(node)).collect(),
             judged: covered.map(judged).collect(),
             peak: None,
             largest_step: None,
@@ -90,10 +93,15 @@ impl Window {
         }
     }
 
-    /// A node's grandmaster and hop. With fixed roles a node reports the configured ones even if no Sync reaches it,
-    /// so they count only while it is synchronized.
+    /// Whether a track's grandmaster and hop count only while it is synchronized. With fixed roles a node reports the
+    /// configured ones even if no Sync reaches it, and a hosted node has those that it is offered even if it ignores them.
+    pub(super) fn position_needs_sync(&self, track: usize) -> bool {
+        self.has_fixed_roles || self.hosted_tracks.binary_search(&track).is_ok()
+    }
+
+    /// A node's grandmaster and hop.
     pub(super) fn position(&self, sample: &Sample) -> (Option<usize>, Option<usize>) {
-        match self.has_fixed_roles && !sample.synced {
+        match !sample.synced && self.position_needs_sync(sample.track as usize) {
             true => (None, None),
             false => (sample.grandmaster.map(|node| node as usize), sample.hop.map(usize::from)),
         }
