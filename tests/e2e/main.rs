@@ -3,6 +3,7 @@
 mod budget;
 mod cli;
 mod decode;
+mod hosted;
 mod live;
 mod protocol;
 mod simulate;

@@ -106,21 +106,3 @@ fn a_hundred_transparent_clocks() {
         assert!(rms < 200.0, "{}", chain.log(99, 0));
     });
 }
-
-/// Tries a stack that is not installed here: the shell command in `STACK` runs on eth0 behind ptp4l, beside the one in
-/// `EXTRA`. It prints the true error, the calls that were not served, and the logs.
-#[test]
-#[ignore = "needs a command in STACK"]
-fn another_stack_follows_ptp4l() {
-    isolated(|| {
-        let (stack, extra) = (std::env::var("STACK").unwrap(), std::env::var("EXTRA").unwrap_or_default());
-        let mut chain = Chain::start([grandmaster(), (shell(&stack, &[&extra]), 40.0)]).unwrap();
-        let result = chain.run_until(100.0);
-        println!("{}{}not served: {:?}", chain.log(1, 0), chain.log(1, 1), chain.nodes[1].notices);
-        result.unwrap();
-        let system = rms_error(&mut chain, 1, Machine::system_clock, -37e9);
-        let hardware = rms_error(&mut chain, 1, Machine::hardware_clock, 0.0);
-        println!("rms error: hardware clock {hardware:.1} ns, system clock {system:.1} ns");
-        assert!(hardware < 1000.0);
-    });
-}
