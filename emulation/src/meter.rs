@@ -1,7 +1,8 @@
 //! The ground-truth meter: reads a node's times at true instants, and notes their jumps.
 //!
 //! It holds a copy of each time and samples it only when it is about to change, or when asked to. A sample's error is
-//! against the oscillator of the grandmaster that the time came from; the error reference makes it one against the reference.
+//! against the oscillator of the grandmaster that the time came from. `ErrorReference` later converts it to an error
+//! against the domain's reference.
 
 // `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
 
@@ -25,6 +26,7 @@ const SMALLEST_STEP_NS: f64 = 1.0;
 struct TrackMeter {
     track: u32,
     timescale: Timescale,
+    /// The copy of the node's time that is sampled.
     kept: SyncState,
     /// The grandmaster that the protocol has chosen, and the hops to it.
     grandmaster: Option<(ClockIdentity, u16)>,
@@ -43,8 +45,10 @@ pub(crate) struct Meter {
     tracks: Vec<TrackMeter>,
     seed: Seed,
     host_epoch: Span,
+    /// The clocks of the nodes that a time may be measured against, sorted by node.
     references: Arc<[(usize, ClockSpec)]>,
-    /// The first external program. An unknown clock identity is taken for its, since all of them keep the host's time.
+    /// The first external program. It stands for any unknown clock identity, since all such programs keep the host's
+    /// time.
     external: Option<usize>,
     standby: Option<Standby>,
     faults: Arc<[Fault]>,
@@ -159,7 +163,8 @@ impl Meter {
         self.follow(at, frozen, |timescale| Some((system.time(timescale)?, system.source(timescale))));
     }
 
-    /// Takes over the node's times as they are from `at` on. A frozen node does not count as synchronized.
+    /// Samples each time that has changed up to `at` from its old copy, and then copies the new one. A frozen node does
+    /// not count as synchronized.
     pub(crate) fn follow<'a>(
         &mut self,
         at: TrueTime,
@@ -187,7 +192,8 @@ impl Meter {
         }
     }
 
-    /// Reads a track's old time at its last instant, and notes how far `new` is from it.
+    /// Records the jump from a track's old time to `new` at `at`. If a Sync caused the change, also takes the
+    /// `before_sync` sample.
     fn compare_times(&mut self, index: usize, at: TrueTime, new: &SyncState) {
         let (meter, local) = (&mut self.tracks[index], self.own.read(at).local);
         let last = meter.sample(at, local);
@@ -202,7 +208,7 @@ impl Meter {
     fn choose_basis(&mut self, index: usize) {
         let meter = &self.tracks[index];
         let Some((_, source)) = &meter.kept.clock else { return };
-        // The secondary grandmaster of hot standby gives out the primary's time, so that oscillator is the closest.
+        // With hot standby the secondary grandmaster sends the primary's time, so use the primary's oscillator.
         let node = match self.standby.filter(|standby| standby.concerns(meter.timescale)) {
             Some(standby) => Some(standby.primary_grandmaster),
             None => self.node_of(*source).or(self.external),
@@ -214,7 +220,7 @@ impl Meter {
             let found = self.references.binary_search_by_key(&node, |(node, _)| *node).ok()?;
             Some(Oscillator::new(node, &self.references[found].1, self.seed, self.host_epoch, &self.faults))
         });
-        // For a grandmaster that is no node, as a corrupted Announce may name, any oscillator serves.
+        // Use our own oscillator if we are the grandmaster, or if it is unknown, as after a corrupted Announce.
         self.tracks[index].basis = Some(other.unwrap_or_else(|| self.own.clone()));
     }
 

@@ -14,7 +14,7 @@ pub(crate) struct DevicePort {
     pub(crate) path: Option<Path>,
     /// The receiver applies a link's frame faults.
     pub(crate) inbound: FrameFaults,
-    /// An external program cannot, so its neighbor applies them as it sends.
+    /// Set if the peer is an external program. That applies no frame faults, so this port does as it sends.
     pub(crate) outbound: Option<Box<FrameFaults>>,
     pub(crate) has_carrier: bool,
     pub(crate) rx_seed: Seed,

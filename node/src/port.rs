@@ -14,7 +14,8 @@ use nix::net::if_::if_nametoindex;
 use crate::expected::ExpectedMessages;
 use crate::{Frames, HostClock, PacketSocket, trailer};
 
-/// The messages that need not wake the node: a Pdelay response needs no reply, and a Sync is useless until its Follow_Up.
+/// The messages that need not wake the node: a Pdelay response needs no reply, and a Sync is useless until its
+/// Follow_Up.
 const POLLED_MESSAGES: u16 =
     1 << message_code(MessageType::Sync) | 1 << message_code(PdelayResp) | 1 << message_code(PdelayRespFollowUp);
 
@@ -153,7 +154,8 @@ impl Port {
         self.waiting.front().map_or(TrueTime::NEVER, |(stamp, _)| *stamp)
     }
 
-    /// Gives the device the waiting frames that left up to `until`. Those up to `cutoff` no longer wait for others.
+    /// Gives the device the waiting frames that left up to `until`. A Sync that left up to `cutoff` goes even if no
+    /// Follow_Up has come.
     pub(crate) fn deliver(&mut self, device: &mut Device, until: TrueTime, cutoff: TrueTime) {
         // Hold a Sync until another kind of message follows it, or it might overtake the Follow_Up of the previous
         // Sync.

@@ -76,7 +76,7 @@ pub struct Device {
     departures: VecDeque<Departure>,
     /// The earlier of the alarm and the next start or end of a fault.
     wake: TrueTime,
-    /// The protocol's next deadline, and the true instant of it.
+    /// The protocol's next deadline, and its true instant.
     alarm: (Uptime, TrueTime),
     /// The system's revision that the meter has seen.
     revision: u64,
@@ -212,13 +212,15 @@ impl Device {
         }
     }
 
-    /// Takes the samples before `until`; otherwise they are taken only when the node's time changes. A live driver keeps
-    /// `until` well behind the clock, so that a Sync which the host delivers late still counts from its own instant.
+    /// Takes the samples before `until`; otherwise they are taken only when the node's time changes. A live driver
+    /// keeps `until` well behind the clock, so that a Sync which the host delivers late still counts from its own
+    /// instant.
     pub fn measure(&mut self, until: TrueTime) {
         self.meter.measure(until.min(self.outages.next()));
     }
 
-    /// Hands over the samples and events so far. Samples must pass a [`ErrorReference`](crate::ErrorReference) before they are used.
+    /// Hands over the samples and events so far. Samples must pass an [`ErrorReference`](crate::ErrorReference) before
+    /// they are used.
     pub fn report(&mut self, observer: &mut dyn Observer) {
         self.candidacies.take_new().for_each(|candidacy| observer.candidacy(candidacy));
         self.meter.report(observer);

@@ -15,7 +15,7 @@ pub(super) const BIN_NS: i64 = 500_000_000;
 pub(super) const BINS: usize = 240;
 /// The bins that count as recent: 20 s, which a scrape every 15 s cannot miss.
 pub(super) const RECENT_BINS: usize = 40;
-/// Nodes report about once a second; one that is silent for this long is not running.
+/// Nodes report at least once a second; one that is silent for this long is not running.
 const SILENCE: Duration = Duration::from_secs(10);
 const EVENTS_KEPT: usize = 12;
 const INJECTED_FAULTS_KEPT: usize = 256;
