@@ -9,11 +9,19 @@ use crate::Summary;
 
 const NOT_JUDGED: &str = "not judged: there was no expectation to judge";
 
-struct Case {
+/// One test case.
+#[derive(Debug)]
+pub struct Case {
     name: String,
-    /// `error`, `failure` or `skipped`, unless it passed.
     problem: Option<&'static str>,
     message: String,
+}
+
+impl Case {
+    /// `problem` is `error`, `failure` or `skipped`, unless it passed.
+    pub fn new(name: &str, problem: Option<&'static str>, message: &str) -> Self {
+        Self { name: printable(name), problem, message: printable(message) }
+    }
 }
 
 /// XML has no way to hold most control characters, escaped or not.
@@ -22,8 +30,7 @@ fn printable(text: &str) -> String {
 }
 
 fn cases(summary: &Summary) -> Vec<Case> {
-    let case =
-        |name: &str, problem, message: &str| Case { name: printable(name), problem, message: printable(message) };
+    let case = Case::new;
     let run_failure = summary.run_failure();
     let mut cases = vec![case(
         "the run completes",
@@ -50,9 +57,13 @@ fn cases(summary: &Summary) -> Vec<Case> {
 
 /// Writes a summary's verdicts as JUnit XML.
 pub fn write_junit(file: &mut dyn Write, summary: &Summary) -> io::Result<()> {
-    let cases = cases(summary);
+    write_cases(file, &format!("{}.{}", summary.engine.name(), summary.scenario), &cases(summary))
+}
+
+/// Writes one suite as JUnit XML.
+pub fn write_cases(file: &mut dyn Write, suite: &str, cases: &[Case]) -> io::Result<()> {
     let count = |kind| cases.iter().filter(|case| case.problem == Some(kind)).count().to_string();
-    let suite = printable(&format!("{}.{}", summary.engine.name(), summary.scenario));
+    let suite = printable(suite);
     let (tests, failures, errors, skipped) =
         (cases.len().to_string(), count("failure"), count("error"), count("skipped"));
     let totals = [

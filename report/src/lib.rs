@@ -27,3 +27,10 @@ pub use record::Recorder;
 pub use rows::{EventRow, SampleRow, write_events, write_samples};
 pub use stats::{ReplicationStats, SavedReplications};
 pub use summary::*;
+
+/// What only gptp-lab's own commands need. It is no part of the stable interface.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::junit::{Case, write_cases};
+    pub use crate::view::capture::{CaptureFinding, CapturePage, Table};
+}

@@ -4,6 +4,7 @@
 
 mod axis;
 mod budget;
+pub(crate) mod capture;
 mod comparison;
 mod error_charts;
 mod heat;

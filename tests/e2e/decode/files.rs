@@ -121,9 +121,12 @@ fn what_is_no_capture_is_refused_with_the_reason() {
     let lab = Lab::new();
     let mut huge = pcap(&[(0, sync(0))]);
     huge[32..36].fill(0xff);
-    for (content, reason) in
-        [(&b""[..], "empty"), (b"seed = 1\n", "not a pcap"), (b"\x1f\x8b\x08\0", "zcat"), (&huge, "damaged")]
-    {
+    for (content, reason) in [
+        (&b""[..], "empty"),
+        (b"seed = 1\n", "not a pcap"),
+        (b"\x1f\x8b\x08\0", "gzip data is cut off"),
+        (&huge, "damaged"),
+    ] {
         lab.write("file", content);
         assert!(lab.run("decode file").expect_status(2).stderr.contains(reason), "{reason}");
     }
@@ -165,6 +168,6 @@ fn endless_senders_do_not_grow_the_tables() {
     let packets: Vec<_> = (0..20_100).map(|clock| (clock, frame(clock, 0, gptp::wire::Body::Sync, |_| {}))).collect();
     lab.write("many", pcap(&packets));
     let finished = lab.run("decode many --summary").expect_status(0);
-    assert_eq!(finished.stdout.matches("Sync").count(), 20_000);
+    assert_eq!(finished.stdout.matches("no gaps").count(), 20_000);
     assert!(finished.stdout.starts_with("20100 frames") && finished.stderr.contains("only the first 20000"));
 }

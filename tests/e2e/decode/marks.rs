@@ -78,7 +78,8 @@ fn live_marks_match_the_receivers() {
     let lab = Lab::new();
     // A live node may be handed a Sync only after an outage has begun or ended.
     let lines = SCENARIO.lines().filter(|line| !line.contains("link-down") && !line.contains("node-freeze"));
-    lab.write("s.toml", lines.collect::<Vec<_>>().join("\n"));
+    // With jitter, a live receiver's draws depend on the order of delivery, so the marks would only say "possibly".
+    lab.write("s.toml", lines.collect::<Vec<_>>().join("\n").replace(", jitter = \"20 ns\"", ""));
     let (summary, decoded) = captured(&lab, "run s.toml --listen 127.0.0.1:0");
     assert_marks_match_counters(&summary, &decoded);
 }

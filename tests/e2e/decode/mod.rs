@@ -1,7 +1,9 @@
 //! `decode`: agreement with tshark, every container and link layer, damaged files, and what follows from messages.
 
 mod analysis;
+mod envelopes;
 mod files;
+mod findings;
 mod fixture;
 mod marks;
 mod tshark;

@@ -1,16 +1,17 @@
-//! `decode`'s output for people: a line for each message, then two tables.
+//! `decode`'s output for people: a line for each message, then two tables and the findings.
 
 use std::io::{self, Write};
 
+use captures::internal::{Counts, Decoded, Fields, Range};
+use captures::{Finding, Judgement, Severity};
+use report::internal::Table;
 use serde_json::Value;
 
-use super::analysis::Range;
-use super::fields::Fields;
-use super::{Counts, Findings};
 use crate::commands::simulate::table::align;
 
 /// The fields that a message's line shows after its columns, where the message has them.
-const SHOWN: [&str; 22] = [
+const SHOWN: [&str; 27] = [
+    "tags",
     "vlans",
     "origin",
     "request_receipt",
@@ -20,6 +21,7 @@ const SHOWN: [&str; 22] = [
     "rate_ratio_ppm",
     "turnaround_ns",
     "interval_ns",
+    "stated_interval_ns",
     "grandmaster",
     "priority1",
     "clock_class",
@@ -30,16 +32,21 @@ const SHOWN: [&str; 22] = [
     "gptp_capable_log_interval",
     "drift_tracking",
     "alternate_timescales",
+    "autosar",
+    "other_tlvs",
+    "damaged",
     "trailer_departure_s",
     "order",
     "missing",
 ];
+/// How many of a finding's frames its line names.
+const NAMED_FRAMES: usize = 8;
 
 pub(super) fn message(out: &mut impl Write, fields: &Fields) -> io::Result<()> {
     let text = |name: &str| fields.get(name).map(plain).unwrap_or_default();
     let elapsed = fields.get("elapsed_s").and_then(Value::as_f64).map_or("-".into(), |time| format!("{time:.9}"));
     write!(out, "{:>6} {elapsed:>14}  ", text("frame"))?;
-    if fields.contains_key("error") {
+    if !fields.contains_key("type") {
         return writeln!(out, "unreadable PTP: {}{}", text("error"), comments(fields));
     }
     write!(out, "{}  {:<21} domain={} sequence={}", text("source"), text("type"), text("domain"), text("sequence"))?;
@@ -56,6 +63,9 @@ pub(super) fn message(out: &mut impl Write, fields: &Fields) -> io::Result<()> {
     }
     if fields.contains_key("not_gptp") {
         write!(out, "  (not gPTP: {})", text("not_gptp"))?;
+    }
+    if fields.contains_key("error") {
+        write!(out, "  ({})", text("error"))?;
     }
     writeln!(out, "{}", comments(fields))
 }
@@ -89,22 +99,75 @@ fn range(range: Option<Range>, unit: f64) -> String {
     if min == max { mean } else { format!("{mean} ({min} to {max})") }
 }
 
-pub(super) fn findings(out: &mut impl Write, findings: &Findings, after_messages: bool) -> io::Result<()> {
-    let Counts { frames, gptp, other_ptp, unreadable_ptp, not_ptp } = findings.counts;
-    if after_messages && frames > not_ptp {
+pub(super) fn counts(decoded: &Decoded) -> String {
+    let Counts { frames, gptp, other_ptp, unreadable_ptp, not_ptp } = decoded.counts;
+    format!(
+        "{frames} frames: {gptp} gPTP, {other_ptp} PTP but not gPTP, {unreadable_ptp} unreadable PTP, {not_ptp} not PTP"
+    )
+}
+
+/// All that follows the messages.
+pub(super) fn ending(out: &mut impl Write, decoded: &Decoded, after_messages: bool) -> io::Result<()> {
+    if after_messages && decoded.counts.frames > decoded.counts.not_ptp {
         writeln!(out)?;
     }
-    writeln!(
-        out,
-        "{frames} frames: {gptp} gPTP, {other_ptp} PTP but not gPTP, {unreadable_ptp} unreadable PTP, {not_ptp} not PTP"
-    )?;
-    if findings.commented_frames > 0 {
-        let commented = findings.commented_frames;
+    writeln!(out, "{}", counts(decoded))?;
+    if !decoded.not_ptp.is_empty() {
+        let kinds: Vec<_> = decoded.not_ptp.iter().map(|(kind, count)| format!("{count} {kind}")).collect();
+        writeln!(out, "Not PTP: {}", kinds.join(", "))?;
+    }
+    if decoded.commented_frames > 0 {
+        let commented = decoded.commented_frames;
         writeln!(out, "Frames with a comment: {commented}. The tables include frames that are marked as lost.")?;
     }
-    let heads =
-        ["source", "type", "domain", "messages", "interval, ms", "correction, ns", "rate ratio, ppm", "sequence"];
-    let streams = findings.streams.iter().map(|stream| {
+    for table in tables(decoded).iter().filter(|table| !table.rows.is_empty()) {
+        write!(out, "\n{}", align(table.heads, &table.rows, table.heads.len()))?;
+    }
+    findings(out, &decoded.judgement, decoded.profile)
+}
+
+fn findings(out: &mut impl Write, judgement: &Judgement, profile: &str) -> io::Result<()> {
+    for finding in &judgement.findings {
+        writeln!(out, "\n{}: {}, {}\n  {}", finding.severity, finding.rule.name(), frames(finding), finding.message)?;
+    }
+    if !judgement.limits.is_empty() {
+        writeln!(out, "\nWhat this capture cannot show:\n  {}", judgement.limits.join("\n  "))?;
+    }
+    let count = |severity| match judgement.findings.iter().filter(|finding| finding.severity == severity).count() {
+        1 => format!("1 {severity}"),
+        count => format!("{count} {severity}s"),
+    };
+    writeln!(out, "\nFindings under profile {profile}: {}, {}", count(Severity::Error), count(Severity::Warning))
+}
+
+/// A finding's first frames, and how many more there are.
+pub(super) fn frames(finding: &Finding) -> String {
+    let named: Vec<_> = finding.frames.iter().take(NAMED_FRAMES).map(u64::to_string).collect();
+    match (named.len(), finding.count - named.len() as u64) {
+        (0, _) => "the whole capture".into(),
+        (1, 0) => format!("frame {}", named[0]),
+        (_, 0) => format!("frames {}", named.join(", ")),
+        (_, more) => format!("frames {} and {more} more", named.join(", ")),
+    }
+}
+
+pub(super) fn tables(decoded: &Decoded) -> [Table; 2] {
+    [streams(decoded), exchanges(decoded)]
+}
+
+fn streams(decoded: &Decoded) -> Table {
+    let heads = &[
+        "source",
+        "type",
+        "domain",
+        "messages",
+        "stated, ms",
+        "interval, ms",
+        "correction, ns",
+        "rate ratio, ppm",
+        "sequence",
+    ];
+    let streams = decoded.streams.iter().map(|stream| {
         let order = &stream.sequence;
         let counts = [
             (order.missing, "missing"),
@@ -114,20 +177,23 @@ pub(super) fn findings(out: &mut impl Write, findings: &Findings, after_messages
         ];
         let faults: Vec<_> =
             counts.iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{count} {what}")).collect();
-        [
+        vec![
             stream.source.clone(),
             format!("{}{}", stream.kind, if stream.gptp { "" } else { " (not gPTP)" }),
             stream.domain.to_string(),
             stream.messages.to_string(),
+            stream.stated_interval_ns.map_or("-".into(), |stated| format!("{:.3}", stated / 1e6)),
             range(stream.interval_ns, 1e6),
             range(stream.correction_ns, 1.0),
             range(stream.rate_ratio_ppm, 1.0),
             if faults.is_empty() { "no gaps".into() } else { faults.join(", ") },
         ]
     });
-    table(out, heads, streams.collect())?;
+    Table { title: "Streams", heads, rows: streams.collect() }
+}
 
-    let heads = [
+fn exchanges(decoded: &Decoded) -> Table {
+    let heads = &[
         "requester",
         "responder",
         "convention",
@@ -136,9 +202,9 @@ pub(super) fn findings(out: &mut impl Write, findings: &Findings, after_messages
         "neighbor rate ratio, ppm",
         "clock steps",
     ];
-    let exchanges = findings.pdelay.iter().map(|pair| {
+    let exchanges = decoded.pdelay.iter().map(|pair| {
         let against_capture = pair.responder_rate_ppm.map(|rate| format!("{rate:.3} against the capture's clock"));
-        [
+        vec![
             pair.requester.clone(),
             pair.responder.clone(),
             pair.convention.into(),
@@ -148,10 +214,5 @@ pub(super) fn findings(out: &mut impl Write, findings: &Findings, after_messages
             pair.clock_steps.to_string(),
         ]
     });
-    table(out, heads, exchanges.collect())
-}
-
-fn table<const N: usize>(out: &mut impl Write, heads: [&str; N], rows: Vec<[String; N]>) -> io::Result<()> {
-    let rows: Vec<_> = rows.into_iter().map(Vec::from).collect();
-    if rows.is_empty() { Ok(()) } else { write!(out, "\n{}", align(&heads, &rows, N)) }
+    Table { title: "Pdelay", heads, rows: exchanges.collect() }
 }

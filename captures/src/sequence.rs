@@ -4,7 +4,7 @@ use serde::Serialize;
 
 /// How a message's number relates to those before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Step {
+pub(crate) enum Step {
     /// The first of its stream.
     First,
     Next,
@@ -19,12 +19,15 @@ pub(super) enum Step {
 
 /// The counts so far.
 #[derive(Debug, Default, Serialize)]
-pub(super) struct Sequence {
+pub struct Sequence {
     /// Numbers that were skipped and never came.
-    pub(super) missing: u64,
-    pub(super) duplicates: u64,
-    pub(super) late: u64,
-    pub(super) restarts: u64,
+    pub missing: u64,
+    /// Numbers that came again.
+    pub duplicates: u64,
+    /// Numbers that came after a higher one.
+    pub late: u64,
+    /// How often the count went back.
+    pub restarts: u64,
     #[serde(skip)]
     highest: Option<u16>,
     /// Bit n is set if the number n below the highest is missing.
@@ -36,7 +39,7 @@ pub(super) struct Sequence {
 }
 
 impl Sequence {
-    pub(super) fn take(&mut self, number: u16) -> Step {
+    pub(crate) fn take(&mut self, number: u16) -> Step {
         // If this number continues the count from before a restart, that restart was really a late duplicate.
         if let Some((highest, holes)) = self.before_restart.take()
             && number == highest.wrapping_add(1)

@@ -3,22 +3,31 @@
 //! `pcap-file` is not used here: it ignores an interface's timestamp resolution, refuses a file because of an option
 //! that we do not need, and reports a damaged length as the end of the file.
 
+mod decompress;
+mod packet;
+
 use std::io::{self, BufRead, Read};
 use std::ops::Range;
+
+use self::decompress::Input;
+pub use self::packet::{Packet, ReadError};
 
 /// The longest record that is read into memory, far above any frame. Blocks without packets may be any length.
 const MAX_RECORD: u64 = 1 << 24;
 const MAX_INTERFACES: usize = 1 << 16;
+const MAX_COMMENTS: usize = 64;
 const NANOS_PER_SECOND: i128 = 1_000_000_000;
 const MICROS_PER_SECOND: i128 = 1_000_000;
 
 // The first four bytes of a pcap file give the unit of its timestamps.
 const PCAP_MICROSECONDS: u32 = 0xa1b2_c3d4;
 const PCAP_NANOSECONDS: u32 = 0xa1b2_3c4d;
-const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
+/// The modified format has microseconds, and a longer header for each packet.
+const PCAP_MODIFIED: u32 = 0xa1b2_cd34;
 /// A pcap file's header after its magic number, and a packet's header, in bytes.
 const PCAP_HEADER_REST: u64 = 20;
 const PCAP_PACKET_HEADER: u64 = 16;
+const MODIFIED_PACKET_HEADER: u64 = 24;
 
 /// Set in pcapng's `if_tsresol` if the rest is a power of 2, not of 10.
 const BINARY_RESOLUTION: u8 = 0x80;
@@ -34,32 +43,6 @@ const OPTION_COMMENT: u16 = 1;
 const OPTION_RESOLUTION: u16 = 9;
 const OPTION_OFFSET: u16 = 14;
 
-/// Why reading ended early.
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum ReadError {
-    #[error("is not a pcap or pcapng file{0}")]
-    NotACapture(&'static str),
-    #[error("is cut off (truncated) at byte {0}")]
-    CutOff(u64),
-    #[error("is damaged before byte {at}: {what}")]
-    Damaged { at: u64, what: &'static str },
-    #[error("cannot be read: {0}")]
-    Io(#[from] io::Error),
-}
-
-/// One captured packet.
-#[derive(Debug)]
-pub(crate) struct Packet<'a> {
-    /// Nanoseconds since 1970, rounded down. A simple packet block has no time.
-    pub(crate) time_ns: Option<i128>,
-    pub(crate) interface: u32,
-    pub(crate) link_type: u16,
-    pub(crate) data: &'a [u8],
-    /// The capture kept only the start of the frame.
-    pub(crate) snapped: bool,
-    pub(crate) comments: Vec<String>,
-}
-
 #[derive(Clone, Copy, Debug)]
 struct Interface {
     link_type: u16,
@@ -70,23 +53,31 @@ struct Interface {
 
 impl Interface {
     fn nanos(&self, ticks: i128) -> i128 {
-        ticks * NANOS_PER_SECOND / self.ticks_per_second + i128::from(self.offset_seconds) * NANOS_PER_SECOND
+        // The usual resolutions are spared a slow 128-bit division.
+        let nanos = match self.ticks_per_second {
+            NANOS_PER_SECOND => ticks,
+            MICROS_PER_SECOND => ticks * (NANOS_PER_SECOND / MICROS_PER_SECOND),
+            other => ticks * NANOS_PER_SECOND / other,
+        };
+        nanos + i128::from(self.offset_seconds) * NANOS_PER_SECOND
     }
 }
 
-/// A capture being read.
-pub(crate) struct CaptureReader<R> {
-    input: R,
+/// Reads a pcap or pcapng file, which may be compressed with gzip or zstd, in bounded memory.
+pub struct Reader<R: BufRead> {
+    input: Input<R>,
     position: u64,
     big_endian: bool,
-    /// Set for pcap, which has one interface and no blocks.
-    classic: Option<Interface>,
+    /// Set for pcap, which has no blocks: its one interface, and the length of a packet's header.
+    classic: Option<(Interface, u64)>,
     interfaces: Vec<Interface>,
     record: Vec<u8>,
 }
 
-impl<R: BufRead> CaptureReader<R> {
-    pub(crate) fn new(input: R) -> Result<Self, ReadError> {
+impl<R: BufRead> Reader<R> {
+    /// Reads the file's header.
+    pub fn new(input: R) -> Result<Self, ReadError> {
+        let input = decompress::open(input)?;
         let mut reader =
             Self { input, position: 0, big_endian: false, classic: None, interfaces: Vec::new(), record: Vec::new() };
         match reader.read(4) {
@@ -97,21 +88,19 @@ impl<R: BufRead> CaptureReader<R> {
         reader.big_endian = reader.record[0] == PCAP_MICROSECONDS.to_be_bytes()[0];
         match reader.u32(0)? {
             SECTION_HEADER => reader.start_section()?,
-            PCAP_MICROSECONDS => reader.start_classic(MICROS_PER_SECOND)?,
-            PCAP_NANOSECONDS => reader.start_classic(NANOS_PER_SECOND)?,
-            _ if reader.record.starts_with(&GZIP_MAGIC) => {
-                return Err(ReadError::NotACapture(": it is compressed; try `zcat FILE | gptp-lab decode -`"));
-            }
+            PCAP_MICROSECONDS => reader.start_classic(MICROS_PER_SECOND, PCAP_PACKET_HEADER)?,
+            PCAP_NANOSECONDS => reader.start_classic(NANOS_PER_SECOND, PCAP_PACKET_HEADER)?,
+            PCAP_MODIFIED => reader.start_classic(MICROS_PER_SECOND, MODIFIED_PACKET_HEADER)?,
             _ => return Err(ReadError::NotACapture("")),
         }
         Ok(reader)
     }
 
     /// The next packet, or `None` at a clean end.
-    pub(crate) fn next_packet(&mut self) -> Result<Option<Packet<'_>>, ReadError> {
+    pub fn next_packet(&mut self) -> Result<Option<Packet<'_>>, ReadError> {
         while !self.input.fill_buf()?.is_empty() {
-            if let Some(interface) = self.classic {
-                return self.classic_packet(interface).map(Some);
+            if let Some((interface, header)) = self.classic {
+                return self.classic_packet(interface, header).map(Some);
             }
             self.read(4)?;
             match self.u32(0)? {
@@ -124,16 +113,16 @@ impl<R: BufRead> CaptureReader<R> {
         Ok(None)
     }
 
-    fn start_classic(&mut self, ticks_per_second: i128) -> Result<(), ReadError> {
+    fn start_classic(&mut self, ticks_per_second: i128, packet_header: u64) -> Result<(), ReadError> {
         self.read(PCAP_HEADER_REST)?;
         // The upper half of the link type's field describes the frame check sequence.
         let (snap_length, link_type) = (self.u32(12)?, self.u32(16)? as u16);
-        self.classic = Some(Interface { link_type, snap_length, ticks_per_second, offset_seconds: 0 });
+        self.classic = Some((Interface { link_type, snap_length, ticks_per_second, offset_seconds: 0 }, packet_header));
         Ok(())
     }
 
-    fn classic_packet(&mut self, interface: Interface) -> Result<Packet<'_>, ReadError> {
-        self.read(PCAP_PACKET_HEADER)?;
+    fn classic_packet(&mut self, interface: Interface, header: u64) -> Result<Packet<'_>, ReadError> {
+        self.read(header)?;
         let ticks = i128::from(self.u32(0)?) * interface.ticks_per_second + i128::from(self.u32(4)?);
         let (captured, original) = (self.u32(8)?, self.u32(12)?);
         self.read(captured.into())?;
@@ -227,7 +216,7 @@ impl<R: BufRead> CaptureReader<R> {
         let options = self.options(start + data.len().next_multiple_of(4)).filter(|_| kind != SIMPLE_PACKET);
         let comments =
             options.filter(|(code, _)| *code == OPTION_COMMENT).filter_map(|(_, value)| self.record.get(value));
-        let comments = comments.map(|text| String::from_utf8_lossy(text).into_owned()).collect();
+        let comments = comments.take(MAX_COMMENTS).map(|text| String::from_utf8_lossy(text).into_owned()).collect();
         let (link_type, snapped) = (interface.link_type, captured < original);
         Ok(Packet { time_ns, interface: index, link_type, data, snapped, comments })
     }
@@ -248,6 +237,12 @@ impl<R: BufRead> CaptureReader<R> {
             return Err(self.damaged("a record claims to be longer than 16 MiB"));
         }
         self.record.clear();
+        if let Some(buffered) = self.input.buffer().get(..length as usize) {
+            self.record.extend_from_slice(buffered);
+            self.input.consume(length as usize);
+            self.position += length;
+            return Ok(());
+        }
         let read = self.input.by_ref().take(length).read_to_end(&mut self.record)? as u64;
         self.position += read;
         if read < length { Err(ReadError::CutOff(self.position)) } else { Ok(()) }

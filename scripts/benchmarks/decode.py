@@ -1,0 +1,50 @@
+"""`decode --summary --check` on a million frames of a simulated link, beside tshark.
+
+tshark is measured three ways: printing four of the fields that the rules judge, printing its default line for each
+frame, and at its fastest, when it only collects its expert notes. Each figure is the processor time of the whole
+command; ours is the best of three. Both programs must have read every frame, and ours must find no error.
+"""
+
+import json
+import subprocess
+import tempfile
+from pathlib import Path
+
+FRAMES = 1_000_000
+# The link carries 16 frames of Sync and 192 of Pdelay each second.
+SECONDS = FRAMES // 208 + 2
+FIELDS = ("ptp.v2.messagetype", "ptp.v2.sequenceid", "ptp.v2.correction.ns", "ptp.as.fu.cumulativeScaledRateOffset")
+
+
+def measure(command: list[str], folder: str) -> tuple[float, float, str]:
+    """Give a command's processor seconds, its peak memory in MiB, and its output."""
+    usage = Path(folder, "usage")
+    timed = ["/usr/bin/time", "--format=%U %S %M", f"--output={usage}", *command]
+    output = subprocess.check_output(timed, text=True, stderr=subprocess.DEVNULL)
+    user, system, kibibytes = map(float, usage.read_text().split())
+    return user + system, kibibytes / 1024, output
+
+
+def run(binary: Path) -> list[tuple[str, str, str, str]]:
+    """Give rows of what was measured, our figure, the peer's and the ratio."""
+    with tempfile.TemporaryDirectory() as folder:
+        simulate = [str(binary), "simulate", "chain-5", f"--duration={SECONDS}s", "--capture=n3-n4"]
+        subprocess.run([*simulate, f"--out={folder}/run"], check=True, stdout=subprocess.DEVNULL)
+        capture = f"{folder}/run/n3-n4.pcapng"
+        decode = [str(binary), "decode", capture, "--summary", "--check", "--json"]
+        ours, our_memory, output = min(measure(decode, folder) for _ in range(3))
+        tshark = ["tshark", "-n", "-r", capture]
+        listing, peer_memory, lines = measure(tshark, folder)
+        fields, _, _ = measure([*tshark, "-T", "fields", *(f"-e{name}" for name in FIELDS)], folder)
+        expert, _, _ = measure([*tshark, "-q", "-z", "expert"], folder)
+    frames, listed = json.loads(output)["counts"]["gptp"], lines.count("PTPv2")
+    if frames < FRAMES or listed != frames:
+        raise RuntimeError(f"we read {frames} messages, and tshark {listed}")
+    what = f"`decode --summary --check`, {frames:,} frames"
+    memory = f"{peer_memory / our_memory:.0f} x less"
+    return [
+        (what, f"{ours:.2f} s", f"`tshark -T fields`: {fields:.1f} s", f"{fields / ours:.0f} x faster"),
+        (what, f"{ours:.2f} s", f"`tshark -r`: {listing:.1f} s", f"{listing / ours:.0f} x faster"),
+        (what, f"{ours:.2f} s", f"`tshark -q -z expert`: {expert:.1f} s", f"{expert / ours:.0f} x faster"),
+        (f"{what}, memory", f"{our_memory:.0f} MiB", f"`tshark -r`: {peer_memory:.0f} MiB", memory),
+    ]
