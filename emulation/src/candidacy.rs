@@ -1,4 +1,4 @@
-//! How another program stands for election. Its configuration is unknown, so this is read from its frames.
+//! How another program ranks as a grandmaster. Its configuration is unknown, so this is read from its frames.
 
 use gptp::wire::{self, Body, Message, SystemIdentity};
 use gptp::{ClockIdentity, MessageType};
@@ -31,7 +31,7 @@ impl Rank {
     }
 }
 
-/// What a frame showed of a program's standing for election.
+/// Evidence from one frame of how a program ranks as a grandmaster.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Candidacy {
     pub(crate) node: usize,

@@ -2,7 +2,8 @@
 //!
 //! A device can compute any node's oscillator, but not the time that another node keeps. So it measures against the
 //! oscillator of the grandmaster that it follows. Here its sample waits for the reference's sample of the same instant.
-//! With fixed roles that oscillator is the reference, and samples pass straight through.
+//! Among our own nodes with fixed roles, and without hot standby, that oscillator is the reference, and samples pass
+//! straight through.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -134,7 +135,7 @@ impl ErrorReference {
         self.groups.iter_mut().for_each(|group| group.timeline.inject(fault, group.newest_ns + 1));
     }
 
-    /// Takes word that a node has died unasked, and will give no more samples.
+    /// Records that a node has died without a fault killing it, and will give no more samples.
     pub fn node_died(&mut self, node: usize) {
         self.inject(&Fault::new(TrueTime::EPOCH, None, Action::NodeKill { node }));
         for group in &mut self.groups {
@@ -144,7 +145,7 @@ impl ErrorReference {
         }
     }
 
-    /// Takes what a device saw of another program's standing for election.
+    /// Takes evidence from the wire of how another program ranks as a grandmaster.
     pub fn candidacy(&mut self, candidacy: Candidacy) {
         self.groups.iter_mut().for_each(|group| group.timeline.candidacy(candidacy, group.newest_ns + 1));
     }

@@ -191,7 +191,7 @@ pub trait Observer {
     /// Takes a jump of a node's time.
     fn step(&mut self, _step: Step) {}
 
-    /// Takes what a device saw of another program's standing for election. A driver passes it to its
+    /// Takes evidence from the wire of how another program ranks as a grandmaster. A driver passes it to its
     /// [`ErrorReference`](crate::ErrorReference), before the samples that came with it.
     fn candidacy(&mut self, _candidacy: Candidacy) {}
 }

@@ -110,10 +110,11 @@ fn read_action(resolved: &Resolved, name: &str, table: &Item) -> Result<Action, 
         "clock-step" => {
             Action::ClockStep { node: own_node()?, by: by(Range::time(-LARGEST_STEP, LARGEST_STEP))?.span() }
         }
-        _ => {
+        "frequency-step" => {
             let by_ppm = by(Range::new(Unit::Frequency, -FREQUENCY_PPM, FREQUENCY_PPM))?.number();
             Action::FrequencyStep { node: own_node()?, by_ppm }
         }
+        _ => return Err(table.problem(format!("the action {name} has no reader"))),
     })
 }
 
