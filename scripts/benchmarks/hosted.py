@@ -39,7 +39,12 @@ def run(binary: Path) -> list[tuple[str, str, str, str]]:
     duration_s = SETTLE_S + MEASURE_S + 3
     with tempfile.TemporaryDirectory() as out:
         command = [*ISOLATED, "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh", str(binary), "run", SCENARIO]
-        command += [f"--duration={duration_s}s", f"--set=warmup={duration_s - 3}s", "--listen=127.0.0.1:0", f"--out={out}"]
+        command += [
+            f"--duration={duration_s}s",
+            f"--set=warmup={duration_s - 3}s",
+            "--listen=127.0.0.1:0",
+            f"--out={out}",
+        ]
         with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
             load = load_of(process.pid)
     if process.returncode != 0:

@@ -89,20 +89,3 @@ fn ptp4l_sees_a_lost_carrier_and_a_lost_timestamp_and_recovers() {
         assert!(rms_error(&mut chain, 1, Machine::hardware_clock, 0.0) < 8.0, "{log}");
     });
 }
-
-/// Measures speed; run it with `--ignored --nocapture`, pinned to one idle core.
-#[test]
-#[ignore = "a benchmark"]
-fn a_hundred_transparent_clocks() {
-    isolated(|| {
-        let bridge = running(&format!("{PTP4L} -q -i eth0 -i eth1 --clock_type P2P_TC --priority1 254"));
-        let bridges = (1..99).map(|index| (bridge.clone(), f64::from(index * 37 % 100 - 50)));
-        let end = (running(&format!("{PTP4L} -i eth0 -s")), 20.0);
-        let mut chain = Chain::start([grandmaster()].into_iter().chain(bridges).chain([end])).unwrap();
-        chain.run_until(60.0).unwrap();
-        let start = std::time::Instant::now();
-        let rms = rms_error(&mut chain, 99, Machine::hardware_clock, 0.0);
-        println!("{:.2} times real time; {rms:.1} ns rms at hop 99", 10.0 / start.elapsed().as_secs_f64());
-        assert!(rms < 200.0, "{}", chain.log(99, 0));
-    });
-}
