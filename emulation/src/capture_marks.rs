@@ -155,8 +155,8 @@ impl Direction {
             }
         };
         // The draws depend on the exact arrival. A live receiver's differs from ours if it is the kernel's timestamp, or
-        // if jitter queued the frame behind an earlier one, which the receiver may not have been handed yet.
-        let knows_draws = !is_live || self.path.as_ref().is_some_and(|path| !path.has_queued_last_frame());
+        // if there is jitter: which frames then wait for each other depends on the order in which the host delivers them.
+        let knows_draws = !is_live || self.path.as_ref().is_some_and(|path| !path.has_jitter());
         let mut marks = Vec::new();
         let mut unknown = Vec::new();
         for (messages, probability, effect) in faults.applicable(arrival, wire::message_type(frame)) {

@@ -21,8 +21,6 @@ pub(crate) struct Path {
     last: (TrueTime, TrueTime),
     /// The same among the frames that a live driver handed over after one that left later.
     last_overtaken: (TrueTime, TrueTime),
-    /// The last frame had to wait for one that left at an earlier instant.
-    has_queued: bool,
 }
 
 impl Path {
@@ -36,7 +34,6 @@ impl Path {
             seed,
             last: (TrueTime::EPOCH, TrueTime::EPOCH),
             last_overtaken: (TrueTime::EPOCH, TrueTime::EPOCH),
-            has_queued: false,
         })
     }
 
@@ -64,14 +61,12 @@ impl Path {
         if departure < ahead.0 {
             return Some(arrival);
         }
-        self.has_queued = arrival < ahead.1 && (self.has_queued || departure > ahead.0);
         *ahead = (departure, arrival.max(ahead.1));
         Some(ahead.1)
     }
 
-    /// Whether the last frame's arrival depends on a frame that left at an earlier instant.
-    pub(crate) fn has_queued_last_frame(&self) -> bool {
-        self.has_queued
+    pub(crate) fn has_jitter(&self) -> bool {
+        self.jitter != Span::ZERO
     }
 }
 
