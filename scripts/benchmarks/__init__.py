@@ -1,0 +1,1 @@
+"""One module for each benchmark of scripts/bench, with its method."""
