@@ -19,6 +19,11 @@ pub const fn message_code(message: MessageType) -> u8 {
     crate::wire::message_code(message)
 }
 
+/// Where the PTP message starts in an Ethernet frame to any address, behind any VLAN tags.
+pub fn message_start(frame: &[u8]) -> Option<usize> {
+    crate::wire::message_start(frame)
+}
+
 /// An event of a node that runs another gPTP stack.
 pub fn event(
     kind: EventKind,

@@ -1,11 +1,11 @@
 //! What may lie between an Ethernet header and a PTP message: tags in any order, TECMP, and IP with UDP.
 
 use etherparse::{IpNumber, Ipv4HeaderSlice, Ipv6HeaderSlice, UdpHeaderSlice};
+use gptp::wire::ETHERTYPE;
 
 use super::{Envelope, Found, MAX_TAGS, Tag, Transport, Unread, link};
 use crate::bytes::Bytes;
 
-const PTP: u16 = 0x88f7;
 const IPV4: u16 = 0x0800;
 const IPV6: u16 = 0x86dd;
 /// 802.1Q, 802.1ad, and the type that stacked tags had before 802.1ad.
@@ -34,7 +34,7 @@ const PTP_PORTS: [u16; 2] = [319, 320];
 
 /// Follows the headers in the envelope's payload, the first of which is of `ether_type`.
 pub(super) fn unwrap(envelope: &mut Envelope<'_>, mut ether_type: u16, found: Found<'_>) -> Result<(), Unread> {
-    while ether_type != PTP {
+    while ether_type != ETHERTYPE {
         let mut bytes = Bytes(envelope.payload);
         let tag = match ether_type {
             _ if VLAN_TYPES.contains(&ether_type) => bytes.u16().map(|control| Tag::Vlan(control & VLAN_IDENTIFIER)),

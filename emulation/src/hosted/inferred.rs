@@ -1,7 +1,7 @@
 //! A hosted program's state, inferred from the frames that it sends and gets and from its clock. Its log is never read.
 
-use gptp::internal::{Count, IsSynced, event};
-use gptp::wire::{Announce, Body, ETHERNET_HEADER, ETHERTYPE, Header, Message};
+use gptp::internal::{Count, IsSynced, event, message_start};
+use gptp::wire::{Announce, Body, Header, Message};
 use gptp::{
     ClockIdentity, Discard, Event, EventKind, GrandmasterTime, PortStatus, Source, Span, SyncState, SynchronizedClock,
 };
@@ -48,13 +48,7 @@ pub(super) struct InferredState {
 
 /// The PTP message in a frame to any address, behind any VLAN tags.
 fn message(frame: &[u8]) -> Option<Result<Message, Discard>> {
-    const VLAN_TYPES: [[u8; 2]; 2] = [[0x81, 0x00], [0x88, 0xa8]];
-    const TAG_LENGTH: usize = 4;
-    let mut rest = frame.get(ETHERNET_HEADER - 2..)?;
-    while VLAN_TYPES.contains(rest.first_chunk()?) {
-        rest = rest.get(TAG_LENGTH..)?;
-    }
-    let payload = rest.strip_prefix(&ETHERTYPE.to_be_bytes())?;
+    let payload = &frame[message_start(frame)?..];
     Some(Message::parse(payload).map_err(Discard::from))
 }
 

@@ -38,6 +38,10 @@ pub const ETHERNET_HEADER: usize = 14;
 const SOURCE_MAC_OFFSET: usize = 6;
 const ETHERTYPE_OFFSET: usize = 12;
 
+/// The tag protocol identifiers of 802.1Q and 802.1ad.
+const VLAN_TYPES: [u16; 2] = [0x8100, 0x88a8];
+const VLAN_TAG_LENGTH: usize = 4;
+
 /// The longest message that fits in a frame.
 pub(crate) const MAX_MESSAGE: usize = 1500;
 
@@ -133,6 +137,15 @@ pub(crate) const fn message_code(message: MessageType) -> u8 {
         MessageType::Announce => ANNOUNCE,
         MessageType::Signaling => SIGNALING,
     }
+}
+
+pub(crate) fn message_start(frame: &[u8]) -> Option<usize> {
+    let word = |at: usize| frame.get(at..)?.first_chunk().copied().map(u16::from_be_bytes);
+    let mut ethertype_at = ETHERTYPE_OFFSET;
+    while VLAN_TYPES.contains(&word(ethertype_at)?) {
+        ethertype_at += VLAN_TAG_LENGTH;
+    }
+    (word(ethertype_at)? == ETHERTYPE).then_some(ethertype_at + 2)
 }
 
 /// One PTP message.

@@ -1,19 +1,16 @@
 //! Reads and changes a PTP message in place, so that every other byte of its frame stays as it was sent.
 
-use gptp::wire::{ETHERTYPE, Header};
+use gptp::MessageType;
+use gptp::internal::{message_code, message_start};
+use gptp::wire::Header;
 
-pub(super) const SYNC: u8 = 0x0;
+pub(super) const SYNC: u8 = message_code(MessageType::Sync);
 pub(super) const DELAY_REQ: u8 = 0x1;
-pub(super) const PDELAY_REQ: u8 = 0x2;
-pub(super) const PDELAY_RESP: u8 = 0x3;
-pub(super) const FOLLOW_UP: u8 = 0x8;
+pub(super) const PDELAY_REQ: u8 = message_code(MessageType::PdelayReq);
+pub(super) const PDELAY_RESP: u8 = message_code(MessageType::PdelayResp);
+pub(super) const FOLLOW_UP: u8 = message_code(MessageType::FollowUp);
 pub(super) const DELAY_RESP: u8 = 0x9;
-pub(super) const PDELAY_RESP_FOLLOW_UP: u8 = 0xa;
-
-const ADDRESSES: usize = 12;
-/// The tag protocol identifiers of 802.1Q and 802.1ad.
-const VLAN_TAGS: [u16; 2] = [0x8100, 0x88a8];
-const VLAN_TAG_LENGTH: usize = 4;
+pub(super) const PDELAY_RESP_FOLLOW_UP: u8 = message_code(MessageType::PdelayRespFollowUp);
 
 // Offsets from the start of the message.
 const VERSION: usize = 1;
@@ -46,15 +43,8 @@ pub(super) struct Message<'a>(&'a mut [u8]);
 impl<'a> Message<'a> {
     /// Finds the message in an Ethernet frame, behind any VLAN tags.
     pub(super) fn in_frame(frame: &'a mut [u8]) -> Option<Self> {
-        let word = |at: usize| frame.get(at..)?.first_chunk().copied().map(u16::from_be_bytes);
-        let mut ethertype_at = ADDRESSES;
-        while VLAN_TAGS.contains(&word(ethertype_at)?) {
-            ethertype_at += VLAN_TAG_LENGTH;
-        }
-        if word(ethertype_at)? != ETHERTYPE {
-            return None;
-        }
-        let message = Self(&mut frame[ethertype_at + 2..]);
+        let start = message_start(frame)?;
+        let message = Self(&mut frame[start..]);
         let length = message.0.len();
         let is_whole = length >= REQUESTER && (!message.is_response() || length >= RESPONSE_LENGTH);
         (is_whole && message.0[VERSION] & 0x0f == PTP_VERSION).then_some(message)
