@@ -15,10 +15,15 @@ impl<'a> Bytes<'a> {
 
     #[inline]
     pub(crate) fn take<const N: usize>(&mut self) -> Option<[u8; N]> {
+        self.take_ref().copied()
+    }
+
+    #[inline]
+    pub(crate) fn take_ref<const N: usize>(&mut self) -> Option<&'a [u8; N]> {
         let split = self.0.split_first_chunk();
         // After a field that is cut off, a shorter one must not be read from its remains.
         self.0 = split.map_or(&[], |(_, rest)| rest);
-        split.map(|(field, _)| *field)
+        split.map(|(field, _)| field)
     }
 
     /// The next `length` bytes, or as many as there are.
@@ -56,7 +61,8 @@ impl<'a> Bytes<'a> {
 
     #[inline]
     pub(crate) fn u48(&mut self) -> Option<u64> {
-        Some(u64::from(self.u16()?) << 32 | u64::from(self.u32()?))
+        let [a, b, c, d, e, f] = self.take()?;
+        Some(u64::from(u16::from_be_bytes([a, b])) << 32 | u64::from(u32::from_be_bytes([c, d, e, f])))
     }
 
     #[inline]
@@ -71,7 +77,8 @@ impl<'a> Bytes<'a> {
 
     #[inline]
     pub(crate) fn port(&mut self) -> Option<PortIdentity> {
-        Some(PortIdentity { clock: self.clock()?, number: self.u16()? })
+        let [clock @ .., high, low] = self.take::<10>()?;
+        Some(PortIdentity { clock: ClockIdentity(u64::from_be_bytes(clock)), number: u16::from_be_bytes([high, low]) })
     }
 }
 

@@ -29,6 +29,7 @@ mod file;
 mod message;
 mod rules;
 mod sequence;
+mod table;
 
 pub use file::{Packet, ReadError, Reader};
 pub use rules::{Checker, Finding, Judgement, Profile, Rule, Severity};

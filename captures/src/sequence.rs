@@ -39,7 +39,17 @@ pub struct Sequence {
 }
 
 impl Sequence {
+    #[inline]
     pub(crate) fn take(&mut self, number: u16) -> Step {
+        if self.holes == 0 && self.before_restart.is_none() && self.highest == Some(number.wrapping_sub(1)) {
+            self.highest = Some(number);
+            return Step::Next;
+        }
+        self.take_irregular(number)
+    }
+
+    #[cold]
+    fn take_irregular(&mut self, number: u16) -> Step {
         // If this number continues the count from before a restart, that restart was really a late duplicate.
         if let Some((highest, holes)) = self.before_restart.take()
             && number == highest.wrapping_add(1)

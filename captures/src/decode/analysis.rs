@@ -1,18 +1,21 @@
 //! Derives figures from the messages of a capture: intervals, gaps, corrections, turnaround and rate ratios.
 
 use std::collections::BTreeMap;
+use std::hash::Hash;
 
-use gptp::{PortIdentity, Span};
+use gptp::Span;
 use serde::Serialize;
 use serde_json::json;
 
 use super::fields::{self, Fields, extend};
-use crate::envelope::{Envelope, Tap};
-use crate::message::{Header, Kind, Message, Timestamp};
+use crate::envelope::Envelope;
+use crate::message::{Header, Kind, Message, Sender};
 use crate::sequence::{Sequence, Step};
+use crate::table;
 
 /// The most entries in any one table, which bounds memory whatever the file holds.
 pub(super) const MAX_ENTRIES: usize = 20_000;
+type Table<K, V> = table::Table<K, V, MAX_ENTRIES>;
 
 /// A clock has stepped if, between two exchanges, the responder's and the capture's drift apart by more than this plus
 /// [`STEP_RATE`] of the time between them.
@@ -32,11 +35,12 @@ fn widen(range: &mut Option<Range>, value: f64) {
     let range = range.get_or_insert(Range { count: 0, mean: 0.0, min: value, max: value });
     range.count += 1;
     range.mean += (value - range.mean) / range.count as f64;
-    (range.min, range.max) = (range.min.min(value), range.max.max(value));
+    if value < range.min {
+        range.min = value;
+    } else if value > range.max {
+        range.max = value;
+    }
 }
-
-/// Where a message was seen: the tap and the VLAN.
-type Place = (Tap, Option<u16>);
 
 /// What follows from a message and those before it.
 #[derive(Debug, Default)]
@@ -69,20 +73,6 @@ impl Derived {
             "turnaround_ns": self.turnaround,
         });
         extend(fields, members);
-    }
-}
-
-/// A port with one majorSdoId in one domain.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct Sender {
-    port: PortIdentity,
-    major_sdo_id: u8,
-    domain: u8,
-}
-
-impl Sender {
-    fn of(header: &Header) -> Self {
-        Self { port: header.source, major_sdo_id: header.major_sdo_id, domain: header.domain }
     }
 }
 
@@ -144,20 +134,25 @@ struct Seen {
 /// All that is kept of the messages so far.
 #[derive(Debug, Default)]
 pub(super) struct Analysis {
-    streams: BTreeMap<(Sender, Kind, Option<PortIdentity>, Place), Stream>,
+    streams: Table<(Sender, Kind, Option<Sender>, u128), Stream>,
     /// By requester and responder. The two directions of a link may be captured on different interfaces.
-    exchanges: BTreeMap<(Sender, PortIdentity), Exchanges>,
-    syncs: BTreeMap<Sender, Option<Seen>>,
-    requests: BTreeMap<Sender, Option<Seen>>,
+    exchanges: Table<(Sender, Sender), Exchanges>,
+    syncs: Table<Sender, Option<Seen>>,
+    requests: Table<Sender, Option<Seen>>,
     /// Some table was full.
     pub(super) overflowed: bool,
 }
 
 /// The entry for `key`, unless it is new and the table is full.
-fn entry<'a, K: Ord, V: Default>(table: &'a mut BTreeMap<K, V>, key: K, overflowed: &mut bool) -> Option<&'a mut V> {
-    let fits = table.len() < MAX_ENTRIES || table.contains_key(&key);
-    *overflowed |= !fits;
-    fits.then(|| table.entry(key).or_default())
+#[inline]
+fn entry<'a, K, V>(table: &'a mut Table<K, V>, key: K, overflowed: &mut bool) -> Option<&'a mut V>
+where
+    K: Copy + Ord + Hash,
+    V: Default,
+{
+    let entry = table.entry(key);
+    *overflowed |= entry.is_none();
+    entry
 }
 
 fn between(earlier: Option<f64>, later: Option<f64>) -> Option<f64> {
@@ -168,10 +163,10 @@ impl Analysis {
     /// Takes a message that was captured `elapsed` ns after the first frame.
     pub(super) fn take(&mut self, message: &Message<'_>, gptp: bool, envelope: &Envelope<'_>, elapsed: f64) -> Derived {
         let (header, time) = (&message.header, Some(elapsed).filter(|elapsed| !elapsed.is_nan()));
-        let mut derived = self.follow_stream(message, gptp, (envelope.tap, envelope.vlans().last()), time);
+        let mut derived = self.follow_stream(message, gptp, envelope, time);
         let (sender, seen) =
-            (Sender::of(header), Seen { sequence: header.sequence, time, correction: header.correction() });
-        let sync_time = |correction| Some((message.timestamp()?.valid()? + correction, correction));
+            (header.sender(), Seen { sequence: header.sequence, time, correction: header.correction() });
+        let sync_time = |correction| Some((message.time? + correction, correction));
         match header.kind {
             Kind::SYNC | Kind::PDELAY_REQ => {
                 let table = if header.kind == Kind::SYNC { &mut self.syncs } else { &mut self.requests };
@@ -194,14 +189,21 @@ impl Analysis {
         derived
     }
 
-    fn follow_stream(&mut self, message: &Message<'_>, gptp: bool, place: Place, time: Option<f64>) -> Derived {
+    fn follow_stream(
+        &mut self,
+        message: &Message<'_>,
+        gptp: bool,
+        envelope: &Envelope<'_>,
+        time: Option<f64>,
+    ) -> Derived {
         let header = &message.header;
-        let key = (Sender::of(header), header.kind, message.requester().filter(|_| header.kind.is_pdelay()), place);
+        let requester = message.requester.filter(|_| header.kind.is_pdelay()).map(|port| header.beside(port));
+        let key = (header.sender(), header.kind, requester, envelope.tap.with(envelope.vlan));
         let Some(stream) = entry(&mut self.streams, key, &mut self.overflowed) else { return Derived::default() };
         if stream.messages == 0 {
             (stream.source, stream.kind, stream.gptp) = (header.source.to_string(), header.kind.name(), gptp);
             (stream.domain, stream.major_sdo_id, stream.interface) =
-                (header.domain, header.major_sdo_id, place.0.interface);
+                (header.domain, header.major_sdo_id, envelope.tap.interface);
         }
         stream.messages += 1;
         stream.stated_interval_ns = header.interval();
@@ -223,14 +225,15 @@ impl Analysis {
     }
 
     fn follow_exchange(&mut self, message: &Message<'_>, seen: Seen, derived: &mut Derived) {
-        let (header, timestamp) = (&message.header, message.timestamp().and_then(Timestamp::valid));
-        let Some(port) = message.requester() else { return };
-        let requester = Sender { port, ..Sender::of(header) };
-        let request = matching(&self.requests, requester, header.sequence);
-        let Some(exchanges) = entry(&mut self.exchanges, (requester, header.source), &mut self.overflowed) else {
+        let (header, timestamp) = (&message.header, message.time);
+        let Some(port) = message.requester else { return };
+        let requester = header.beside(port);
+        let per_instance = header.major_sdo_id == Header::GPTP;
+        let needs_request = header.kind == Kind::PDELAY_RESP || !per_instance;
+        let request = if needs_request { matching(&self.requests, requester, header.sequence) } else { None };
+        let Some(exchanges) = entry(&mut self.exchanges, (requester, header.sender()), &mut self.overflowed) else {
             return;
         };
-        let per_instance = header.major_sdo_id == Header::GPTP;
         if exchanges.requester.is_empty() {
             (exchanges.requester, exchanges.responder) = (port.to_string(), header.source.to_string());
             exchanges.convention = if per_instance { "802.1AS" } else { "1588" };
@@ -261,19 +264,26 @@ impl Analysis {
 
     /// The streams and the exchanges, each in order of their senders.
     pub(super) fn finish(mut self) -> (Vec<Stream>, Vec<Exchanges>) {
-        let rates: BTreeMap<_, _> = (self.exchanges.iter())
-            .filter_map(|((requester, responder), exchanges)| Some(((requester.port, *responder), exchanges.rate()?)))
+        let mut exchanges = self.exchanges.sorted();
+        let rates: BTreeMap<_, _> = (exchanges.iter())
+            .filter_map(|((requester, responder), exchanges)| {
+                Some(((requester.port(), responder.port()), exchanges.rate()?))
+            })
             .collect();
-        for ((requester, responder), exchanges) in &mut self.exchanges {
-            let both = exchanges.rate().zip(rates.get(&(*responder, requester.port)));
+        for ((requester, responder), exchanges) in &mut exchanges {
+            let both = exchanges.rate().zip(rates.get(&(responder.port(), requester.port())));
             exchanges.responder_rate_ppm = exchanges.rate().map(|rate| rate * 1e6);
             exchanges.neighbor_rate_ratio_ppm = both.map(|(far, near)| (far - near) / (1.0 + near) * 1e6);
         }
-        (self.streams.into_values().collect(), self.exchanges.into_values().collect())
+        (values(self.streams.sorted()), values(exchanges))
     }
 }
 
-fn matching(table: &BTreeMap<Sender, Option<Seen>>, sender: Sender, sequence: u16) -> Option<Seen> {
+fn values<K, V: Default>(entries: Vec<(K, &mut V)>) -> Vec<V> {
+    entries.into_iter().map(|(_, value)| std::mem::take(value)).collect()
+}
+
+fn matching(table: &Table<Sender, Option<Seen>>, sender: Sender, sequence: u16) -> Option<Seen> {
     table.get(&sender)?.filter(|seen| seen.sequence == sequence)
 }
 

@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 
 use super::tlv_fields;
 use crate::Packet;
-use crate::bytes::{Bytes, hex};
+use crate::bytes::Bytes;
 use crate::envelope::{Envelope, GPTP_ADDRESS, Mac, Tag, Transport};
 use crate::message::{Header, Kind, Message, Timestamp};
 
@@ -59,7 +59,7 @@ impl fmt::Display for NotGptp {
             Self::Version(version) => write!(out, "versionPTP {version}"),
             Self::SdoId(identifier) => write!(out, "majorSdoId {identifier}"),
             Self::Type => write!(out, "a type that gPTP does not use"),
-            Self::Address(address) => write!(out, "sent to {}", hex(address, ":")),
+            Self::Address(address) => write!(out, "sent to {address}"),
         }
     }
 }
@@ -87,8 +87,8 @@ pub(super) fn of_frame(frame: u64, elapsed_ns: f64, packet: &Packet<'_>, envelop
         "interface": packet.interface,
         "channel": Some(envelope.tap.channel).filter(|&channel| channel != 0),
         "comments": list(packet.comments.iter()),
-        "source_mac": envelope.source.map(|address| hex(&address, ":")),
-        "destination_mac": envelope.destination.map(|address| hex(&address, ":")),
+        "source_mac": envelope.source.map(|address| address.to_string()),
+        "destination_mac": envelope.destination.map(|address| address.to_string()),
         "vlans": list(envelope.vlans()),
         "tags": list(envelope.tags().filter(|tag| !matches!(tag, Tag::Vlan(_)))),
         "tecmp_time": envelope.tecmp_time_ns.map(|time| seconds(time.into())),
@@ -123,7 +123,7 @@ pub(super) fn add_message(fields: &mut Fields, message: &Message<'_>) {
         "log_interval": header.log_interval,
         "stated_interval_ns": header.interval(),
         timestamp_name: message.timestamp().map(timestamp),
-        "requester": message.requester().map(|port| port.to_string()),
+        "requester": message.requester.map(|port| port.to_string()),
         "target": message.body().port().filter(|_| header.kind == Kind::SIGNALING).map(|port| port.to_string()),
     });
     extend(fields, members);

@@ -42,10 +42,9 @@ pub(super) fn unwrap(packet: &Packet<'_>, reassembly: &mut Reassembly, found: Fo
 /// Takes an Ethernet header off the payload, and returns its EtherType.
 pub(super) fn ethernet(envelope: &mut Envelope<'_>) -> Option<u16> {
     let mut bytes = Bytes(envelope.payload);
-    (envelope.destination, envelope.source) = (bytes.take(), bytes.take());
-    let ether_type = bytes.u16();
-    envelope.payload = bytes.0;
-    ether_type
+    let (destination, source, ether_type) = (bytes.u48()?, bytes.u48()?, bytes.u16()?);
+    (envelope.destination, envelope.source, envelope.payload) = (Some(Mac(destination)), Some(Mac(source)), bytes.0);
+    Some(ether_type)
 }
 
 /// etherparse reads this header only for a few kinds of interface, and version 2 not at all.
@@ -71,7 +70,7 @@ fn cooked_v2(envelope: &mut Envelope<'_>) -> Option<u16> {
 
 /// A cooked header's address field, if it holds a MAC address.
 fn mac_address(field: [u8; 8], length: usize) -> Option<Mac> {
-    field.get(..length)?.try_into().ok()
+    Bytes(&field).u48().filter(|_| length == 6).map(Mac)
 }
 
 fn netanalyzer(envelope: &mut Envelope<'_>) -> Result<(), Unread> {

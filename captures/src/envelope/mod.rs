@@ -5,16 +5,27 @@ mod preemption;
 mod tags;
 mod unread;
 
+use std::fmt;
+
 pub(crate) use self::link::LINK_ETHERNET;
 use self::preemption::Reassembly;
 pub(crate) use self::unread::Unread;
 use self::unread::UnreadCounts;
 use crate::Packet;
+use crate::bytes::hex;
 
-pub(crate) type Mac = [u8; 6];
+/// An Ethernet address, as a number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Mac(pub(crate) u64);
+
+impl fmt::Display for Mac {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&hex(&self.0.to_be_bytes()[2..], ":"))
+    }
+}
 
 /// The address that gPTP is sent to.
-pub(crate) const GPTP_ADDRESS: Mac = [0x01, 0x80, 0xc2, 0x00, 0x00, 0x0e];
+pub(crate) const GPTP_ADDRESS: Mac = Mac(0x0180_c200_000e);
 const MAX_TAGS: usize = 12;
 
 /// What carries a PTP message. gPTP uses Ethernet only.
@@ -41,13 +52,22 @@ pub(crate) enum Tag {
 }
 
 /// Where a frame was captured. Frames of one link may come from two taps, one for each direction.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Tap {
     pub(crate) interface: u32,
     /// The host's interface in a cooked capture, a netANALYZER's port, or TECMP's device and interface.
     pub(crate) channel: u64,
     /// A cooked capture of version 1 does not say which of the host's links a frame was on.
     pub(crate) mixes_links: bool,
+}
+
+impl Tap {
+    /// The tap and a VLAN as one number, which is quick to look up.
+    #[inline]
+    pub(crate) fn with(self, vlan: Option<u16>) -> u128 {
+        let rest = u32::from(self.mixes_links) << 17 | vlan.map_or(0, |vlan| u32::from(vlan) + 1);
+        u128::from(self.interface) << 96 | u128::from(self.channel) << 32 | u128::from(rest)
+    }
 }
 
 /// A PTP message and what was around it.
@@ -59,6 +79,10 @@ pub(crate) struct Envelope<'a> {
     pub(crate) destination: Option<Mac>,
     /// The outermost first.
     tags: [Option<Tag>; MAX_TAGS],
+    /// The identifier in the innermost VLAN tag.
+    pub(crate) vlan: Option<u16>,
+    /// The network sends each frame twice on purpose.
+    pub(crate) is_redundant: bool,
     pub(crate) transport: Transport,
     /// The capture hardware saw a wrong checksum or a receive error.
     pub(crate) is_damaged: bool,
@@ -77,13 +101,13 @@ impl Envelope<'_> {
         self.tags().filter_map(|tag| if let Tag::Vlan(identifier) = tag { Some(identifier) } else { None })
     }
 
-    /// Whether the network sends each frame twice on purpose.
-    pub(crate) fn is_redundant(&self) -> bool {
-        self.tags().any(|tag| matches!(tag, Tag::Hsr | Tag::Redundancy))
-    }
-
     fn push(&mut self, tag: Tag) -> Result<(), Unread> {
         *self.tags.iter_mut().find(|place| place.is_none()).ok_or(Unread::TooManyTags)? = Some(tag);
+        match tag {
+            Tag::Vlan(identifier) => self.vlan = Some(identifier),
+            Tag::Hsr | Tag::Redundancy => self.is_redundant = true,
+            Tag::Macsec | Tag::Tecmp => {}
+        }
         Ok(())
     }
 }

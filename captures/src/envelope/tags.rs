@@ -85,7 +85,8 @@ fn tecmp(outer: &Envelope<'_>, found: Found<'_>) -> Result<(), Unread> {
         (bytes.u32(), bytes.u64(), bytes.u16(), bytes.u16())
     {
         // The outer tags belong to the logging network, not to the link that was captured.
-        let mut inner = Envelope { tags: [None; MAX_TAGS], payload: bytes.up_to(length.into()), ..*outer };
+        let mut inner = Envelope { tags: [None; MAX_TAGS], vlan: None, is_redundant: false, ..*outer };
+        inner.payload = bytes.up_to(length.into());
         inner.push(Tag::Tecmp)?;
         inner.tap.channel = u64::from(device.unwrap_or_default()) << 32 | u64::from(interface);
         inner.tap.mixes_links = false;

@@ -1,6 +1,6 @@
 //! Recognizes gzip and zstd by their first bytes, and decompresses as the file is read.
 
-use std::io::{self, BufRead, BufReader, Chain, Cursor, ErrorKind, Read};
+use std::io::{self, BufRead, Chain, Cursor, ErrorKind, Read};
 
 use flate2::bufread::MultiGzDecoder;
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
@@ -8,25 +8,23 @@ use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
 /// A zstd decoder keeps a whole window in memory. `zstd -19` uses 8 MiB.
 const MAX_ZSTD_WINDOW: u64 = 16 << 20;
-const BUFFER_BYTES: usize = 1 << 16;
 
 /// The bytes that told the format, and then the rest.
 type Rewound<R> = Chain<Cursor<Vec<u8>>, R>;
 
 /// A file's content, after any decompression.
-pub(super) type Input<R> = BufReader<Decompressor<Rewound<R>>>;
+pub(super) type Input<R> = Decompressor<Rewound<R>>;
 
 pub(super) fn open<R: BufRead>(mut input: R) -> io::Result<Input<R>> {
     let mut magic = Vec::new();
     input.by_ref().take(4).read_to_end(&mut magic)?;
     let input = Cursor::new(magic.clone()).chain(input);
-    let decompressor = match magic[..] {
+    Ok(match magic[..] {
         [0x1f, 0x8b, ..] => Decompressor::Gzip(Box::new(MultiGzDecoder::new(input))),
         // The second is a skippable frame, with which pzstd starts its files.
         [0x28, 0xb5, 0x2f, 0xfd] | [0x50..=0x5f, 0x2a, 0x4d, 0x18] => Decompressor::Zstd(Box::new(Zstd::new(input))),
         _ => Decompressor::Plain(input),
-    };
-    Ok(BufReader::with_capacity(BUFFER_BYTES, decompressor))
+    })
 }
 
 pub(super) enum Decompressor<R> {

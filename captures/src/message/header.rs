@@ -1,11 +1,11 @@
 //! The header common to all messages, and their types.
 
-use gptp::{PortIdentity, Span};
+use gptp::{ClockIdentity, PortIdentity, Span};
 
 use crate::bytes::Bytes;
 
 /// `messageType`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Kind(pub(crate) u8);
 
 impl Kind {
@@ -74,6 +74,30 @@ impl Kind {
     }
 }
 
+/// A port with one `majorSdoId` in one domain. It is one number, because every message is looked up by it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Sender(u128);
+
+impl Sender {
+    #[inline]
+    pub(crate) fn new(port: PortIdentity, major_sdo_id: u8, domain: u8) -> Self {
+        let rest = u32::from(port.number) << 16 | u32::from(major_sdo_id) << 8 | u32::from(domain);
+        Self(u128::from(port.clock.0) << 64 | u128::from(rest))
+    }
+
+    pub(crate) fn port(self) -> PortIdentity {
+        PortIdentity { clock: ClockIdentity((self.0 >> 64) as u64), number: (self.0 >> 16) as u16 }
+    }
+
+    pub(crate) fn major_sdo_id(self) -> u8 {
+        (self.0 >> 8) as u8
+    }
+
+    pub(crate) fn domain(self) -> u8 {
+        self.0 as u8
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Header {
     pub(crate) kind: Kind,
@@ -125,6 +149,15 @@ impl Header {
             control: bytes.u8()?,
             log_interval: bytes.i8()?,
         })
+    }
+
+    pub(crate) fn sender(&self) -> Sender {
+        self.beside(self.source)
+    }
+
+    /// Another port, with this message's `majorSdoId` and domain.
+    pub(crate) fn beside(&self, port: PortIdentity) -> Sender {
+        Sender::new(port, self.major_sdo_id, self.domain)
     }
 
     pub(crate) fn correction(&self) -> Span {

@@ -10,7 +10,7 @@ use std::fmt;
 
 use gptp::{ClockIdentity, PortIdentity, Span};
 
-pub(crate) use self::header::{Header, Kind, interval_of};
+pub(crate) use self::header::{Header, Kind, Sender, interval_of};
 use self::tlv::{Information, TlvKind, Tlvs};
 use crate::Rule;
 use crate::bytes::Bytes;
@@ -45,7 +45,8 @@ pub(crate) struct Timestamp {
 impl Timestamp {
     #[inline]
     pub(crate) fn read(bytes: &mut Bytes<'_>) -> Option<Self> {
-        Some(Self { seconds: bytes.u48()?, nanoseconds: bytes.u32()? })
+        let mut field = Bytes(bytes.take_ref::<10>()?);
+        Some(Self { seconds: field.u48()?, nanoseconds: field.u32()? })
     }
 
     /// The time since the epoch, unless the nanoseconds are a second or more.
@@ -71,6 +72,10 @@ pub(crate) struct Message<'a> {
     pub(crate) header: Header,
     /// The message and whatever follows it in the frame.
     payload: &'a [u8],
+    /// The body's leading timestamp, if it is in use and valid.
+    pub(crate) time: Option<Span>,
+    /// The port that a response answers.
+    pub(crate) requester: Option<PortIdentity>,
     /// The Follow_Up information TLV.
     pub(crate) information: Option<Information>,
     pub(crate) bad_fields: Vec<BadField>,
@@ -83,11 +88,22 @@ impl<'a> Message<'a> {
     #[inline]
     pub(crate) fn read(payload: &'a [u8], snapped: bool) -> Option<Self> {
         let header = Header::read(payload)?;
+        let is_response = matches!(header.kind, Kind::PDELAY_RESP | Kind::PDELAY_FOLLOW_UP | Kind::DELAY_RESP);
+        let requester = if is_response { Bytes::at(payload, AFTER_TIMESTAMP).port() } else { None };
         let is_snapped = snapped && usize::from(header.length) > payload.len();
-        let mut message = Self { header, payload, information: None, bad_fields: Vec::new(), is_snapped };
-        message.check_header();
-        message.check_timestamp();
-        message.check_tlvs();
+        let mut message =
+            Self { header, payload, time: None, requester, information: None, bad_fields: Vec::new(), is_snapped };
+        message.time = message.timestamp().and_then(Timestamp::valid);
+        // Most messages have no TLV and no fault, and are spared the search for one.
+        let is_plain = header.version == Header::VERSION
+            && header.kind.fixed_length() == Some(header.length.into())
+            && usize::from(header.length) <= payload.len()
+            && message.time.is_some() == message.timestamp().is_some();
+        if !is_plain {
+            message.check_header();
+            message.check_timestamp();
+            message.check_tlvs();
+        }
         Some(message)
     }
 
@@ -99,19 +115,12 @@ impl<'a> Message<'a> {
             Kind::SYNC | Kind::PDELAY_REQ | Kind::ANNOUNCE => self.header.major_sdo_id != Header::GPTP,
             kind => kind.timestamp_field().is_some(),
         };
-        Timestamp::read(&mut self.body()).filter(|_| is_used)
-    }
-
-    /// The port that a response answers.
-    #[inline]
-    pub(crate) fn requester(&self) -> Option<PortIdentity> {
-        let is_response = matches!(self.header.kind, Kind::PDELAY_RESP | Kind::PDELAY_FOLLOW_UP | Kind::DELAY_RESP);
-        if is_response { self.after_timestamp().port() } else { None }
+        if is_used { Timestamp::read(&mut self.body()) } else { None }
     }
 
     #[inline]
     pub(crate) fn election(&self) -> Option<Election> {
-        let mut bytes = Some(self.after_timestamp()).filter(|_| self.header.kind == Kind::ANNOUNCE)?;
+        let mut bytes = (self.header.kind == Kind::ANNOUNCE).then(|| self.after_timestamp())?;
         let _utc_offset_and_reserved = bytes.take::<3>();
         Some(Election { rank: bytes.take()?, grandmaster: bytes.clock()?, steps_removed: bytes.u16()? })
     }

@@ -2,10 +2,10 @@
 
 use super::findings::{Breach, Findings, Subject, duration};
 use super::seen::{Seen, Stamp, StreamKey};
-use super::table::Table;
 use super::{Context, Rule};
 use crate::message::{Election, Kind, interval_of};
 use crate::sequence::{Sequence, Step};
+use crate::table::Table;
 
 /// The share by which an interval may differ from the stated one.
 const TOLERANCE: f64 = 0.3;
@@ -42,7 +42,7 @@ impl Cadences {
     }
 
     pub(super) fn finish(&mut self, context: &mut Context) {
-        for (&(kind, stream), cadence) in &mut self.0.0 {
+        for ((kind, stream), cadence) in self.0.sorted() {
             cadence.judge_group(Subject { source: stream.source, domain: stream.domain, kind }, &mut context.findings);
         }
     }

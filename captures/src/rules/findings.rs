@@ -97,6 +97,7 @@ pub(super) struct Findings(BTreeMap<(Severity, Rule, Option<Subject>), BTreeMap<
 
 impl Findings {
     /// `values` gives the measured and the allowed value. A breach without a positive margin is none.
+    #[cold]
     pub(super) fn add(&mut self, breach: Breach, values: impl FnOnce() -> (String, String)) {
         let Some(log_margin) = (breach.margin as u64).checked_ilog2() else { return };
         let mut key = (breach.severity, breach.rule, breach.subject);

@@ -3,7 +3,6 @@
 use super::findings::{Breach, Finding, Subject};
 use super::seen::Stamp;
 use super::{Context, Profile, Rule, Severity};
-use crate::bytes::hex;
 use crate::envelope::{Envelope, GPTP_ADDRESS, Transport};
 use crate::message::tlv::TlvKind;
 use crate::message::{Header, Kind, Message};
@@ -96,7 +95,7 @@ impl Judge<'_> {
             return false;
         }
         if let Some(address) = elsewhere {
-            self.error(Rule::WrongAddress, || format!("it is sent to {}", hex(&address, ":")), "01:80:c2:00:00:0e");
+            self.error(Rule::WrongAddress, || format!("it is sent to {address}"), "01:80:c2:00:00:0e");
         }
         if header.domain > if is_cmlds { 0 } else { MAX_DOMAIN } {
             self.error(Rule::WrongDomain, || format!("domainNumber is {}", header.domain), "0 to 127, and 0 in CMLDS");
@@ -127,7 +126,7 @@ impl Judge<'_> {
     }
 
     fn profile(&mut self, envelope: &Envelope<'_>, header: &Header) {
-        match (self.context.profile, envelope.vlans().last()) {
+        match (self.context.profile, envelope.vlan) {
             (Profile::Automotive, _) if header.kind == Kind::ANNOUNCE => {
                 self.error(Rule::ForbiddenByProfile, || "it is sent".into(), "no Announce in the automotive profile");
             }

@@ -3,8 +3,8 @@
 use gptp::PortIdentity;
 
 use super::seen::Seen;
-use super::table::Table;
 use crate::envelope::{Mac, Tap};
+use crate::table::Table;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Link {
@@ -40,15 +40,18 @@ pub(super) type LinkId = usize;
 pub(super) struct Links {
     taps: Table<Tap, Option<LinkId>>,
     links: Vec<Link>,
+    /// The last message's tap and link. Most captures have no other.
+    last: Option<(Tap, LinkId)>,
 }
 
 impl Links {
+    #[inline]
     pub(super) fn take(&mut self, seen: &Seen) -> Option<()> {
         let (time, port) = (seen.at.time, seen.header.kind.is_pdelay().then_some(seen.header.source));
-        let id = *self.taps.entry(seen.stream.tap)?.get_or_insert_with(|| {
-            self.links.push(Link { start: time, end: time, first_mac: seen.mac, first_port: None, second_since: None });
-            self.links.len() - 1
-        });
+        let id = match self.last {
+            Some((tap, id)) if tap == seen.stream.tap => id,
+            _ => self.change_tap(seen)?,
+        };
         let link = &mut self.links[id];
         link.end = time;
         if link.is_first_sender(seen.mac, port) {
@@ -59,8 +62,19 @@ impl Links {
         Some(())
     }
 
+    #[inline(never)]
+    fn change_tap(&mut self, seen: &Seen) -> Option<LinkId> {
+        let time = seen.at.time;
+        let id = *self.taps.entry(seen.stream.tap)?.get_or_insert_with(|| {
+            self.links.push(Link { start: time, end: time, first_mac: seen.mac, first_port: None, second_since: None });
+            self.links.len() - 1
+        });
+        self.last = Some((seen.stream.tap, id));
+        Some(id)
+    }
+
     pub(super) fn id(&self, tap: Tap) -> Option<LinkId> {
-        *self.taps.0.get(&tap)?
+        *self.taps.get(&tap)?
     }
 
     pub(super) fn get(&self, id: LinkId) -> &Link {
@@ -74,14 +88,15 @@ impl Links {
     /// Notes that a request at one tap was answered at another. Returns the link that was merged into the other.
     pub(super) fn join(&mut self, request: Tap, response: Tap) -> Option<LinkId> {
         let (kept, merged) = self.id(request).zip(self.id(response)).filter(|(kept, merged)| kept != merged)?;
-        self.taps.0.values_mut().filter(|id| **id == Some(merged)).for_each(|id| *id = Some(kept));
+        self.taps.0.values_mut().filter(|id| ***id == Some(merged)).for_each(|id| **id = Some(kept));
+        self.last = None;
         let start = self.links[merged].start;
         self.links[kept].second_since.get_or_insert(start);
         Some(merged)
     }
 
     pub(super) fn has_one_way_link(&self) -> bool {
-        self.taps.0.values().flatten().any(|&id| !self.links[id].has_both_ends())
+        self.taps.0.values().filter_map(|id| **id).any(|id| !self.links[id].has_both_ends())
     }
 
     pub(super) fn has_mixed_tap(&self) -> bool {

@@ -80,6 +80,10 @@ pub(super) struct Delivery {
 }
 
 impl Delivery {
+    pub(super) fn is_empty(&self) -> bool {
+        self.under_way.is_empty() && self.held.is_empty()
+    }
+
     /// Whether a frame arrives once, at the time of its capture, and releases no other.
     pub(super) fn is_direct(&self, marks: &Marks<'_>) -> bool {
         self.held.is_empty() && marks.lost.is_none() && !marks.is_duplicated && !marks.is_held && marks.delay == 0.0

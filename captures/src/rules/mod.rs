@@ -15,7 +15,6 @@ mod rate;
 mod roles;
 mod seen;
 mod sync;
-mod table;
 mod time;
 mod window;
 
@@ -35,6 +34,7 @@ pub(crate) use self::time::median;
 use crate::Packet;
 use crate::envelope::{Envelope, Unwrapper};
 use crate::message::{Kind, Message};
+use crate::table::MAX_ENTRIES;
 
 /// What a capture showed.
 #[derive(Clone, Debug, serde::Serialize)]
@@ -93,8 +93,7 @@ impl Checker {
         mut show: impl FnMut(f64, &Envelope<'_>, Option<&Message<'_>>),
     ) {
         self.frames += 1;
-        self.first_time = self.first_time.or(packet.time_ns);
-        let elapsed = packet.time_ns.zip(self.first_time).map(|(time, first)| time.saturating_sub(first));
+        let elapsed = packet.time_ns.and_then(|time| time.checked_sub(*self.first_time.get_or_insert(time)));
         let elapsed = elapsed.and_then(|elapsed| i64::try_from(elapsed).ok());
         let at = Stamp { frame: self.frames, time: elapsed.map_or(f64::NAN, |elapsed| elapsed as f64) };
         let rules = &mut self.rules;
@@ -134,22 +133,40 @@ impl Rules {
         let Some(message) = format::judge(&mut self.context, at, envelope, message, packet.snapped) else { return };
         let seen = Seen::new(at, envelope, message);
         self.counts[usize::from(seen.header.kind.0)] += 1;
-        let marks = Marks::read(&packet.comments);
+        if packet.comments.is_empty() && self.delivery.is_empty() {
+            self.depart(&seen);
+            self.arrive(&seen);
+        } else {
+            self.replay(seen, &Marks::read(&packet.comments));
+        }
+    }
+
+    /// Takes a message that has marks, or that others with marks are under way beside.
+    #[cold]
+    fn replay(&mut self, seen: Seen, marks: &Marks<'_>) {
         self.possibly_struck += u64::from(marks.is_uncertain);
         marks.report(&seen, &mut self.context.findings);
-        while let Some(delayed) = self.delivery.next_due(at.time) {
-            self.arrive(&delayed);
-        }
-        // A request that is lost was still sent, and its sender waits for the response.
-        let sent = self.context.links.take(&seen);
-        let sent = sent.and_then(|()| self.requesters.take_request(&seen, &mut self.context));
-        self.note_overflow(sent, at);
-        if self.delivery.is_direct(&marks) {
+        self.deliver(seen.at.time);
+        self.depart(&seen);
+        if self.delivery.is_direct(marks) {
             return self.arrive(&seen);
         }
-        self.delivery.send(seen, &marks);
-        while let Some(arrived) = self.delivery.next_due(at.time) {
-            self.arrive(&arrived);
+        self.delivery.send(seen, marks);
+        self.deliver(seen.at.time);
+    }
+
+    fn deliver(&mut self, now: f64) {
+        while let Some(due) = self.delivery.next_due(now) {
+            self.arrive(&due);
+        }
+    }
+
+    /// A request that is lost was still sent, and its sender waits for the response.
+    #[inline]
+    fn depart(&mut self, seen: &Seen) {
+        let sent = self.context.links.take(seen);
+        if sent.and_then(|()| self.requesters.take_request(seen, &mut self.context)).is_none() {
+            self.note_overflow(seen.at);
         }
     }
 
@@ -163,22 +180,21 @@ impl Rules {
             Kind::ANNOUNCE => roles::take_announce(seen, context).and(self.cadences.take(seen, context)),
             _ => roles::take_signaling(seen, context).and(self.cadences.take(seen, context)),
         };
-        self.note_overflow(followed, seen.at);
+        if followed.is_none() {
+            self.note_overflow(seen.at);
+        }
     }
 
     /// A rule gives `None` if its table was too full for the message. That is an error, since a pass would be unearned.
-    fn note_overflow(&mut self, followed: Option<()>, at: Stamp) {
-        if followed.is_none() {
-            self.context.findings.add(Breach::new(Rule::NotJudged, None, at), || {
-                ("The capture has too many streams".into(), format!("at most {}, so filter it", table::MAX_ENTRIES))
-            });
-        }
+    #[cold]
+    fn note_overflow(&mut self, at: Stamp) {
+        self.context.findings.add(Breach::new(Rule::NotJudged, None, at), || {
+            ("The capture has too many streams".into(), format!("at most {MAX_ENTRIES}, so filter it"))
+        });
     }
 
     fn finish(mut self, frames: u64, mut limits: Vec<String>) -> Judgement {
-        while let Some(delayed) = self.delivery.next_due(f64::INFINITY) {
-            self.arrive(&delayed);
-        }
+        self.deliver(f64::INFINITY);
         let open = self.requesters.finish(&mut self.context) + self.transmitters.finish(&mut self.context);
         self.cadences.finish(&mut self.context);
         roles::finish(&mut self.context);

@@ -4,11 +4,11 @@ use gptp::{PortIdentity, Span};
 
 use super::findings::{Breach, Subject, duration};
 use super::seen::{Seen, Stamp};
-use super::table::Table;
 use super::window::{Window, lateness, report_copy};
 use super::{Context, Profile, Rule};
 use crate::envelope::{Mac, Tap};
-use crate::message::{Header, Kind};
+use crate::message::{Header, Kind, Sender};
+use crate::table::Table;
 
 /// The interval that is assumed where a request states none and no other follows it.
 const DEFAULT_INTERVAL_NS: f64 = 1e9;
@@ -46,9 +46,6 @@ struct Exchange {
     follow_up: Option<Answer>,
 }
 
-/// The requester's port, `majorSdoId` and domain. The tap is no part of it, since each direction may have its own.
-type Key = (PortIdentity, u8, u8);
-
 #[derive(Debug, Default)]
 struct Requester {
     window: Window<Exchange>,
@@ -61,14 +58,15 @@ struct Requester {
 
 #[derive(Debug, Default)]
 pub(super) struct Requesters {
-    table: Table<Key, Requester>,
+    /// The tap is no part of the key, since each direction may have its own.
+    table: Table<Sender, Requester>,
     cut_exchanges: u64,
 }
 
 impl Requesters {
     /// The requester that a message belongs to, with room for its exchange.
     fn requester(&mut self, port: PortIdentity, seen: &Seen, context: &mut Context) -> Option<&mut Requester> {
-        let key = (port, seen.header.major_sdo_id, seen.header.domain);
+        let key = seen.header.beside(port);
         let requester = self.table.entry(key)?;
         let is_request = seen.header.kind == Kind::PDELAY_REQ;
         for _ in 0..requester.window.due(seen, |exchange| is_request && exchange.request.is_some()) {
@@ -94,11 +92,13 @@ impl Requesters {
 
     /// For an answer that is cut off before its requester: another port whose latest request has the same number.
     fn likely_requester(&self, seen: &Seen) -> Option<PortIdentity> {
-        let Header { source, major_sdo_id, domain, sequence, .. } = seen.header;
-        self.table.0.iter().find_map(|(&key @ (port, ..), requester)| {
+        let Header { source, sequence, .. } = seen.header;
+        let candidates = self.table.0.iter().filter_map(|(&key, requester)| {
+            let port = key.port();
             let is_latest = requester.window.open.back().is_some_and(|(number, _)| *number == sequence);
-            (is_latest && port != source && key == (port, major_sdo_id, domain)).then_some(port)
-        })
+            (is_latest && port != source && key == seen.header.beside(port)).then_some(port)
+        });
+        candidates.min()
     }
 
     pub(super) fn take_answer(&mut self, seen: &Seen, context: &mut Context) -> Option<()> {
@@ -131,7 +131,7 @@ impl Requesters {
             is_delayed: seen.is_delayed,
             is_early,
         });
-        if let Some(request) = exchange.request {
+        if let Some(request) = &exchange.request {
             requester.is_answered = true;
             if request.tap != tap
                 && let Some((merged, kept)) = context.links.join(request.tap, tap).zip(context.links.id(tap))
@@ -140,13 +140,13 @@ impl Requesters {
             }
         }
         // A responder that puts its whole turnaround in the correction field does not show its clock.
-        if let (Some(response), Some(follow_up)) = (exchange.response, exchange.follow_up)
+        if let (Some(response), Some(follow_up)) = (&exchange.response, &exchange.follow_up)
             && let Some(origin) = follow_up.timestamp.filter(|&origin| origin != Span::ZERO && !response.is_delayed)
         {
             let (time, last) = (response.at.time, requester.last_response);
             let interval = last.map_or(f64::NAN, |(last_time, ..)| time - last_time);
             if let Some((_, last_origin, last_interval)) = last {
-                let scheduled = exchange.request.and_then(|request| request.interval).unwrap_or(last_interval);
+                let scheduled = exchange.request.as_ref().and_then(|request| request.interval).unwrap_or(last_interval);
                 context.clock.compare(interval, (origin - last_origin).nanos(), scheduled);
             }
             requester.last_response = Some((time, origin, interval));
@@ -157,7 +157,7 @@ impl Requesters {
 
     /// Returns how many exchanges the capture's start or end may have cut.
     pub(super) fn finish(&mut self, context: &mut Context) -> u64 {
-        for (&key, requester) in &mut self.table.0 {
+        for (key, requester) in self.table.sorted() {
             while !requester.window.open.is_empty() {
                 self.cut_exchanges += u64::from(requester.close(key, context));
             }
@@ -167,10 +167,10 @@ impl Requesters {
 }
 
 /// An exchange that has left the window.
-struct Closed {
-    key: Key,
+struct Closed<'a> {
+    key: Sender,
     sequence: u16,
-    exchange: Exchange,
+    exchange: &'a Exchange,
     /// The request after this one.
     next: Option<Stamp>,
     interval: f64,
@@ -180,17 +180,25 @@ struct Closed {
 
 impl Requester {
     /// Judges the oldest exchange. Returns whether the capture's start or end may have cut it.
-    fn close(&mut self, key: Key, context: &mut Context) -> bool {
-        let Some((sequence, exchange)) = self.window.open.pop_front() else { return false };
-        let Exchange { request, response, follow_up, .. } = exchange;
-        let is_cut_at_start = std::mem::take(&mut self.window.is_at_start) && request.is_none();
+    fn close(&mut self, key: Sender, context: &mut Context) -> bool {
+        let is_cut = self.judge_oldest(key, context);
+        self.window.open.pop_front();
+        self.window.is_at_start = false;
+        is_cut
+    }
+
+    fn judge_oldest(&self, key: Sender, context: &mut Context) -> bool {
+        let Some(&(sequence, ref exchange)) = self.window.open.front() else { return false };
+        let (request, response, follow_up) =
+            (exchange.request.as_ref(), exchange.response.as_ref(), exchange.follow_up.as_ref());
+        let is_cut_at_start = self.window.is_at_start && request.is_none();
         let answer = response.or(follow_up).map(|answer| (answer.at, answer.tap));
         let Some((start, tap)) = request.map(|request| (request.at, request.tap)).or(answer) else { return false };
-        let next = self.window.open.iter().find_map(|(_, later)| later.request.as_ref()).map(|next| next.at);
+        let next = (1..self.window.open.len()).find_map(|later| Some(self.window.open[later].1.request.as_ref()?.at));
         let interval = request.and_then(|request| request.interval).or(next.map(|next| next.time - start.time));
         let interval = interval.unwrap_or(DEFAULT_INTERVAL_NS);
-        let waited = context.links.at(tap).map_or(0.0, |link| link.end - start.time);
-        let margin = if next.is_some() { f64::INFINITY } else { waited - interval };
+        let waited = || context.links.at(tap).map_or(0.0, |link| link.end - start.time);
+        let margin = if next.is_some() { f64::INFINITY } else { waited() - interval };
         let closed = Closed { key, sequence, exchange, next, interval, margin };
         match (request, response) {
             (Some(request), None) => self.judge_unanswered(&closed, request, context),
@@ -211,8 +219,8 @@ impl Requester {
         (is_cut_at_start && self.is_heard) || is_cut_at_end
     }
 
-    fn judge_unanswered(&self, closed: &Closed, request: Request, context: &mut Context) {
-        let (source, _, domain) = closed.key;
+    fn judge_unanswered(&self, closed: &Closed<'_>, request: &Request, context: &mut Context) {
+        let (source, domain) = (closed.key.port(), closed.key.domain());
         let excuse = match context.links.at(request.tap).and_then(|link| link.peer_since(self.mac, source)) {
             None if !self.is_answered => ", but the capture may lack the other direction",
             Some(since) if self.is_answered && request.at.time + closed.interval / 2.0 < since => {
@@ -231,12 +239,12 @@ impl Requester {
         });
     }
 
-    fn judge_orphan(&self, closed: &Closed, response: Answer, context: &mut Context) {
+    fn judge_orphan(&self, closed: &Closed<'_>, response: &Answer, context: &mut Context) {
         if self.is_heard || context.links.at(response.tap).is_some_and(|link| link.has_both_ends()) {
             let breach = closed.breach(Rule::OrphanedResponse, Kind::PDELAY_RESP, response.at).error_if(self.is_heard);
             context.findings.add(breach, || {
                 (
-                    format!("{} sent no request with sequenceId {}", closed.key.0, closed.sequence),
+                    format!("{} sent no request with sequenceId {}", closed.key.port(), closed.sequence),
                     "one before it".into(),
                 )
             });
@@ -244,31 +252,31 @@ impl Requester {
     }
 }
 
-impl Closed {
+impl Closed<'_> {
     /// A breach by the responder.
     fn breach(&self, rule: Rule, kind: Kind, at: Stamp) -> Breach {
-        Breach::new(rule, self.exchange.responder.map(|source| Subject { source, domain: self.key.2, kind }), at)
+        Breach::new(rule, self.exchange.responder.map(|source| Subject { source, domain: self.key.domain(), kind }), at)
     }
 
     /// Returns whether the capture's end may have cut off the follow-up.
-    fn judge_response(&self, response: Answer, context: &mut Context) -> bool {
+    fn judge_response(&self, response: &Answer, context: &mut Context) -> bool {
         let findings = &mut context.findings;
         let of_response = |rule| self.breach(rule, Kind::PDELAY_RESP, response.at);
-        let late = |answer: Answer| {
+        let late = |answer: &Answer| {
             let lateness =
-                self.exchange.request.map(|request| lateness(answer.at, request.at, self.interval, self.next));
+                self.exchange.request.as_ref().map(|request| lateness(answer.at, request.at, self.interval, self.next));
             lateness.filter(|(margin, _)| *margin > 0.0)
         };
         if let Some((margin, values)) = late(response) {
             findings.add(of_response(Rule::LateResponse).with_margin(margin), values);
         }
-        let Some(follow_up) = self.exchange.follow_up else {
+        let Some(follow_up) = &self.exchange.follow_up else {
             if response.is_two_step {
                 findings.add(of_response(Rule::MissingFollowUp).with_margin(self.margin), || {
                     let allowed = format!("one within {}", duration(self.interval));
                     (format!("sequenceId {} has no Pdelay_Resp_Follow_Up", self.sequence), allowed)
                 });
-            } else if self.key.1 == Header::GPTP {
+            } else if self.key.major_sdo_id() == Header::GPTP {
                 let values = || ("it is one-step".into(), "twoStepFlag and a Pdelay_Resp_Follow_Up".into());
                 findings.add(of_response(Rule::WrongFlag).warning().with_margin(self.margin), values);
             }
@@ -297,11 +305,11 @@ impl Closed {
         false
     }
 
-    fn turnaround(&self, response: Answer, follow_up: Answer) -> Option<f64> {
+    fn turnaround(&self, response: &Answer, follow_up: &Answer) -> Option<f64> {
         // In 1588 the responder hands back the request's correction, which is no part of its turnaround.
-        let correction = match self.key.1 {
+        let correction = match self.key.major_sdo_id() {
             Header::GPTP => -response.correction,
-            _ => response.correction - self.exchange.request.map_or(Span::ZERO, |request| request.correction),
+            _ => response.correction - self.exchange.request.as_ref().map_or(Span::ZERO, |request| request.correction),
         };
         Some((follow_up.timestamp? - response.timestamp? + follow_up.correction + correction).nanos())
     }

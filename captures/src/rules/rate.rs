@@ -9,9 +9,9 @@ use gptp::{PortIdentity, Span};
 
 use super::findings::{Breach, Subject};
 use super::seen::{Stamp, StreamKey};
-use super::table::Table;
 use super::time::{Step, median};
 use super::{Context, Rule};
+use crate::table::Table;
 
 /// A port's own clock is sampled no more often than this, and so many samples are kept.
 const SAMPLE_SPACING_NS: f64 = 0.9e9;
@@ -54,7 +54,7 @@ impl LocalClocks {
     }
 
     pub(super) fn first_request(&self, port: PortIdentity) -> Option<Stamp> {
-        self.0.0.get(&port)?.first_request
+        self.0.get(&port)?.first_request
     }
 }
 
@@ -88,7 +88,7 @@ impl RateCheck {
         context: &mut Context,
     ) {
         let doubt = noise * NOISE_FACTOR + context.clock.tick() * 2.0;
-        let samples = context.local_clocks.0.0.get(&stream.source).map(|clock| &clock.samples);
+        let samples = context.local_clocks.0.get(&stream.source).map(|clock| &clock.samples);
         let Some(samples) = samples.filter(|samples| samples.len() > MIN_SPANS as usize) else {
             return judge_by_capture(steps, doubt, subject, stream, context);
         };

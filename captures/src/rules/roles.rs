@@ -7,9 +7,9 @@ use gptp::PortIdentity;
 use super::findings::{Breach, Subject, duration};
 use super::links::{LinkId, Links};
 use super::seen::{Seen, Stamp, StreamKey};
-use super::table::Table;
 use super::{Context, Rule};
 use crate::message::{Election, Header, Kind, interval_of};
+use crate::table::Table;
 
 /// The receipt timeout of Sync and Announce, in intervals, with 1% for the rates of the clocks.
 const TIMEOUT_INTERVALS: f64 = 3.03;
@@ -152,7 +152,7 @@ impl Roles {
 
     /// Moves the domains of a link that was merged into another, unless that one has them too.
     pub(super) fn merge(&mut self, merged: LinkId, kept: LinkId) {
-        let moved: Vec<_> = self.0.0.extract_if(.., |(link, ..), _| *link == merged).collect();
+        let moved: Vec<_> = self.0.0.extract_if(|(link, ..), _| *link == merged).collect();
         for ((_, number, vlan), domain) in moved {
             self.0.0.entry((kept, number, vlan)).or_insert(domain);
         }
@@ -161,7 +161,7 @@ impl Roles {
 
 impl Context {
     pub(super) fn domain(&self, stream: &StreamKey) -> Option<&Domain> {
-        self.roles.0.0.get(&(self.links.id(stream.tap)?, stream.domain, stream.vlan))
+        self.roles.0.get(&(self.links.id(stream.tap)?, stream.domain, stream.vlan))
     }
 
     /// Whether roles were changing at that time. Ports then start and stop sending in the middle of exchanges.
@@ -217,7 +217,7 @@ pub(super) fn take_signaling(seen: &Seen, context: &mut Context) -> Option<()> {
 
 /// Reports the Syncs and Announces that stopped for good while the link went on.
 pub(super) fn finish(context: &mut Context) {
-    for (&(link, ..), domain) in &context.roles.0.0 {
+    for ((link, ..), domain) in context.roles.0.sorted() {
         let link = context.links.get(link);
         for (receipt, other) in [(&domain.sync, &domain.announce), (&domain.announce, &domain.sync)] {
             let Some(((subject, at, _), silence)) = receipt.last.zip(receipt.silence(link.end, None)) else { continue };

@@ -1,12 +1,14 @@
 //! What the rules keep of a message once its bytes are gone.
 
+use std::hash::{Hash, Hasher};
+
 use gptp::{PortIdentity, Span};
 
 use super::Rule;
 use super::findings::{Breach, Subject};
 use crate::envelope::{Envelope, Mac, Tap};
 use crate::message::tlv::{Information, TlvKind};
-use crate::message::{Election, Header, Kind, Message, Timestamp};
+use crate::message::{Election, Header, Kind, Message, Sender};
 
 /// A frame's number and time.
 #[derive(Clone, Copy, Debug)]
@@ -24,6 +26,13 @@ pub(super) struct StreamKey {
     major_sdo_id: u8,
     pub(super) vlan: Option<u16>,
     pub(super) tap: Tap,
+}
+
+impl Hash for StreamKey {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (Sender::new(self.source, self.major_sdo_id, self.domain), self.tap.with(self.vlan)).hash(state);
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -58,15 +67,15 @@ impl Seen {
         Self {
             at,
             header,
-            stream: StreamKey { source, domain, major_sdo_id, vlan: envelope.vlans().last(), tap: envelope.tap },
+            stream: StreamKey { source, domain, major_sdo_id, vlan: envelope.vlan, tap: envelope.tap },
             mac: envelope.source,
-            timestamp: message.timestamp().and_then(Timestamp::valid),
-            requester: message.requester(),
+            timestamp: message.time,
+            requester: message.requester,
             information: message.information,
             election: message.election(),
             requested_intervals: if header.kind == Kind::SIGNALING { requested_intervals() } else { None },
             has_whole_tlvs: message.has_whole_tlvs(),
-            may_repeat: envelope.is_redundant() || envelope.tap.mixes_links,
+            may_repeat: envelope.is_redundant || envelope.tap.mixes_links,
             is_delayed: false,
         }
     }

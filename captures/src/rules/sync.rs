@@ -5,12 +5,12 @@ use gptp::Span;
 use super::findings::{Breach, Subject, duration};
 use super::roles::{Rivalry, Silence};
 use super::seen::{Seen, Stamp, StreamKey};
-use super::table::Table;
 use super::time::{SyncTime, TimeTrack};
 use super::window::{Window, lateness, report_copy};
 use super::{Context, Profile, Rule};
 use crate::message::Kind;
 use crate::message::tlv::Information;
+use crate::table::Table;
 
 /// The interval that is assumed where a Sync states none.
 const DEFAULT_INTERVAL_NS: f64 = 125e6;
@@ -89,7 +89,7 @@ impl Transmitters {
 
     /// Returns how many pairs the capture's start or end may have cut.
     pub(super) fn finish(&mut self, context: &mut Context) -> u64 {
-        for (stream, transmitter) in &mut self.table.0 {
+        for (ref stream, transmitter) in self.table.sorted() {
             while !transmitter.window.open.is_empty() {
                 self.cut_pairs += u64::from(transmitter.close(stream, context));
             }
