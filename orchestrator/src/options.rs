@@ -29,17 +29,63 @@ impl ScenarioOptions {
         self.load_with(&[])
     }
 
-    /// As [`load`](Self::load), with further `KEY=VALUE` changes that come last.
-    pub(crate) fn load_with(&self, more: &[String]) -> Result<Scenario, Failure> {
-        let mut overrides = self.set.clone();
-        overrides.extend(self.seed.map(|seed| format!("seed={seed}")));
-        overrides.extend(self.duration.as_ref().map(|duration| format!("--duration={duration}")));
-        overrides.extend_from_slice(more);
-        let scenario = Scenario::load(&self.scenario, &overrides).map_err(Failure::usage)?;
+    /// As [`load`](Self::load), with the changes of further options, which come last.
+    pub(crate) fn load_with(&self, more: &[KeyOption]) -> Result<Scenario, Failure> {
+        let options = [&self.key_options(), more].concat();
+        let overrides: Vec<_> = self.set.iter().cloned().chain(options.iter().filter_map(KeyOption::change)).collect();
+        let scenario = Scenario::load(&self.scenario, &overrides).map_err(|error| {
+            let error = error.to_string();
+            Failure::Usage(options.iter().find_map(|option| option.reword(&error)).unwrap_or(error))
+        })?;
         for notice in scenario.notices() {
             output::notice(format_args!("note: {notice}"));
         }
         Ok(scenario)
+    }
+
+    pub(crate) fn key_options(&self) -> [KeyOption; 2] {
+        [KeyOption::new("--seed", "seed", self.seed), KeyOption::new("--duration", "duration", self.duration.as_ref())]
+    }
+}
+
+/// An option that stands for a scenario key.
+#[derive(Clone, Debug)]
+pub(crate) struct KeyOption {
+    pub(crate) name: &'static str,
+    pub(crate) key: &'static str,
+    value: Option<String>,
+}
+
+impl KeyOption {
+    pub(crate) fn new(name: &'static str, key: &'static str, value: Option<impl ToString>) -> Self {
+        Self { name, key, value: value.map(|value| value.to_string()) }
+    }
+
+    pub(crate) fn replications(count: Option<u64>) -> Self {
+        Self::new("--replications", "replications", count)
+    }
+
+    pub(crate) fn first_replication(number: Option<u64>) -> Self {
+        Self::new("--first-replication", "first_replication", number)
+    }
+
+    pub(crate) fn runs(count: Option<u64>) -> Self {
+        Self::new("--runs", "budget.runs", count)
+    }
+
+    pub(crate) fn is_given(&self) -> bool {
+        self.value.is_some()
+    }
+
+    /// The leading hyphens keep an error from naming it as `--set`.
+    fn change(&self) -> Option<String> {
+        Some(format!("--{}={}", self.key, self.value.as_ref()?))
+    }
+
+    /// An error about this option's change, with the option's name in place of the key.
+    fn reword(&self, error: &str) -> Option<String> {
+        let rest = error.strip_prefix(&format!("--{}=", self.key)).filter(|_| self.is_given())?;
+        Some(format!("{}={rest}", self.name))
     }
 }
 

@@ -10,6 +10,7 @@
 mod describe;
 mod error;
 mod expectation;
+mod interval;
 mod keys;
 mod limits;
 mod quantity;
@@ -30,3 +31,9 @@ pub use scenario::{Budget, Scenario};
 pub use schema::json_schema;
 pub use shape::Shape;
 pub use shipped::{Shipped, shipped};
+
+/// What only gptp-lab's own crates need. It is no part of the stable interface.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::interval::Interval;
+}

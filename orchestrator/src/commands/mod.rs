@@ -17,5 +17,7 @@ pub(crate) mod run;
 pub(crate) mod schema;
 pub(crate) mod show;
 pub(crate) mod simulate;
+pub(crate) mod solve;
 pub(crate) mod status;
+pub(crate) mod study;
 pub(crate) mod sweep;

@@ -48,6 +48,9 @@ pub(crate) struct ExpectationStats {
     /// The largest jump of a node's time, with its size in place of an error.
     #[serde(default)]
     pub(crate) largest_step: Option<TrackReading>,
+    /// The largest rms error of any node in any replication.
+    #[serde(default)]
+    pub(crate) largest_rms_ns: Option<f64>,
     /// The nodes that it covers and could not judge.
     #[serde(default)]
     pub(crate) not_judged: BTreeMap<usize, NotJudged>,
@@ -68,6 +71,7 @@ impl ExpectationStats {
         self.failed_replications += other.failed_replications;
         keep_first(&mut self.peak, other.peak, TrackReading::larger);
         keep_first(&mut self.largest_step, other.largest_step, TrackReading::larger);
+        self.largest_rms_ns = self.largest_rms_ns.into_iter().chain(other.largest_rms_ns).reduce(f64::max);
         self.not_judged.extend(other.not_judged);
         other.failures.into_iter().for_each(|(kind, failure)| self.add_failure(kind, failure));
     }

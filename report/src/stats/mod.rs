@@ -10,6 +10,7 @@ mod events;
 mod expectation;
 mod fault;
 mod format_1;
+mod margin;
 mod notices;
 mod outcomes;
 mod quantile;

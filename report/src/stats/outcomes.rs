@@ -4,6 +4,7 @@ use topologies::{Expectation, Scenario, format_time};
 
 use super::expectation::{ExpectationStats, Failure};
 use super::fault::FaultStats;
+use super::margin::least_margin;
 use super::reading::TrackReading;
 use super::replications::ReplicationStats;
 use crate::time::seconds;
@@ -31,6 +32,8 @@ impl ReplicationStats {
             until_s: expected.until.unwrap_or(scenario.duration()).secs(),
             max_abs_error_ns: expected.max_abs_error.map(|limit| limit.nanos()),
             samples: stats.samples,
+            margin: least_margin(expected, stats),
+            failed_replications: Some(stats.failed_replications),
             peak: stats.peak.map(|peak| self.peak(peak)),
             largest_step: stats.largest_step.map(|step| self.peak(step)),
             not_judged: stats.not_judged.keys().map(|node| format!("n{node}")).collect(),

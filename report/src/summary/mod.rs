@@ -3,6 +3,7 @@
 mod live;
 mod node;
 mod outcome;
+mod solve;
 mod study;
 
 use std::path::Path;
@@ -12,6 +13,7 @@ use serde::{Deserialize, Serialize};
 pub use self::live::{HostLateness, LiveFacts};
 pub use self::node::{CurvePoint, NodeEntry, PortEntry, PortRoleEntry, Quantile, Stability, Statistics};
 pub use self::outcome::{ExpectationOutcome, FaultOutcome, Peak};
+pub use self::solve::{Margin, Search, SearchPoint, Solution, Solve};
 pub use self::study::{BudgetFindings, BudgetHop, HopFigures, Sweep, SweepPoint};
 use crate::FileError;
 
@@ -118,6 +120,9 @@ pub struct Summary {
     /// A sweep's table.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sweep: Option<Sweep>,
+    /// What `solve` found: the file's `solution` and `search`.
+    #[serde(flatten)]
+    pub solve: Option<Solve>,
     /// How each expectation came out, in the scenario's order.
     pub expectations: Vec<ExpectationOutcome>,
     /// What each fault did, in the scenario's order.

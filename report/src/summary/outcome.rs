@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::Margin;
+
 /// The largest error of some stretch, with where and when.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -46,6 +48,14 @@ pub struct ExpectationOutcome {
     /// The nodes that it covers and could not judge.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub not_judged: Vec<String>,
+    /// The limit that it came closest to, for `solve`. It is not stored.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub margin: Option<Margin>,
+    /// In how many replications it failed, likewise.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub failed_replications: Option<u64>,
 }
 
 /// What one fault did, from its start until the first fault after its end. Each figure is the worst replication's.

@@ -17,6 +17,7 @@ mod plot;
 mod report;
 mod run;
 mod saved;
+mod solve;
 mod sweep;
 mod topology;
 mod units;

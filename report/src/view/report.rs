@@ -9,7 +9,7 @@ use super::page::{Charts, document, headline, scenario};
 use super::saved::SavedResult;
 use super::units::count;
 use super::verdict::{NOT_JUDGED, facts, verdict};
-use super::{budget, comparison, run, sweep};
+use super::{budget, comparison, run, solve, sweep};
 use crate::{Engine, FileError, LiveFacts, Summary};
 
 /// A drawn report.
@@ -36,6 +36,7 @@ impl Report {
                 (headline(verdict(summary), &summary.scenario, &facts(summary), &summary.description))
                 (reasons(summary))
             }
+            @if let Some(found) = &summary.solve { (solve::sections(found, &mut charts)) }
             @if let Some(grid) = &summary.sweep {
                 (sweep::sections(summary, grid, &mut charts))
             } @else if summary.engine == Engine::Budget {

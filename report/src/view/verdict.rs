@@ -44,7 +44,11 @@ pub(super) fn overall(verdicts: &[(Tone, &str)]) -> (Tone, String) {
 /// How a result was made, in a line.
 pub(super) fn facts(summary: &Summary) -> String {
     let engine = summary.engine.name();
-    let mut facts = vec![if summary.sweep.is_some() { format!("sweep of {engine}") } else { engine.to_owned() }];
+    let mut facts = vec![match (&summary.sweep, &summary.solve) {
+        (Some(_), _) => format!("sweep of {engine}"),
+        (_, Some(solve)) => format!("solve with {engine}, at {}={}", solve.search.key, solve.search.shown),
+        _ => engine.to_owned(),
+    }];
     if summary.engine == Engine::Budget {
         facts.push(count(summary.replications, "run"));
     } else {

@@ -1,10 +1,11 @@
-//! `simulate`, `merge` and `sweep`, and the result folder that they write.
+//! `simulate`, `merge`, `sweep` and `solve`, and the result folder that they write.
 
 mod expectations;
 mod files;
 mod garner;
 mod memory;
 mod replications;
+mod solve;
 mod sweep;
 
 use std::collections::BTreeMap;

@@ -70,7 +70,13 @@ fn ctrl_c_keeps_the_finished_points() {
 #[test]
 fn a_bad_grid_is_refused_before_any_point_runs() {
     let lab = Lab::new();
-    assert_refused(&lab, "sweep chain-5 --vary gptp.residence=1ms,soon", "at the point gptp.residence=soon");
+    assert_refused(
+        &lab,
+        "sweep chain-5 --vary gptp.residence=1ms,soon",
+        "at the point gptp.residence=soon: gptp.residence: ",
+    );
+    assert_refused(&lab, "sweep chain-5 --vary seed=1,2 --replications 0", "error: --replications=0: ");
+    assert_refused(&lab, "sweep mccall --vary seed=1,2 --runs 1", "error: --runs=1: ");
     assert_refused(&lab, "sweep chain-5 --vary gptp.residence", "expected KEY=V1,V2");
     assert_refused(&lab, "sweep chain-5 --vary seed=1,,2", "expected KEY=V1,V2");
     assert_refused(&lab, "sweep chain-5 --vary seed=1 --vary seed=2", "seed twice");

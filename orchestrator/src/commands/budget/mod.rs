@@ -13,7 +13,7 @@ use topologies::Scenario;
 use super::simulate::finish;
 use super::simulate::pool::Pool;
 use crate::exit::{Failure, Outcome};
-use crate::options::{OutputOptions, ScenarioOptions};
+use crate::options::{KeyOption, OutputOptions, ScenarioOptions};
 use crate::output;
 
 /// Break a chain's time error down by source, with a Monte Carlo model
@@ -37,7 +37,7 @@ pub(crate) struct Args {
 
 pub(crate) fn execute(args: Args) -> Outcome {
     let pool = Pool::new(args.jobs)?;
-    let scenario = args.scenario.load_with(&runs_override(args.runs))?;
+    let scenario = args.scenario.load_with(&[KeyOption::runs(args.runs)])?;
     let budget = Budget::new(&scenario).map_err(Failure::usage)?;
     let folder = finish::claim(&args.output, &scenario)?;
     budget.notices().iter().for_each(|notice| finish::announce(&mut Vec::new(), notice));
@@ -61,18 +61,8 @@ pub(crate) fn check(scenario: &Scenario) -> Result<(), Failure> {
     Budget::new(scenario).map(drop).map_err(Failure::usage)
 }
 
-/// Computes a budget and prints nothing. `runs` replaces the scenario's `budget.runs`.
-pub(crate) fn summarize(
-    scenario: &Scenario,
-    runs: Option<u64>,
-    jobs: usize,
-    stop: &AtomicBool,
-) -> Result<Summary, Failure> {
-    let scenario = scenario.with_overrides(&runs_override(runs)).map_err(Failure::usage)?;
-    let budget = Budget::new(&scenario).map_err(Failure::usage)?;
-    Ok(summary::build(&scenario, &budget, &budget.run(jobs, stop, &|_| {})))
-}
-
-fn runs_override(runs: Option<u64>) -> Vec<String> {
-    runs.map(|runs| format!("budget.runs={runs}")).into_iter().collect()
+/// Computes a budget and prints nothing.
+pub(crate) fn summarize(scenario: &Scenario, jobs: usize, stop: &AtomicBool) -> Result<Summary, Failure> {
+    let budget = Budget::new(scenario).map_err(Failure::usage)?;
+    Ok(summary::build(scenario, &budget, &budget.run(jobs, stop, &|_| {})))
 }

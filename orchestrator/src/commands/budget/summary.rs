@@ -1,6 +1,6 @@
 //! Puts a budget's estimate into the form of `summary.json`, and judges the scenario's expectations by it.
 
-use report::{BudgetFindings, BudgetHop, Engine, ExpectationOutcome, Summary};
+use report::{BudgetFindings, BudgetHop, Engine, ExpectationOutcome, Margin, Summary};
 use simulator::budget::{Budget, Cause, Estimate, HopError, Shape};
 use topologies::{Expectation, Scenario};
 
@@ -91,6 +91,7 @@ fn judge(expected: &Expectation, budget: &Budget, estimate: &Estimate) -> Vec<Ex
         let mut outcome = ExpectationOutcome::default();
         outcome.name = format!("{key} at most {limit_ns} ns");
         outcome.passed = worst.is_some_and(|(_, value)| value <= limit_ns);
+        outcome.margin = worst.map(|(_, value)| Margin::new(key, limit_ns, value));
         outcome.samples = if worst.is_some() { estimate.runs } else { 0 };
         outcome.message = worst.map_or("there was nothing to judge".into(), |(node, value)| {
             format!("n{node} reached {value:.1} ns in {} runs; the limit is {limit_ns} ns", estimate.runs)
@@ -102,8 +103,30 @@ fn judge(expected: &Expectation, budget: &Budget, estimate: &Estimate) -> Vec<Ex
         outcome.max_abs_error_ns = Some(limit.nanos());
         outcome
     });
-    let rms = expected
-        .max_rms_error
-        .map(|limit| outcome("max_rms_error", limit.nanos(), |hop| hop.sigma_ns.hypot(hop.mean_ns)));
+    let rms = expected.max_rms_error.map(|limit| {
+        let mut outcome = outcome("max_rms_error", limit.nanos(), rms_ns);
+        if let Some(margin) = &mut outcome.margin {
+            let worst = estimate.hops.iter().find(|hop| rms_ns(hop) == margin.worst_ns);
+            margin.uncertainty_ns = worst.map(|hop| rms_uncertainty_ns(hop, estimate.runs));
+        }
+        outcome
+    });
     peak.into_iter().chain(rms).collect()
+}
+
+fn rms_ns(hop: &HopError) -> f64 {
+    hop.sigma_ns.hypot(hop.mean_ns)
+}
+
+/// Half the width of the rms's 95% confidence interval, from the variance of the squared error.
+fn rms_uncertainty_ns(hop: &HopError, runs: u64) -> f64 {
+    const NORMAL_QUANTILE: f64 = 1.96;
+    let (mean, sigma) = (hop.mean_ns, hop.sigma_ns);
+    let variance_of_square =
+        sigma.powi(2) * ((hop.excess_kurtosis + 2.0) * sigma.powi(2) + 4.0 * mean * (hop.skewness * sigma + mean));
+    if variance_of_square > 0.0 {
+        NORMAL_QUANTILE * (variance_of_square / runs as f64).sqrt() / (2.0 * rms_ns(hop))
+    } else {
+        0.0
+    }
 }

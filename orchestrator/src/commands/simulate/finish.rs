@@ -104,8 +104,11 @@ fn write_files(
     folder.write_with(Summary::FILE, |file| writeln!(file, "{json}"))
 }
 
-/// A budget and a sweep print tables of their own.
+/// A budget, a sweep and a search print tables of their own.
 fn show(summary: &Summary) -> Result<(), Failure> {
+    if summary.solve.is_some() {
+        return Ok(());
+    }
     if summary.engine != Engine::Budget && summary.sweep.is_none() {
         output::print(table::by_hop(summary))?;
     }

@@ -19,7 +19,7 @@ use self::pool::Pool;
 use crate::capture::Captures;
 use crate::exit::{Failure, Outcome};
 use crate::memory::{Footprint, Simulations};
-use crate::options::{OutputOptions, ScenarioOptions};
+use crate::options::{KeyOption, OutputOptions, ScenarioOptions};
 use crate::programs;
 use crate::sync::lock;
 
@@ -53,9 +53,13 @@ pub(crate) struct Args {
 
 pub(crate) fn execute(args: Args) -> Outcome {
     let mut pool = Pool::new(args.jobs)?;
-    let count = args.replication.map(|_| 1).or(args.replications).map(|count| format!("--replications={count}"));
-    let first = args.replication.or(args.first_replication).map(|first| format!("first_replication={first}"));
-    let scenario = args.scenario.load_with(&count.into_iter().chain(first).collect::<Vec<_>>())?;
+    let range = match args.replication {
+        Some(number) => {
+            [KeyOption::replications(Some(1)), KeyOption::new("--replication", "first_replication", Some(number))]
+        }
+        None => [KeyOption::replications(args.replications), KeyOption::first_replication(args.first_replication)],
+    };
+    let scenario = args.scenario.load_with(&range)?;
     let network = scenario.network(scenario.first_replication());
     check_programs(&network, args.allow_commands || scenario.is_shipped())?;
     let links = Captures::select(&network, &args.capture)?;

@@ -40,8 +40,8 @@ impl Grid {
         let grid = Self(
             options.iter().map(|text| Axis::parse(text).ok_or_else(|| malformed(text))).collect::<Result<_, _>>()?,
         );
-        let keys: Vec<_> = grid.0.iter().flat_map(|axis| &axis.keys).collect();
-        if let Some(key) = (0..keys.len()).find(|&index| keys[..index].contains(&keys[index])).map(|index| keys[index])
+        let keys = grid.varied();
+        if let Some(key) = (0..keys.len()).find(|&index| keys[..index].contains(&keys[index])).map(|index| &keys[index])
         {
             return Err(Failure::usage(format!("--vary names {key} twice; give all its values in one list")));
         }
@@ -51,8 +51,9 @@ impl Grid {
         Ok(grid)
     }
 
-    pub(super) fn varies(&self, key: &str) -> bool {
-        self.0.iter().flat_map(|axis| &axis.keys).any(|own| own == key)
+    /// Every key of every axis.
+    pub(super) fn varied(&self) -> Vec<String> {
+        self.0.iter().flat_map(|axis| axis.keys.clone()).collect()
     }
 
     pub(super) fn len(&self) -> usize {

@@ -13,10 +13,11 @@ use topologies::Scenario;
 
 use self::grid::Grid;
 use super::budget;
+use super::simulate::finish;
 use super::simulate::pool::{Broken, Pool};
-use super::simulate::{check_programs, finish, kernel_notice};
+use super::study::{self, StudyOptions, at_point};
 use crate::exit::{Failure, Outcome};
-use crate::memory::{Footprint, Simulations};
+use crate::memory::Simulations;
 use crate::options::{OutputOptions, ScenarioOptions};
 use crate::output;
 use crate::sync::lock;
@@ -32,79 +33,36 @@ pub(crate) struct Args {
     /// A scenario key and its values; several make a grid, and KEY+KEY=... varies two keys together
     #[arg(long, required = true, value_name = "KEY=V1,V2,...")]
     vary: Vec<String>,
-    /// What computes each point [default: simulate, or budget with --runs]
-    #[arg(long)]
-    engine: Option<PointEngine>,
-    /// Replications of each simulation [default: the scenario's, or 1]
-    #[arg(long, value_name = "N", conflicts_with = "runs")]
-    replications: Option<u64>,
-    /// Monte Carlo runs of each budget [default: the scenario's]
-    #[arg(long, value_name = "N")]
-    runs: Option<u64>,
-    /// How many cores to use; it changes no result [default: all]
-    #[arg(long, value_name = "N")]
-    jobs: Option<usize>,
-    /// Let a scenario that is not shipped, or a varied command, run as hosted nodes
-    #[arg(long)]
-    allow_commands: bool,
+    #[command(flatten)]
+    study: StudyOptions,
     #[command(flatten)]
     output: OutputOptions,
-}
-
-#[derive(Clone, Copy, Debug, clap::ValueEnum)]
-enum PointEngine {
-    Simulate,
-    Budget,
-}
-
-impl Args {
-    fn engine(&self) -> Result<Engine, Failure> {
-        match (self.engine, self.replications, self.runs) {
-            (Some(PointEngine::Budget), Some(_), _) => Err(Failure::usage("a budget takes --runs, not --replications")),
-            (Some(PointEngine::Simulate), _, Some(_)) => {
-                Err(Failure::usage("a simulation takes --replications, not --runs"))
-            }
-            (Some(PointEngine::Budget), ..) | (.., Some(_)) => Ok(Engine::Budget),
-            _ => Ok(Engine::Simulate),
-        }
-    }
 }
 
 /// The finished points by their place in the grid, each with its notices.
 type Finished = BTreeMap<usize, (SweepPoint, Vec<String>)>;
 
 pub(crate) fn execute(args: Args) -> Outcome {
-    let (engine, mut pool, grid) = (args.engine()?, Pool::new(args.jobs)?, Grid::parse(&args.vary)?);
-    let options = [
-        ("--seed", "seed", args.scenario.seed.is_some()),
-        ("--duration", "duration", args.scenario.duration.is_some()),
-        ("--replications", "replications", args.replications.is_some()),
-        ("--runs", "budget.runs", args.runs.is_some()),
-    ];
-    if let Some((option, key, _)) = options.iter().find(|(_, key, is_given)| *is_given && grid.varies(key)) {
-        return Err(Failure::usage(format!("{option} and --vary {key} contradict each other; give one")));
-    }
-    let counts = [("replications", args.replications), ("budget.runs", args.runs)];
-    let counts: Vec<_> = counts.iter().filter_map(|(key, count)| Some(format!("{key}={}", (*count)?))).collect();
-    let base = args.scenario.load_with(&counts)?;
+    let (engine, mut pool, grid) = (args.study.engine()?, Pool::new(args.study.jobs)?, Grid::parse(&args.vary)?);
+    let base = args.study.load(&args.scenario, &[], "--vary", &grid.varied())?;
     // Every point is checked before the first one runs.
     let (mut scenarios, mut job) = (Vec::new(), Simulations::default());
     for index in 0..grid.len() {
-        let (scenario, footprint) = scenario_at(&base, &grid, index, engine, args.allow_commands)?;
+        let (scenario, footprint) = args.study.point(&base, &grid.overrides(index))?;
         if let Some(footprint) = footprint {
             job.add_point(footprint, scenario.replications())?;
         }
         scenarios.push(scenario);
     }
     if engine == Engine::Simulate {
-        pool.jobs = job.fit(pool.jobs, args.jobs.is_some())?;
+        pool.jobs = job.fit(pool.jobs, args.study.jobs.is_some())?;
     }
     let folder = finish::claim(&args.output, &base)?;
     let (finished, broken) = match engine {
         Engine::Budget => (run_budgets(&pool, &scenarios)?, None),
         _ => run_simulations(&pool, &scenarios, folder.path()),
     };
-    let failure = broken.map(|broken| at_point(&grid, broken.scenario, broken.failure));
+    let failure = broken.map(|broken| at_point(&grid.overrides(broken.scenario), broken.failure));
 
     let mut summary = Summary::new(engine, base.seed());
     summary.complete = finished.len() == grid.len();
@@ -135,39 +93,11 @@ pub(crate) fn execute(args: Args) -> Outcome {
     failure.map_or(written, Err).and(shown).and(outcome)
 }
 
-/// A point's checked scenario, and its memory if it is simulated.
-fn scenario_at(
-    base: &Scenario,
-    grid: &Grid,
-    index: usize,
-    engine: Engine,
-    allow_commands: bool,
-) -> Result<(Scenario, Option<Footprint>), Failure> {
-    let scenario =
-        base.with_overrides(&grid.overrides(index)).map_err(|error| at_point(grid, index, Failure::usage(error)))?;
-    let checked = if engine == Engine::Budget {
-        budget::check(&scenario).map(|()| None)
-    } else {
-        let network = scenario.network(0);
-        check_programs(&network, allow_commands || scenario.is_shipped())
-            .map(|()| Some(Footprint::of(&scenario, &network)))
-    };
-    checked.map(|footprint| (scenario, footprint)).map_err(|failure| at_point(grid, index, failure))
-}
-
-fn at_point(grid: &Grid, index: usize, failure: Failure) -> Failure {
-    let text = format!("at the point {}: {failure}", grid.overrides(index).join(" "));
-    if matches!(failure, Failure::Usage(_)) { Failure::Usage(text) } else { Failure::Host(text) }
-}
-
 /// Hosted programs write their logs to point-1, point-2 and so on in `folder`, in the order of the table.
 fn run_simulations(pool: &Pool, scenarios: &[Scenario], folder: &Path) -> (Finished, Option<Broken>) {
     let finished = Mutex::new(Finished::new());
     let outcome = pool.run(scenarios, None, &|index| folder.join(format!("point-{}", index + 1)), &|index, stats| {
-        let scenario = &scenarios[index];
-        if stats.ran_to_the_end(scenario) && stats.count() == scenario.replications() {
-            let mut summary = stats.summary(scenario, Engine::Simulate, true);
-            summary.notices.extend(kernel_notice(&scenario.network(0)));
+        if let Some(summary) = study::simulated(&scenarios[index], &stats) {
             lock(&finished).insert(index, (point::of(&summary), summary.notices));
         }
     });
@@ -180,7 +110,7 @@ fn run_budgets(pool: &Pool, scenarios: &[Scenario]) -> Result<Finished, Failure>
     let bar = ProgressBar::new(scenarios.len() as u64).with_style(style).with_finish(ProgressFinish::AndClear);
     let mut finished = Finished::new();
     for (index, scenario) in scenarios.iter().enumerate().progress_with(bar) {
-        let summary = budget::summarize(scenario, None, pool.jobs, &pool.stop)?;
+        let summary = budget::summarize(scenario, pool.jobs, &pool.stop)?;
         if !summary.complete {
             break;
         }

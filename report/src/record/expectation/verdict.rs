@@ -95,6 +95,7 @@ impl Verdict<'_> {
         self.judge_size(FailureKind::Step, window.largest_step, step_limit, "had its time jump by");
         for judged in window.judged.iter().filter(|judged| judged.samples > 0) {
             let rms = (judged.squares / judged.samples as f64).sqrt();
+            self.stats.largest_rms_ns = Some(self.stats.largest_rms_ns.map_or(rms, |largest| largest.max(rms)));
             if let Some(limit) = expected.max_rms_error.filter(|limit| rms > limit.nanos()) {
                 let (node, size, limit) = (self.label(judged.track), error_text(rms), format_time(limit));
                 let text = format!("{node} had an rms error of {size} {}, over the limit of {limit}", window.text());
