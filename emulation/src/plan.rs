@@ -91,6 +91,11 @@ impl Plan {
         &self.network
     }
 
+    /// A node's name.
+    pub fn name(&self, node: usize) -> String {
+        self.network.names.node(node)
+    }
+
     /// What runs on a node.
     pub fn kind(&self, node: usize) -> NodeKind {
         self.kinds[node]

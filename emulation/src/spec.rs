@@ -4,7 +4,7 @@
 use gptp::{HotStandbySettings, Settings, Span};
 use serde::{Deserialize, Serialize};
 
-use crate::{Fault, Seed};
+use crate::{Fault, Names, Seed};
 
 /// A network, its faults and the seed of its noise.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -16,7 +16,7 @@ pub struct Network {
     pub duration: Span,
     /// Ground-truth samples per Sync interval, eight or more; the shortest interval in the network counts.
     pub samples_per_sync: u32,
-    /// The nodes. Node `i` is named `n{i}`.
+    /// The nodes.
     pub nodes: Vec<NodeSpec>,
     /// The links. A node's ports are numbered from 0 in the order in which its links stand here.
     pub links: Vec<LinkSpec>,
@@ -28,6 +28,9 @@ pub struct Network {
     pub hot_standby: Option<HotStandbySettings>,
     /// The scheduled faults.
     pub faults: Vec<Fault>,
+    /// What the nodes and links are called. No result depends on it.
+    #[serde(default)]
+    pub names: Names,
 }
 
 /// One node.

@@ -1,16 +1,12 @@
 //! Names links and faults in words.
 
-use emulation::{Action, Fault, FrameEffect, Network};
+use emulation::{Action, Fault, FrameEffect, Names, Network};
 
 use crate::quantity::{Unit, format_time};
 
-pub(crate) fn ends_name([a, b]: [usize; 2]) -> String {
-    format!("n{a}-n{b}")
-}
-
 /// A link's name, such as "n3-n4".
 pub fn link_name(network: &Network, link: usize) -> String {
-    ends_name(network.links[link].ends)
+    network.names.link(network.links[link].ends)
 }
 
 /// An action's name in a scenario, such as "link-down".
@@ -33,30 +29,32 @@ pub fn action_name(action: &Action) -> &'static str {
 
 /// What a fault does and to what, without when: "link-down n3-n4", "drop sync on n3->n4 with probability 0.5".
 pub fn describe_fault(network: &Network, fault: &Fault) -> String {
-    describe_action(&fault.action, |link| network.links[link].ends)
+    describe_action(&fault.action, &network.names, |link| network.links[link].ends)
 }
 
-pub(crate) fn describe_action(action: &Action, ends_of: impl Fn(usize) -> [usize; 2]) -> String {
+pub(crate) fn describe_action(action: &Action, names: &Names, ends_of: impl Fn(usize) -> [usize; 2]) -> String {
     let name = action_name(action);
     let chance =
         |probability: f64| if probability < 1.0 { format!(" with probability {probability}") } else { String::new() };
     match *action {
-        Action::LinkDown { link } => format!("{name} {}", ends_name(ends_of(link))),
+        Action::LinkDown { link } => format!("{name} {}", names.link(ends_of(link))),
         Action::Frames { link, from, ref messages, probability, effect } => {
-            let names: Vec<_> = messages.iter().map(|message| message.name()).collect();
-            let frames = if names.is_empty() { "frames".to_owned() } else { names.join(", ") };
+            let kinds: Vec<_> = messages.iter().map(|message| message.name()).collect();
+            let frames = if kinds.is_empty() { "frames".to_owned() } else { kinds.join(", ") };
             let place = match (from, ends_of(link)) {
-                (None, ends) => ends_name(ends),
-                (Some(from), [a, b]) => format!("n{from}->n{}", if from == a { b } else { a }),
+                (None, ends) => names.link(ends),
+                (Some(from), [a, b]) => names.direction(from, if from == a { b } else { a }),
             };
             let by =
                 if let FrameEffect::Delay(by) = effect { format!(" by {}", format_time(by)) } else { String::new() };
             format!("{name} {frames} on {place}{by}{}", chance(probability))
         }
-        Action::LoseTimestamp { node, probability } => format!("{name} n{node}{}", chance(probability)),
-        Action::NodeKill { node } | Action::NodeFreeze { node } => format!("{name} n{node}"),
-        Action::ClockStep { node, by } => format!("{name} n{node} by {}", format_time(by)),
-        Action::FrequencyStep { node, by_ppm } => format!("{name} n{node} by {}", Unit::Frequency.format(by_ppm)),
+        Action::LoseTimestamp { node, probability } => format!("{name} {}{}", names.node(node), chance(probability)),
+        Action::NodeKill { node } | Action::NodeFreeze { node } => format!("{name} {}", names.node(node)),
+        Action::ClockStep { node, by } => format!("{name} {} by {}", names.node(node), format_time(by)),
+        Action::FrequencyStep { node, by_ppm } => {
+            format!("{name} {} by {}", names.node(node), Unit::Frequency.format(by_ppm))
+        }
         _ => name.to_owned(),
     }
 }

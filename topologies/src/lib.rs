@@ -6,10 +6,13 @@
 //! 2. `keys` checks each value against the table of all keys. The same table gives the defaults, the order of the
 //!    resolved file, and the JSON Schema.
 //! 3. `resolve` checks that the values fit together, and builds the parts of the [`Scenario`].
+//!
+//! `files` finds the files that a scenario names, and `sheet` reads them as CSV.
 
 mod describe;
 mod error;
 mod expectation;
+mod files;
 mod interval;
 mod keys;
 mod limits;
@@ -18,7 +21,9 @@ mod resolve;
 mod scenario;
 mod schema;
 mod shape;
+mod sheet;
 mod shipped;
+mod spelling;
 mod syntax;
 mod writer;
 
@@ -36,4 +41,5 @@ pub use shipped::{Shipped, shipped};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::interval::Interval;
+    pub use crate::syntax::split_assignment;
 }

@@ -8,7 +8,13 @@ pub(crate) const HOUR: f64 = 3600.0 * SECOND;
 pub(crate) const FORMAT: u64 = 1;
 
 pub(crate) const FILE_BYTES: usize = 8 << 20;
-pub(crate) const KEY_BYTES: usize = 100;
+/// Of each file that a scenario names, and of the copies in `[[files]]` together.
+pub(crate) const DATA_BYTES: usize = 32 << 20;
+pub(crate) const RESOLVED_BYTES: usize = FILE_BYTES + DATA_BYTES;
+pub(crate) const DATA_FILES: usize = 1000;
+pub(crate) const NAME_BYTES: usize = 200;
+/// A key may hold the names of two nodes.
+pub(crate) const KEY_BYTES: usize = 100 + 2 * NAME_BYTES;
 pub(crate) const COMMAND_WORDS: usize = 256;
 pub(crate) const EXTRA_COMMANDS: usize = 16;
 pub(crate) const GROUPS: usize = 256;

@@ -15,6 +15,8 @@ pub(crate) enum Unit {
     /// Held in ppm/s.
     Drift,
     Celsius,
+    /// Held in metres.
+    Length,
     /// From 0 to 1, or a percentage.
     Fraction,
     Plain,
@@ -35,15 +37,31 @@ impl Unit {
                 ("ms", 1.0, 6),
                 ("s", 1.0, 9),
                 ("sec", 1.0, 9),
+                ("seconds", 1.0, 9),
                 ("min", 60.0, 9),
                 ("h", 3600.0, 9),
             ],
             Self::Frequency => &[("ppm", 1.0, 0), ("ppb", 1.0, -3)],
             Self::Drift => &[("ppm/s", 1.0, 0), ("ppb/s", 1.0, -3)],
             Self::Celsius => &[("", 1.0, 0), ("c", 1.0, 0), ("\u{b0}c", 1.0, 0), ("\u{2103}", 1.0, 0)],
+            Self::Length => &[
+                ("mm", 1.0, -3),
+                ("cm", 1.0, -2),
+                ("m", 1.0, 0),
+                ("metres", 1.0, 0),
+                ("meters", 1.0, 0),
+                ("km", 1.0, 3),
+                ("ft", 0.3048, 0),
+                ("feet", 0.3048, 0),
+            ],
             Self::Fraction => &[("", 1.0, 0), ("%", 1.0, -2)],
             Self::Plain => &[("", 1.0, 0)],
         }
+    }
+
+    /// Whether `symbol`, in lower case, is one of this unit's.
+    pub(crate) fn has_symbol(self, symbol: &str) -> bool {
+        self.symbols().iter().any(|(known, ..)| *known == symbol)
     }
 
     /// Whether a number must be followed by a unit symbol.
@@ -57,6 +75,7 @@ impl Unit {
             Self::Frequency => "a frequency offset in ppm or ppb, such as \"50 ppm\"",
             Self::Drift => "a drift in ppm/s or ppb/s, such as \"3 ppm/s\"",
             Self::Celsius => "a temperature in degrees Celsius, such as \"85 C\"",
+            Self::Length => "a length in mm, cm, m, km or ft, such as \"25 m\"",
             Self::Fraction => "a number from 0 to 1, or a percentage such as \"5 %\"",
             Self::Plain => "a number",
         }
@@ -102,6 +121,7 @@ impl Unit {
             Self::Frequency => format!("{} ppm", digits(value)),
             Self::Drift => format!("{} ppm/s", digits(value)),
             Self::Celsius => format!("{} C", digits(value)),
+            Self::Length => format!("{} m", digits(value)),
             Self::Fraction | Self::Plain => digits(value),
         }
     }

@@ -5,10 +5,11 @@ use std::io::{self, Read};
 use std::path::Path;
 use std::sync::Arc;
 
-use emulation::{Fault, LinkSpec, Network, NodeSpec, TrueTime};
+use emulation::{Fault, LinkSpec, Names, Network, NodeSpec, TrueTime};
 use gptp::Span;
 
 use crate::error::{LIKELY_TYPO, Origin, Problem, excerpt, nearest};
+use crate::files::Folder;
 use crate::keys::{self, FAULT};
 use crate::quantity::format_time;
 use crate::resolve::{self, Resolved};
@@ -35,6 +36,13 @@ struct Source {
     path: String,
     text: String,
     is_shipped: bool,
+    folder: Folder,
+}
+
+impl Source {
+    fn new(path: &str, text: String, is_shipped: bool) -> Arc<Self> {
+        Arc::new(Self { path: path.to_owned(), text, is_shipped, folder: Folder::of(path) })
+    }
 }
 
 /// A checked scenario, from which each replication draws its [`Network`].
@@ -85,19 +93,18 @@ impl Scenario {
     /// An error names it as `--set KEY=VALUE`, unless it is given as `--KEY=VALUE`.
     pub fn load(name_or_path: &str, overrides: &[String]) -> Result<Self, ScenarioError> {
         if let Some(shipped) = shipped().find(|shipped| shipped.name == name_or_path) {
-            let source = Source { path: shipped.name.to_owned(), text: shipped.text.to_owned(), is_shipped: true };
-            return Self::from_source(source.into(), overrides.to_vec());
+            return Self::from_source(Source::new(shipped.name, shipped.text.to_owned(), true), overrides.to_vec());
         }
         let mut bytes = Vec::new();
-        let read = |file: File| file.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes);
+        let read = |file: File| file.take(limits::RESOLVED_BYTES as u64 + 1).read_to_end(&mut bytes);
         File::open(name_or_path).and_then(read).map_err(|error| unreadable(name_or_path, &error))?;
         Self::parse(name_or_path, &bytes, overrides)
     }
 
-    /// Reads the content of the file `name`. Each override is `KEY=VALUE`.
+    /// Reads the content of the file `name`, from whose folder the paths in it count. Each override is `KEY=VALUE`.
     pub fn parse(name: &str, bytes: &[u8], overrides: &[String]) -> Result<Self, ScenarioError> {
         let text = syntax::decode(bytes).map_err(|problem| problem.locate(name, "", overrides))?;
-        Self::from_source(Source { path: name.to_owned(), text, is_shipped: false }.into(), overrides.to_vec())
+        Self::from_source(Source::new(name, text, false), overrides.to_vec())
     }
 
     fn from_source(source: Arc<Source>, overrides: Vec<String>) -> Result<Self, ScenarioError> {
@@ -106,7 +113,7 @@ impl Scenario {
             for (index, assignment) in overrides.iter().enumerate() {
                 syntax::apply_override(&mut tree, assignment, Origin::Override(index))?;
             }
-            resolve::resolve(&tree, source.is_shipped)
+            resolve::resolve(&tree, source.is_shipped, &source.folder)
         };
         let resolved = resolve().map_err(|problem| problem.locate(&source.path, &source.text, &overrides))?;
         Ok(Self { source, overrides, resolved: resolved.into(), added_faults: Vec::new() })
@@ -198,6 +205,11 @@ impl Scenario {
         self.resolved.topology.nodes
     }
 
+    /// What the nodes and links are called.
+    pub fn names(&self) -> &Names {
+        &self.resolved.topology.names
+    }
+
     /// The expectations.
     pub fn expectations(&self) -> &[Expectation] {
         &self.resolved.expectations
@@ -228,7 +240,7 @@ impl Scenario {
         })
     }
 
-    /// The index of a node such as "n3".
+    /// The index of a node such as "n3" or "switch-1".
     pub fn find_node(&self, name: &str) -> Result<usize, ScenarioError> {
         self.resolved.topology.find_node(name).map_err(ScenarioError)
     }
@@ -244,10 +256,13 @@ impl Scenario {
         let read = || {
             let mut table = Item::empty_table();
             table.or_insert("action", Value::Text(action.to_owned()));
+            let target = resolve::fault_target(&keys::check_table(&table, FAULT)?);
             for word in words {
-                let target = if word.contains('-') { "link" } else { "node" };
-                let assignment = if word.contains('=') { word.clone() } else { format!("{target}={word}") };
-                syntax::apply_override(&mut table, &assignment, Origin::Default)?;
+                if word.contains('=') && self.find_node(word).is_err() && self.find_link(word).is_err() {
+                    syntax::apply_override(&mut table, word, Origin::Default)?;
+                } else {
+                    table.section(target).value = Value::Text(word.clone());
+                }
             }
             let mut table = keys::check_table(&table, FAULT)?;
             let (now, end) = (earliest.since_epoch(), self.duration());
@@ -271,16 +286,17 @@ impl Scenario {
 
     /// As [`describe_fault`](crate::describe_fault), for a caller that has no [`Network`].
     pub fn describe_fault(&self, fault: &Fault) -> String {
-        describe::describe_action(&fault.action, |link| self.resolved.topology.links[link])
+        describe::describe_action(&fault.action, self.names(), |link| self.resolved.topology.links[link])
     }
 
-    /// The scenario as a file, with defaults spelled out and pairs kept. It gives the same networks again.
+    /// The scenario as a file, with defaults spelled out and pairs kept. It gives the same networks again, and
+    /// needs no other file.
     pub fn resolved_toml(&self) -> String {
         let faults = self.resolved.faults.iter().chain(&self.added_faults);
         let tables = faults.map(|fault| resolve::fault_table(&self.resolved.topology, fault));
         let mut tree = self.resolved.tree.clone();
         tree.or_insert("faults", Value::List(tables.collect()));
-        writer::write_scenario(&tree)
+        writer::write_scenario(&tree, &self.resolved.topology)
     }
 }
 

@@ -47,6 +47,10 @@ fn of_kind(kind: &Kind, defaults: bool) -> Value {
     let pair = |range| json!({ "type": "array", "items": quantity(range), "minItems": 2, "maxItems": 2 });
     match *kind {
         Kind::Text => json!({ "type": "string", "maxLength": limits::TEXT_BYTES }),
+        Kind::Lines => json!({ "type": "string" }),
+        Kind::Link => {
+            json!({ "type": ["string", "array"], "items": { "type": "string" }, "minItems": 2, "maxItems": 2 })
+        }
         Kind::Flag => json!({ "type": "boolean" }),
         Kind::Integer(min, u64::MAX) => json!({ "type": ["integer", "string"], "minimum": min, "pattern": "^[0-9]+$" }),
         Kind::Integer(min, max) => json!({ "type": "integer", "minimum": min, "maximum": max }),
@@ -62,7 +66,7 @@ fn of_kind(kind: &Kind, defaults: bool) -> Value {
         Kind::Tables(keys, most) => json!({ "type": "array", "items": table(keys, defaults), "maxItems": most }),
         Kind::Named(keys) => json!({
             "type": "object",
-            "propertyNames": { "pattern": "^(n[0-9]+((-|\\.\\.)n[0-9]+)?|all|.*[*?].*)$" },
+            "propertyNames": { "minLength": 1 },
             "additionalProperties": table(keys, false),
         }),
     }
@@ -74,6 +78,7 @@ fn quantity(Range { unit, min, max }: Range) -> Value {
         Unit::Frequency => "pp[mb]",
         Unit::Drift => "pp[mb]/s",
         Unit::Celsius => "(\u{b0}?C)?",
+        Unit::Length => "(mm|cm|m|km|ft)",
         Unit::Fraction => "%?",
         Unit::Plain => "",
     };

@@ -10,4 +10,8 @@ pub enum Shape {
     Ring,
     /// As the scenario lists them.
     Custom,
+    /// n0 is the root, and the levels fill in order, with a fixed number of nodes below each.
+    Tree,
+    /// n0 is linked to every other node.
+    Star,
 }

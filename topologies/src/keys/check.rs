@@ -13,6 +13,10 @@ const EXACT_IN_F64: f64 = 9e15;
 pub(crate) fn check(item: &Item, kind: &Kind) -> Result<Item, Problem> {
     let value = match *kind {
         Kind::Text => Value::Text(text(item, "text in quotes")?),
+        Kind::Lines if matches!(item.value, Value::Text(_)) => item.value.clone(),
+        Kind::Lines => return Err(mismatch(item, "text in quotes")),
+        Kind::Link if item.elements().len() == 2 => list(item, &Kind::Text, 2)?,
+        Kind::Link => Value::Text(text(item, "a link, such as \"n0-n1\" or [\"plc\", \"switch-1\"]")?),
         Kind::Flag => flag(item)?,
         Kind::Integer(min, max) => integer(item, min, max)?,
         Kind::Quantity(range) => Value::Number(quantity(item, range)?),
@@ -169,7 +173,7 @@ fn choice(item: &Item, names: &[&str]) -> Result<Value, Problem> {
 /// Turns `a` and `a,b` into lists. Numbers are not split, so that a decimal comma gets its own error message.
 fn with_brackets(item: &Item, element: &Kind) -> Item {
     match (&item.value, element) {
-        (Value::Text(text), Kind::Text | Kind::Choice(_)) => {
+        (Value::Text(text), Kind::Text | Kind::Link | Kind::Choice(_)) => {
             item.with(Value::List(text.split(',').map(|part| item.with(Value::Text(part.trim().into()))).collect()))
         }
         (Value::Text(_), _) => item.with(Value::List(vec![item.clone()])),
@@ -201,10 +205,12 @@ fn named(item: &Item, keys: &[Key]) -> Result<Value, Problem> {
         return Err(item.problem(format!("holds tables that change one of the {key}; did you mean topology.{key}?")));
     };
     let entries = item.entries().into_iter().map(|(name, entry)| {
-        if keys.iter().any(|key| key.name == name) {
+        let table = check_table(entry, keys);
+        // A node may be called "clock", so only a table that is wrong gets this message.
+        if table.is_err() && keys.iter().any(|key| key.name == name) {
             return Err(entry.problem("needs the name of a node or link before it, as in [nodes.n0.clock] and [links.n0-n1]; [link] is for all links"));
         }
-        Ok((name.to_owned(), check_table(entry, keys)?))
+        Ok((name.to_owned(), table?))
     });
     entries.collect::<Result<Table, _>>().map(Value::Table)
 }

@@ -161,7 +161,7 @@ macro_rules! choices {
 }
 
 choices! {
-    Shape { Chain = "chain", Ring = "ring", Custom = "custom" }
+    Shape { Chain = "chain", Ring = "ring", Custom = "custom", Tree = "tree", Star = "star" }
     ClockModel {
         Ideal = "ideal", Constant = "constant", Linear = "linear", Sinusoidal = "sinusoidal",
         Temperature = "temperature", RandomWalk = "random-walk"

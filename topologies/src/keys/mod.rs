@@ -40,6 +40,10 @@ enum Fallback {
 #[derive(Clone, Copy)]
 pub(crate) enum Kind {
     Text,
+    /// The content of a file.
+    Lines,
+    /// A link's name, or the names of its ends as a pair.
+    Link,
     Flag,
     Integer(u64, u64),
     Quantity(Range),

@@ -2,7 +2,7 @@
 
 use gptp::MessageType;
 
-use super::Kind::{Choice, Command, Flag, Integer, List, Named, Quantity, Table, Tables, Text};
+use super::Kind::{Choice, Command, Flag, Integer, Lines, Link, List, Named, Quantity, Table, Tables, Text};
 use super::fields::fields;
 use super::hardware::{CLOCK, LINK, TIMESTAMPS};
 use super::protocol::{FILTER, GPTP};
@@ -12,7 +12,7 @@ use crate::shape::Shape;
 
 const INSTANT: Kind = Quantity(Range::time(0.0, DURATION));
 const NODE_LIST: Kind = List(&Text, limits::NODES);
-const LINK_LIST: Kind = List(&Text, limits::LINKS);
+const LINK_LIST: Kind = List(&Link, limits::LINKS);
 const DOMAIN_NUMBER: Kind = Integer(0, limits::DOMAIN_NUMBER);
 
 const CLOCK_TABLE: Key = key("clock", Table(CLOCK), "The oscillator");
@@ -44,13 +44,21 @@ pub(crate) const SCENARIO: &[Key] = &[
     key("expect", Tables(EXPECT, limits::EXPECTATIONS), "What must hold for the run to pass"),
     key("analysis", Table(ANALYSIS), "How time error is measured"),
     key("budget", Table(BUDGET), "Read by the budget command only"),
+    key("files", Tables(FILE, limits::DATA_FILES), "Copies of the files that the scenario names"),
 ];
 
+const FILE: &[Key] =
+    &[key("name", Text, "The name by which file = \"stored:NAME\" finds it"), key("text", Lines, "Its content")];
+
 const TOPOLOGY: &[Key] = &[
-    key("shape", Choice(Shape::NAMES), "How the nodes are linked").unset("custom if links are given, else chain"),
+    key("shape", Choice(Shape::NAMES), "How the nodes are linked")
+        .unset("custom if links or a file are given, else chain"),
     key("nodes", Integer(2, limits::NODES as u64), "How many nodes there are, named n0, n1 and so on")
         .unset("as many as the links name, else 3"),
-    key("links", LINK_LIST, "For shape = custom: the links, such as n0-n1").unset(""),
+    key("fanout", Integer(1, limits::PORTS as u64 - 1), "For shape = tree: the nodes below each; by default, 2")
+        .unset(""),
+    key("links", LINK_LIST, "For shape = custom: the links, such as n0-n1, or pairs of any names").unset(""),
+    key("file", Text, "For shape = custom: a cable list as CSV, with the columns from and to").unset(""),
 ];
 
 pub(crate) const NODE: &[Key] = &[
@@ -114,7 +122,7 @@ pub(crate) const FAULT: &[Key] = &[
     key("until", INSTANT, "When it ends; by default, never"),
     key("for", INSTANT, "How long it lasts, in place of until"),
     key("action", Choice(ACTIONS), "What it does"),
-    key("link", Text, "The link, such as n3-n4"),
+    key("link", Link, "The link, such as n3-n4"),
     key("node", Text, "The node"),
     key("messages", List(&Choice(MessageType::NAMES), 16), "The messages that it affects; by default, all"),
     key("probability", Quantity(Range::FRACTION), "The chance for each frame or timestamp").or_number(1.0),

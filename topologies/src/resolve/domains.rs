@@ -48,7 +48,9 @@ pub(super) fn read(tree: &mut Item, topology: &Topology) -> Result<Vec<DomainSpe
             domain.grandmaster = topology.node(named)?;
             domain.prefer_grandmaster = true;
             if !has_member(&domain, domain.grandmaster) {
-                return Err(named.problem(format!("n{} is not among the domain's nodes", domain.grandmaster)));
+                return Err(
+                    named.problem(format!("{} is not among the domain's nodes", topology.name(domain.grandmaster)))
+                );
             }
         }
         for link in table.list("exclude_links") {
@@ -77,7 +79,7 @@ pub(super) fn read_bridges(
             return Err(into.problem("a bridge leads from one domain into another"));
         }
         if !has_member(carrier, bridge.node) {
-            return Err(node.problem(format!("n{} is not in domain {}", bridge.node, bridge.into)));
+            return Err(node.problem(format!("{} is not in domain {}", topology.name(bridge.node), bridge.into)));
         }
         if bridges.contains(&bridge) {
             return Err(table.problem("this bridge is listed twice"));
@@ -89,6 +91,7 @@ pub(super) fn read_bridges(
 
 pub(super) fn read_hot_standby(
     tree: &mut Item,
+    topology: &Topology,
     domains: &[DomainSpec],
     nodes: &Profiles,
 ) -> Result<Option<HotStandbySettings>, Problem> {
@@ -98,16 +101,16 @@ pub(super) fn read_hot_standby(
     let origin = table.origin;
     table.table_mut().values_mut().for_each(|item| item.origin = item.origin.max(origin));
     let (primary, secondary) = (find(domains, table.or_self("primary"))?, find(domains, table.or_self("secondary"))?);
-    let standby = secondary.grandmaster;
+    let (standby, name) = (secondary.grandmaster, topology.name(secondary.grandmaster));
     if primary.number == secondary.number {
         Err(table.or_self("secondary").problem("primary and secondary must be two domains"))
     } else if nodes.of(0).fixed.node.settings.roles != Roles::Fixed {
         Err(table.problem("needs gptp.roles = \"fixed\""))
     } else if primary.grandmaster == standby {
-        Err(table.problem(format!("needs two grandmasters, and n{standby} is that of both domains")))
+        Err(table.problem(format!("needs two grandmasters, and {name} is that of both domains")))
     } else if !has_member(primary, standby) {
         Err(table.problem(format!(
-            "the secondary grandmaster n{standby} must also be in the primary domain, whose time it takes"
+            "the secondary grandmaster {name} must also be in the primary domain, whose time it takes"
         )))
     } else {
         let mut profile = Profile::default();
@@ -128,14 +131,18 @@ pub(super) fn check_reach(resolved: &Resolved, plan: &Plan) -> Result<(), Proble
     {
         let place = ["exclude_links", "nodes"].into_iter().find_map(|key| table.get(key));
         return Err(place.unwrap_or_else(|| tree.or_self("topology.links")).problem(format!(
-            "n{} is in domain {}, but no path through that domain's nodes and links leads to it from the grandmaster n{}",
-            track.node, domain.number, domain.grandmaster
+            "{} is in domain {}, but no path through that domain's nodes and links leads to it from the grandmaster {}",
+            plan.name(track.node),
+            domain.number,
+            plan.name(domain.grandmaster)
         )));
     }
     let secondary =
         resolved.hot_standby.as_ref().and_then(|standby| domains.iter().find(|it| it.number == standby.secondary));
     if let Some(node) = secondary.map(|domain| domain.grandmaster).filter(|&node| plan.kind(node) == NodeKind::Hosted) {
-        return Err(tree.or_self("hot_standby").problem(format!("the secondary grandmaster n{node} must be our node")));
+        return Err(tree
+            .or_self("hot_standby")
+            .problem(format!("the secondary grandmaster {} must be our node", plan.name(node))));
     }
     for (bridge, table) in bridges.iter().zip(tree.list("bridges")) {
         let supplies = |track: &emulation::Track| {
@@ -143,8 +150,8 @@ pub(super) fn check_reach(resolved: &Resolved, plan: &Plan) -> Result<(), Proble
         };
         if plan.kind(bridge.node) != NodeKind::Own || !plan.tracks().iter().any(supplies) {
             return Err(table.or_self("node").problem(format!(
-                "n{} does not get the time of domain {}: it must be our node, and in that domain or downstream of another bridge",
-                bridge.node, bridge.from
+                "{} does not get the time of domain {}: it must be our node, and in that domain or downstream of another bridge",
+                plan.name(bridge.node), bridge.from
             )));
         }
     }

@@ -92,7 +92,7 @@ fn check_tracks(expectation: &Expectation, table: &Item, plan: &Plan) -> Result<
                 Some(domain) => format!("does not get the time of domain {domain}"),
                 None => "is in no domain".into(),
             };
-            return Err(table.or_self("nodes").problem(format!("n{node} {why}")));
+            return Err(table.or_self("nodes").problem(format!("{} {why}", plan.name(node))));
         }
     }
     Ok(())

@@ -10,6 +10,7 @@ use crate::keys::{self, ACTIONS, Choices, Kind, Range};
 use crate::limits::{DURATION, FREQUENCY_PPM, HOUR, SECOND};
 use crate::quantity::{Unit, format_time, shortest_nanos};
 use crate::shape::Shape;
+use crate::spelling::fold;
 use crate::syntax::{Item, Value};
 
 /// A frame delay is at least this many nanoseconds.
@@ -51,6 +52,11 @@ fn keys_of(action: &str) -> &'static [&'static str] {
     }
 }
 
+/// The key that names what a checked fault table's action strikes.
+pub(crate) fn fault_target(table: &Item) -> &'static str {
+    if keys_of(ACTIONS[table.or_self("action").choice()]).contains(&"link") { "link" } else { "node" }
+}
+
 /// Reads a checked fault table.
 pub(crate) fn read_fault(resolved: &Resolved, table: &Item) -> Result<Fault, Problem> {
     let missing = || table.problem(format!("a fault needs an action: one of {}", ACTIONS.join(", ")));
@@ -83,8 +89,10 @@ fn read_action(resolved: &Resolved, name: &str, table: &Item) -> Result<Action, 
     let node = || topology.node(need("node")?);
     let own_node = || match node()? {
         node if resolved.kinds[node] != emulation::NodeKind::External => Ok(node),
-        node => Err(need("node")?
-            .problem(format!("n{node} runs another program on kernel links, which {name} cannot reach into"))),
+        node => Err(need("node")?.problem(format!(
+            "{} runs another program on kernel links, which {name} cannot reach into",
+            topology.name(node)
+        ))),
     };
     let frames = |effect| {
         let (link, ends) = topology.link(need("link")?)?;
@@ -120,23 +128,33 @@ fn read_action(resolved: &Resolved, name: &str, table: &Item) -> Result<Action, 
 
 /// The sending node that `direction` selects on the link named "a-b", or `None` for both directions.
 fn sender(topology: &Topology, [a, b]: [usize; 2], direction: &Item) -> Result<Option<usize>, Problem> {
-    let squeezed = direction.text().to_lowercase().replace(|c: char| c.is_whitespace() || c == '-' || c == '_', "");
+    let named = topology.pairs_called(direction.text(), "->");
+    if let Some([from, _]) = named.into_iter().find(|&ends| ends == [a, b] || ends == [b, a]) {
+        return Ok(Some(from));
+    }
+    let squeeze = |text: &str| fold(text).replace([' ', '-', '_'], "");
+    let squeezed = squeeze(direction.text());
     let leads = |from: &str, to: &str| {
         let forwards = [">", "to", "\u{2192}", ""].map(|arrow| format!("{from}{arrow}{to}"));
         let others = [format!("{to}<{from}"), format!("from{from}"), format!("to{to}")];
         forwards.contains(&squeezed) || others.contains(&squeezed)
     };
-    let (name_a, name_b) = (format!("n{a}"), format!("n{b}"));
-    match squeezed.as_str() {
-        "both" => Ok(None),
-        "forward" => Ok(Some(a)),
-        "reverse" | "backward" => Ok(Some(b)),
-        "downstream" if topology.shape == Shape::Chain => Ok(Some(a.min(b))),
-        "upstream" if topology.shape == Shape::Chain => Ok(Some(a.max(b))),
-        _ if leads(&name_a, &name_b) || leads("a", "b") => Ok(Some(a)),
-        _ if leads(&name_b, &name_a) || leads("b", "a") => Ok(Some(b)),
+    let [name_a, name_b] = [a, b].map(|node| squeeze(&topology.name(node)));
+    // "a->b" stands for the link's own order only where no node can be called a or b.
+    let goes = |from, to, [first, second]: [&str; 2]| {
+        leads(from, to) || (topology.names.are_numbers() && leads(first, second))
+    };
+    let grows_from_n0 = matches!(topology.shape, Shape::Chain | Shape::Tree | Shape::Star);
+    match (squeezed.as_str(), goes(&name_a, &name_b, ["a", "b"]), goes(&name_b, &name_a, ["b", "a"])) {
+        ("both", ..) => Ok(None),
+        ("forward", ..) | (_, true, false) => Ok(Some(a)),
+        ("reverse" | "backward", ..) | (_, false, true) => Ok(Some(b)),
+        ("downstream", ..) if grows_from_n0 => Ok(Some(a.min(b))),
+        ("upstream", ..) if grows_from_n0 => Ok(Some(a.max(b))),
         _ => Err(direction.problem(format!(
-            "expected \"both\", \"n{a}->n{b}\" or \"n{b}->n{a}\", found \"{}\"",
+            "expected \"both\", \"{}\" or \"{}\", found \"{}\"",
+            topology.names.direction(a, b),
+            topology.names.direction(b, a),
             excerpt(direction.text())
         ))),
     }
@@ -145,7 +163,7 @@ fn sender(topology: &Topology, [a, b]: [usize; 2], direction: &Item) -> Result<O
 /// The checked table that [`read_fault`] reads as `fault`.
 pub(crate) fn fault_table(topology: &Topology, fault: &Fault) -> Item {
     let instant = |instant: TrueTime| Value::Number(shortest_nanos(instant.since_epoch()));
-    let node_entry = |node| ("node", Value::Text(format!("n{node}")));
+    let node_entry = |node| ("node", Value::Text(topology.name(node)));
     let link_entry = |link| ("link", Value::Text(topology.link_name(link)));
     let action = ACTIONS.iter().position(|&name| name == action_name(&fault.action));
     let mut entries = vec![("at", instant(fault.at))];
@@ -156,7 +174,7 @@ pub(crate) fn fault_table(topology: &Topology, fault: &Fault) -> Item {
         Action::Frames { link, from, ref messages, probability, effect } => {
             let [a, b] = topology.links[link];
             let direction =
-                from.map_or("both".to_owned(), |from| format!("n{from}->n{}", if from == a { b } else { a }));
+                from.map_or("both".to_owned(), |from| topology.names.direction(from, if from == a { b } else { a }));
             entries.extend([
                 link_entry(link),
                 ("probability", Value::Number(probability)),

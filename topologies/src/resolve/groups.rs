@@ -1,16 +1,16 @@
-//! Tables that change several nodes at once, such as `[nodes."n1..n98"]` and `[nodes."n*"]`.
+//! Tables that change several nodes at once, such as `[nodes."n1..n98"]` and `[nodes."switch-*"]`.
 
 use super::Topology;
 use super::precedence::merge_aliases;
-use super::topology::is_group;
 use crate::error::Problem;
 use crate::limits;
+use crate::spelling::fold;
 use crate::syntax::{Item, Value};
 
-/// Leaves one table for each changed node in `[nodes]`, named `n0`, `n1` and so on. A single name wins over a group,
-/// and a later group over an earlier one.
+/// Leaves one table for each changed node in `[nodes]`, with the key `n0`, `n1` and so on. A single name wins over
+/// a group, and a later group over an earlier one.
 pub(super) fn expand(section: &mut Item, topology: &Topology) -> Result<(), Problem> {
-    let mut groups: Vec<_> = section.table_mut().extract_if(.., |name, _| is_group(name)).collect();
+    let mut groups: Vec<_> = section.table_mut().extract_if(.., |name, _| topology.is_group(name)).collect();
     if let Some((_, extra)) = groups.get(limits::GROUPS) {
         return Err(extra.problem(format!("there are more groups of nodes than the limit of {}", limits::GROUPS)));
     }
@@ -30,9 +30,11 @@ pub(super) fn expand(section: &mut Item, topology: &Topology) -> Result<(), Prob
     Ok(())
 }
 
-/// Whether a node's value was given in a group's table. Its key then has the group's name.
-pub(super) fn is_from_group(item: &Item) -> bool {
-    item.key.starts_with("nodes.all.") || is_group(&item.key)
+/// Whether a value of the node `name` was given in a group's table. Its key then has the group's name.
+pub(super) fn is_from_group(item: &Item, name: &str) -> bool {
+    let key = fold(&item.key);
+    let has_form = key.starts_with("nodes.all.") || key.contains("..") || key.contains(['*', '?']);
+    has_form && !key.starts_with(&format!("nodes.{}.", fold(name)))
 }
 
 /// Adds to a table what only the group's has.

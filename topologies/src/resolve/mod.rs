@@ -3,12 +3,15 @@
 //! It also completes the tree: it inserts defaults and removes keys that an override made obsolete. Written out, the
 //! tree is then the resolved file.
 
+mod cable_list;
 mod clock;
 mod domains;
 mod expectations;
 mod faults;
 mod groups;
 mod links;
+mod listed;
+mod lookup;
 mod nodes;
 mod precedence;
 mod profile;
@@ -19,12 +22,14 @@ mod topology;
 use emulation::Plan;
 use gptp::Span;
 
-pub(crate) use self::faults::{fault_table, read_fault};
+pub(crate) use self::faults::{fault_table, fault_target, read_fault};
+pub(crate) use self::lookup::numbers_in;
 pub use self::profile::Bounds;
 pub(crate) use self::profile::Profiles;
 pub(crate) use self::resolved::Resolved;
 pub(crate) use self::topology::Topology;
 use crate::error::Problem;
+use crate::files::{Files, Folder};
 use crate::keys::{self, SCENARIO};
 use crate::limits;
 use crate::quantity::format_time;
@@ -33,7 +38,7 @@ use crate::syntax::{Item, Value};
 const DEFAULT_WARMUP: f64 = 10.0 * limits::SECOND;
 
 /// Checks the tree as it was `written`, with its overrides applied.
-pub(crate) fn resolve(written: &Item, is_shipped: bool) -> Result<Resolved, Problem> {
+pub(crate) fn resolve(written: &Item, is_shipped: bool, folder: &Folder) -> Result<Resolved, Problem> {
     // Check the format first: a newer file should get this message, not one about an unknown key.
     if let Some(format) = written.get("format")
         && let Value::Integer(version) = format.value
@@ -49,8 +54,9 @@ pub(crate) fn resolve(written: &Item, is_shipped: bool) -> Result<Resolved, Prob
         notices.push("the file sets no key, so the defaults apply".to_owned());
     }
     let written_warmup = fit_warmup(&mut tree, &mut notices)?;
-    let topology = Topology::read(tree.section("topology"))?;
-    let links = links::read(&mut tree, &topology)?;
+    let files = Files::new(folder, &mut tree)?;
+    let (topology, cables) = Topology::read(tree.section("topology"), &files)?;
+    let links = links::read(&mut tree, &topology, cables, &mut notices)?;
     groups::expand(tree.section("nodes"), &topology)?;
     let kinds = programs::kinds(tree.section("nodes"), &topology, &links)?;
     let nodes = nodes::read(&mut tree, &topology, &kinds)?;
@@ -62,7 +68,7 @@ pub(crate) fn resolve(written: &Item, is_shipped: bool) -> Result<Resolved, Prob
     };
     let mut resolved = Resolved {
         bridges: domains::read_bridges(&mut tree, &topology, &domains)?,
-        hot_standby: domains::read_hot_standby(&mut tree, &domains, &nodes)?,
+        hot_standby: domains::read_hot_standby(&mut tree, &topology, &domains, &nodes)?,
         faults: Vec::new(),
         expectations: Vec::new(),
         tree,
@@ -78,6 +84,7 @@ pub(crate) fn resolve(written: &Item, is_shipped: bool) -> Result<Resolved, Prob
     domains::check_reach(&resolved, &plan)?;
     faults::read(&mut resolved)?;
     expectations::read(&mut resolved, &plan, is_shipped.then_some(written_warmup))?;
+    resolved.notices.extend(files.store(&mut resolved.tree)?);
     Ok(resolved)
 }
 

@@ -5,7 +5,7 @@ use gptp::Counting;
 
 use super::precedence::latest;
 use super::profile::Profile;
-use super::{Bounds, Profiles, Topology, clock, programs};
+use super::{Bounds, Profiles, Topology, clock, numbers_in, programs};
 use crate::error::Problem;
 use crate::keys::{Choices, NODE};
 use crate::limits;
@@ -20,8 +20,8 @@ pub(super) fn read(tree: &mut Item, topology: &Topology, kinds: &[NodeKind]) -> 
     profiles.common.apply(tree, NODE, "");
 
     for (name, table) in tree.section("nodes").table_mut() {
-        let node = topology.find_node(name).map_err(|why| table.problem(why))?;
-        programs::remove_ignored(table, kinds[node])?;
+        let [node, _] = numbers_in(name);
+        programs::remove_ignored(table, &topology.name(node), kinds[node])?;
         programs::check_interfaces(table, node, topology)?;
         profiles.changed.insert(node, changed_profile(&profiles.common, &common_model, table)?);
     }
@@ -86,8 +86,10 @@ fn check_roles(tree: &Item, topology: &Topology, profiles: &Profiles) -> Result<
     match profiles.representatives(topology.nodes).find(|&node| roles(node) != roles(0)) {
         Some(node) => Err(latest(latest_value(tree, node, &["gptp.roles"]), [latest_value(tree, 0, &["gptp.roles"])])
             .problem(format!(
-                "n0 has {} roles and n{node} {} ones, which cannot work together; set roles once, in [gptp]",
+                "{} has {} roles and {} {} ones, which cannot work together; set roles once, in [gptp]",
+                topology.name(0),
                 roles(0).word(),
+                topology.name(node),
                 roles(node).word()
             ))),
         None => Ok(()),
@@ -108,9 +110,10 @@ fn check_frequencies(tree: &Item, topology: &Topology, profiles: &Profiles) -> R
         let [low, high] = clock::frequency_range(&profiles.of(node).bounds(|specs| specs.node.clock));
         let gaps = [(slowest.0, high - slowest.1), (fastest.0, fastest.1 - low), (node, high.max(-low))];
         if let Some((other, gap)) = gaps.into_iter().find(|&(_, gap)| gap > limits::FREQUENCY_PPM) {
-            let peer = if other == node { "its nominal frequency".to_owned() } else { format!("n{other}") };
+            let peer = if other == node { "its nominal frequency".to_owned() } else { topology.name(other) };
             return Err(latest(latest_value(tree, node, KEYS), [latest_value(tree, other, KEYS)]).problem(format!(
-                "n{node} can be {gap:.0} ppm from {peer}; the limit is {} ppm, as gPTP cannot carry a wider rate ratio",
+                "{} can be {gap:.0} ppm from {peer}; the limit is {} ppm, as gPTP cannot carry a wider rate ratio",
+                topology.name(node),
                 limits::FREQUENCY_PPM
             )));
         }

@@ -27,8 +27,9 @@ pub(super) fn kinds(nodes: &Item, topology: &Topology, links: &Profiles) -> Resu
             let Some(command) = nodes.get(&format!("n{node}.command")) else { continue };
             if ![NodeKind::Own, kind].contains(&std::mem::replace(&mut kinds[node], kind)) {
                 return Err(command.problem(format!(
-                    "n{node} has both kinds of link, and {} is {}: give a program modelled links to host it on an \
+                    "{} has both kinds of link, and {} is {}: give a program modelled links to host it on an \
                      emulated clock, or timestamping = \"kernel\" on each to run it on the host's",
+                    topology.name(node),
                     topology.link_name(link),
                     if is_kernel { "a kernel link" } else { "modelled" },
                 )));
@@ -40,7 +41,7 @@ pub(super) fn kinds(nodes: &Item, topology: &Topology, links: &Profiles) -> Resu
 
 /// Takes the keys that would have no effect out of a node's table. That is an error, unless a group gave the key to
 /// several kinds of node, or an override has made the node a program since.
-pub(super) fn remove_ignored(table: &mut Item, kind: NodeKind) -> Result<(), Problem> {
+pub(super) fn remove_ignored(table: &mut Item, node: &str, kind: NodeKind) -> Result<(), Problem> {
     let command = table.get("command").cloned();
     let remove = |table: &mut Item, is_ignored: &dyn Fn(&str) -> bool, why: &str| {
         let is_beside_command = |item: &Item| {
@@ -48,7 +49,7 @@ pub(super) fn remove_ignored(table: &mut Item, kind: NodeKind) -> Result<(), Pro
         };
         let is_excused = |item: &Item| {
             command.as_ref().is_some_and(|command| command.origin.supersedes(item.origin))
-                || (is_from_group(item) && !is_beside_command(item))
+                || (is_from_group(item, node) && !is_beside_command(item))
         };
         let ignored: Vec<_> = table.table_mut().extract_if(.., |name, _| is_ignored(name)).collect();
         ignored.into_iter().find(|(_, item)| !is_excused(item)).map_or(Ok(()), |(_, item)| Err(item.problem(why)))
@@ -74,8 +75,8 @@ pub(super) fn check_interfaces(table: &Item, node: usize, topology: &Topology) -
     let Some(list) = table.get("interfaces") else { return Ok(()) };
     let (names, ports) = (list.elements(), topology.links.iter().filter(|ends| ends.contains(&node)).count());
     // The ends of a chain have fewer ports than the rest of their group.
-    if names.len() < ports || (names.len() > ports && !is_from_group(list)) {
-        return Err(list.problem(format!("n{node} has {ports} ports, and this names {}", names.len())));
+    if names.len() < ports || (names.len() > ports && !is_from_group(list, &topology.name(node))) {
+        return Err(list.problem(format!("{} has {ports} ports, and this names {}", topology.name(node), names.len())));
     }
     for (index, item) in names.iter().enumerate() {
         let name = item.text();

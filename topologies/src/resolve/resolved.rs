@@ -47,6 +47,7 @@ impl Resolved {
         network.bridges.clone_from(&self.bridges);
         network.hot_standby.clone_from(&self.hot_standby);
         network.faults.clone_from(&self.faults);
+        network.names = self.topology.names.clone();
         network
     }
 }

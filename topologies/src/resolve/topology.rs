@@ -1,76 +1,86 @@
-//! The nodes and links, and their names.
+//! The nodes and links: those of a shape, or those that the scenario or its cable list names.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
-use wildmatch::WildMatch;
+use emulation::Names;
 
+use super::cable_list;
+use super::listed::Listed;
 use super::precedence::latest;
-use crate::error::{Problem, excerpt};
+use crate::error::Problem;
+use crate::files::Files;
 use crate::keys::Choices;
 use crate::limits;
 use crate::shape::Shape;
+use crate::spelling::fold;
 use crate::syntax::{Item, Value};
 
 /// The fewest nodes that include a relay or make a ring.
 const DEFAULT_NODES: usize = 3;
-/// How many of a node's links an error message lists.
-const LINKS_LISTED: usize = 8;
+const DEFAULT_FANOUT: i128 = 2;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Topology {
     pub(crate) shape: Shape,
     pub(crate) nodes: usize,
     pub(crate) links: Vec<[usize; 2]>,
-    by_ends: HashMap<[usize; 2], usize>,
-}
-
-/// The number in a name such as "n12".
-fn node_number(name: &str) -> Result<usize, String> {
-    let digits = name.trim().strip_prefix(['n', 'N']).filter(|digits| digits.bytes().all(|byte| byte.is_ascii_digit()));
-    let number = digits.and_then(|digits| digits.parse().ok());
-    number.ok_or_else(|| format!("expected the name of a node, such as \"n0\", found \"{}\"", excerpt(name)))
-}
-
-/// The numbers in a name such as "n3-n4".
-fn link_numbers(name: &str) -> Result<[usize; 2], String> {
-    let ends = name.split_once(['-', '\u{2013}']).and_then(|(a, b)| Some([node_number(a).ok()?, node_number(b).ok()?]));
-    ends.ok_or_else(|| format!("expected the name of a link, such as \"n0-n1\", found \"{}\"", excerpt(name)))
+    pub(crate) names: Names,
+    /// By folded name. It is empty if the nodes are numbered.
+    pub(super) by_name: HashMap<String, usize>,
+    pub(super) by_ends: HashMap<[usize; 2], usize>,
 }
 
 impl Topology {
-    pub(super) fn read(table: &mut Item) -> Result<Self, Problem> {
-        let implied = if table.get("links").is_some() { Shape::Custom } else { Shape::Chain };
-        let shape_item = table.or_insert("shape", Value::Choice(implied.index())).clone();
+    /// Also returns, for each link of a cable list, the table of `[link]` keys that its row gives.
+    pub(super) fn read(table: &mut Item, files: &Files<'_>) -> Result<(Self, Vec<Item>), Problem> {
+        let shape_item = choose_shape(table)?;
         let shape = Shape::of(&shape_item);
-        if shape != Shape::Custom
-            && let Some(links) = table.remove("links")
-            && !shape_item.origin.supersedes(links.origin)
-        {
-            return Err(links.problem(format!("a {} makes its own links; set shape = \"custom\"", shape.word())));
-        }
-        let listed = table.list("links").iter().map(|item| link_numbers(item.text()).map_err(|why| item.problem(why)));
-        let listed: Vec<_> = listed.collect::<Result<_, _>>()?;
-        let named = listed.iter().flatten().max().map(|&last| last.clamp(1, limits::NODES - 1) + 1);
-        let count = table.or_insert("nodes", Value::Integer(named.unwrap_or(DEFAULT_NODES) as i128)).clone();
+        let cables = cable_list::expand(table, files)?;
+        let listed = Listed::read(table.list("links"))?;
+        let count = node_count(table, &listed)?;
         let nodes = count.integer() as usize;
-        let mut topology = Self { shape, nodes, links: Vec::new(), by_ends: HashMap::new() };
+        let mut topology = Self {
+            shape,
+            nodes,
+            links: Vec::new(),
+            by_name: listed.names.iter().map(|name| fold(name)).zip(0..).collect(),
+            names: Names::new(listed.names.clone(), []),
+            by_ends: HashMap::new(),
+        };
+        let misfit = |why: &str| Err(latest(&count, [&shape_item]).problem(why));
         match shape {
-            Shape::Chain => (1..nodes).for_each(|node| topology.add([node - 1, node])),
-            Shape::Ring if nodes < 3 => {
-                return Err(latest(&count, [&shape_item]).problem("a ring needs at least 3 nodes"));
-            }
+            Shape::Chain => topology.add_tree(1),
+            Shape::Ring if nodes < 3 => return misfit("a ring needs at least 3 nodes"),
             Shape::Ring => (0..nodes).for_each(|node| topology.add([node, (node + 1) % nodes])),
-            Shape::Custom if listed.is_empty() => {
-                return Err(shape_item.problem("a custom shape needs topology.links, such as [\"n0-n1\", \"n1-n2\"]"));
+            Shape::Tree => {
+                topology.add_tree(table.or_insert("fanout", Value::Integer(DEFAULT_FANOUT)).integer() as usize)
             }
-            Shape::Custom => topology.add_listed(table.or_self("links"), &listed)?,
+            Shape::Star if nodes > limits::PORTS + 1 => {
+                let ports = limits::PORTS;
+                return misfit(&format!("a star has at most {} nodes, as a node has at most {ports} links", ports + 1));
+            }
+            Shape::Star => topology.add_tree(nodes),
+            Shape::Custom if listed.links.is_empty() => {
+                return Err(shape_item
+                    .problem("a custom shape needs topology.links, such as [\"n0-n1\", \"n1-n2\"], or topology.file"));
+            }
+            Shape::Custom => topology.add_listed(table.or_self("links"), &listed.links)?,
         }
-        Ok(topology)
+        if !topology.names.are_numbers() {
+            topology.names = Names::new(listed.names, topology.ambiguous_links());
+            topology.write_pairs(table.section("links"));
+        }
+        Ok((topology, cables))
     }
 
     fn add(&mut self, ends: [usize; 2]) {
         self.by_ends.insert(ends, self.links.len());
         self.links.push(ends);
+    }
+
+    /// Fills a tree from n0, level by level.
+    fn add_tree(&mut self, fanout: usize) {
+        (1..self.nodes).for_each(|node| self.add([(node - 1) / fanout, node]));
     }
 
     fn add_listed(&mut self, list: &Item, listed: &[[usize; 2]]) -> Result<(), Problem> {
@@ -80,91 +90,87 @@ impl Topology {
                 self.existing(node).map_err(|why| item.problem(format!("{why}, of at most {}", limits::NODES)))?;
                 ports[node] += 1;
                 if ports[node] > limits::PORTS {
-                    return Err(item.problem(format!("n{node} has more links than the limit of {}", limits::PORTS)));
+                    let name = self.name(node);
+                    return Err(item.problem(format!("{name} has more links than the limit of {}", limits::PORTS)));
                 }
             }
             if a == b {
-                return Err(item.problem(format!("n{a}-n{b} links a node to itself")));
+                return Err(item.problem(format!("{} links a node to itself", self.names.link([a, b]))));
             }
-            if self.by_ends.contains_key(&[a, b]) || self.by_ends.contains_key(&[b, a]) {
-                return Err(item.problem(format!("n{a} and n{b} are linked twice")));
+            if self.link_between([a, b]).is_some() {
+                return Err(item.problem(format!("{} and {} are linked twice", self.name(a), self.name(b))));
             }
             self.add([a, b]);
         }
         match ports.iter().position(|&count| count == 0) {
-            Some(node) => Err(list.problem(format!("n{node} has no link"))),
+            Some(node) => Err(list.problem(format!("{} has no link", self.name(node)))),
             None => Ok(()),
         }
     }
 
-    fn existing(&self, node: usize) -> Result<usize, String> {
-        if node < self.nodes {
-            Ok(node)
-        } else {
-            Err(format!("there is no n{node}; the nodes are n0 to n{}", self.nodes - 1))
-        }
+    /// The links whose name, with the ends in either order, could also mean another link.
+    fn ambiguous_links(&self) -> Vec<[usize; 2]> {
+        let is_ambiguous = |ends: [usize; 2]| self.links_called(&ends.map(|node| self.name(node)).join("-")).len() > 1;
+        self.links.iter().copied().filter(|&[a, b]| is_ambiguous([a, b]) || is_ambiguous([b, a])).collect()
     }
 
-    pub(crate) fn find_node(&self, name: &str) -> Result<usize, String> {
-        self.existing(node_number(name)?)
+    /// Makes `list` hold each link as a pair of names, with one spelling for each node.
+    fn write_pairs(&self, list: &mut Item) {
+        let pair = |ends: &[usize; 2]| Value::List(ends.map(|node| Value::Text(self.name(node)).into()).into()).into();
+        list.value = Value::List(self.links.iter().map(pair).collect());
     }
 
-    /// A link, and its ends in the order in which `name` has them.
-    pub(crate) fn find_link(&self, name: &str) -> Result<(usize, [usize; 2]), String> {
-        let [a, b] = link_numbers(name)?;
-        self.existing(a.max(b))?;
-        let link = self.by_ends.get(&[a, b]).or_else(|| self.by_ends.get(&[b, a])).ok_or_else(|| {
-            let own = (0..self.links.len()).filter(|&link| self.links[link].contains(&a));
-            let names: Vec<_> = own.take(LINKS_LISTED).map(|link| self.link_name(link)).collect();
-            format!("there is no link n{a}-n{b}; n{a} has {}", names.join(", "))
-        })?;
-        Ok((*link, [a, b]))
+    pub(crate) fn name(&self, node: usize) -> String {
+        self.names.node(node)
     }
 
     pub(crate) fn link_name(&self, link: usize) -> String {
-        crate::describe::ends_name(self.links[link])
-    }
-
-    pub(super) fn node(&self, item: &Item) -> Result<usize, Problem> {
-        self.find_node(item.text()).map_err(|why| item.problem(why))
-    }
-
-    pub(super) fn link(&self, item: &Item) -> Result<(usize, [usize; 2]), Problem> {
-        self.find_link(item.text()).map_err(|why| item.problem(why))
-    }
-
-    /// The nodes that a name, a range such as "n0..n32", a pattern such as "n1*" or "all" stands for, in order.
-    pub(super) fn find_nodes(&self, text: &str) -> Result<Vec<usize>, String> {
-        let text = text.trim();
-        if text.eq_ignore_ascii_case("all") {
-            return Ok((0..self.nodes).collect());
-        }
-        if text.contains(['*', '?']) {
-            let pattern = WildMatch::new_case_insensitive(text);
-            let nodes: Vec<_> = (0..self.nodes).filter(|node| pattern.matches(&format!("n{node}"))).collect();
-            let none = || format!("\"{}\" matches no node; the nodes are n0 to n{}", excerpt(text), self.nodes - 1);
-            return Some(nodes).filter(|nodes| !nodes.is_empty()).ok_or_else(none);
-        }
-        let (first, last) = text.split_once("..").unwrap_or((text, text));
-        match (self.find_node(first), self.find_node(last)) {
-            (Ok(first), Ok(last)) => Ok((first.min(last)..=first.max(last)).collect()),
-            (Err(why), _) | (_, Err(why)) if text.contains('-') => Err(format!("{why}; a range is \"n0..n32\"")),
-            (Err(why), _) | (_, Err(why)) => Err(why),
-        }
-    }
-
-    /// The nodes of a list of names and groups, in order and each once.
-    pub(super) fn node_list(&self, list: &Item) -> Result<Vec<usize>, Problem> {
-        let (mut is_listed, mut seen) = (vec![false; self.nodes], HashSet::new());
-        for item in list.elements().iter().filter(|item| seen.insert(item.text())) {
-            let nodes = self.find_nodes(item.text()).map_err(|why| item.problem(why))?;
-            nodes.into_iter().for_each(|node| is_listed[node] = true);
-        }
-        Ok((0..self.nodes).filter(|&node| is_listed[node]).collect())
+        self.names.link(self.links[link])
     }
 }
 
-/// Whether a name stands for a group of nodes.
-pub(super) fn is_group(name: &str) -> bool {
-    name.contains("..") || name.contains(['*', '?']) || name.trim().eq_ignore_ascii_case("all")
+/// Sets `shape`, and removes the keys that do not go with it. That is an error unless an override caused it.
+fn choose_shape(table: &mut Item) -> Result<Item, Problem> {
+    if let (Some(links), Some(file)) = (table.get("links"), table.get("file")) {
+        match (links.origin.supersedes(file.origin), file.origin.supersedes(links.origin)) {
+            (true, _) => table.remove("file"),
+            (_, true) => table.remove("links"),
+            _ => return Err(file.problem("give topology.links or topology.file, not both")),
+        };
+    }
+    let listed = table.get("links").or(table.get("file")).map(|list| list.origin);
+    if listed.is_some_and(|listed| table.get("shape").is_some_and(|shape| listed.supersedes(shape.origin))) {
+        table.remove("shape");
+    }
+    let implied = if listed.is_some() { Shape::Custom } else { Shape::Chain };
+    let item = table.or_insert("shape", Value::Choice(implied.index())).clone();
+    let shape = Shape::of(&item);
+    let chosen_at = if shape == Shape::Custom { item.origin.max(listed.unwrap_or(item.origin)) } else { item.origin };
+    let (own_links, no_fanout) = ("makes its own links", "has no fanout");
+    for (key, owner, why) in
+        [("links", Shape::Custom, own_links), ("file", Shape::Custom, own_links), ("fanout", Shape::Tree, no_fanout)]
+    {
+        if shape != owner
+            && let Some(ignored) = table.remove(key)
+            && !chosen_at.supersedes(ignored.origin)
+        {
+            let shape = if shape == Shape::Custom { "custom shape" } else { shape.word() };
+            return Err(ignored.problem(format!("a {shape} {why}; set shape = \"{}\"", owner.word())));
+        }
+    }
+    Ok(item)
+}
+
+/// Sets `nodes`, which follows from the links if there are any.
+fn node_count(table: &mut Item, listed: &Listed) -> Result<Item, Problem> {
+    let implied = listed.links.iter().flatten().max().map(|&last| last.clamp(1, limits::NODES - 1) + 1);
+    if let (Some(links), Some(given)) = (table.get("links"), table.get("nodes")) {
+        let named = listed.names.len();
+        if links.origin.supersedes(given.origin) {
+            table.remove("nodes");
+        } else if named > 0 && given.integer() as usize != named {
+            return Err(given.problem(format!("the links name {named} nodes; leave this key out")));
+        }
+    }
+    Ok(table.or_insert("nodes", Value::Integer(implied.unwrap_or(DEFAULT_NODES) as i128)).clone())
 }

@@ -3,12 +3,20 @@
 use crate::error::{Origin, Problem};
 use crate::limits;
 
-/// The text of a file, with `\n` between lines.
+/// The text of a scenario. The `[[files]]` at the end of a resolved one have a limit of their own.
 pub(crate) fn decode(bytes: &[u8]) -> Result<String, Problem> {
-    let refuse = |message: String| Err(Problem::new(Origin::Default, "", message));
-    if bytes.len() > limits::FILE_BYTES {
-        return refuse(format!("the file is larger than the limit of {} MiB", limits::FILE_BYTES >> 20));
+    const STORED: &[u8] = b"\n[[files]]";
+    let stores_files = || bytes[..limits::FILE_BYTES].windows(STORED.len()).any(|window| window == STORED);
+    if bytes.len() > limits::FILE_BYTES && (bytes.len() > limits::RESOLVED_BYTES || !stores_files()) {
+        let message = format!("the file is larger than the limit of {} MiB", limits::FILE_BYTES >> 20);
+        return Err(Problem::new(Origin::Default, "", message));
     }
+    decode_text(bytes)
+}
+
+/// The text of a file, with `\n` between lines.
+pub(crate) fn decode_text(bytes: &[u8]) -> Result<String, Problem> {
+    let refuse = |message: String| Err(Problem::new(Origin::Default, "", message));
     let text = match bytes {
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] | [1..=0xff, 0, 0, 0, 1..=0xff, 0, 0, 0, ..] => {
             return refuse("the file is UTF-32; save it as UTF-8".to_owned());

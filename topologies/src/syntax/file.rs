@@ -29,6 +29,7 @@ pub(super) fn convert(
             Ok(integer) => Value::Integer(integer),
             Err(_) => Value::Text(integer.to_string()),
         },
+        DeValue::Float(float) if holds_names(key) => Value::Text(float.to_string()),
         DeValue::Float(float) => float.as_str().parse().map_or_else(|_| Value::Text(float.to_string()), Value::Number),
         DeValue::Boolean(flag) => Value::Flag(*flag),
         DeValue::Datetime(datetime) => Value::Text(datetime.to_string()),
@@ -53,6 +54,12 @@ pub(super) fn convert(
         }
     };
     Ok(Item { value, key: key.to_owned(), origin })
+}
+
+/// Whether a key's values are names of nodes, where 1.10 is not 1.1.
+fn holds_names(key: &str) -> bool {
+    let last = key.rsplit('.').next().unwrap_or_default();
+    matches!(last, "node" | "nodes" | "grandmaster" | "link" | "links" | "exclude_links") && key != "topology.nodes"
 }
 
 fn syntax_error(text: &str, line: usize, cause: &str) -> Problem {

@@ -5,24 +5,65 @@ use toml::de::DeValue;
 use super::file::convert;
 use super::{Item, Table, Value, child_key};
 use crate::error::{Origin, Problem};
+use crate::keys::{LINK, NODE};
 
 /// More levels than any key or value has.
 const MAX_DEPTH: usize = 8;
 
 pub(crate) fn apply_override(root: &mut Item, assignment: &str, origin: Origin) -> Result<(), Problem> {
     let malformed = || Problem::new(origin, "", "expected KEY=VALUE, such as gptp.residence=4ms");
-    let (path, text) = assignment.split_once('=').ok_or_else(malformed)?;
-    let path = path.trim_start_matches("--").replace('[', ".").replace([']', '"'], "");
-    let names = split_at_dots(&path.replace('\'', ""));
+    let (table, rest) = named_table(assignment.trim_start_matches("--"));
+    let (path, text) = rest.split_once('=').ok_or_else(malformed)?;
+    let path = path.replace('[', ".").replace([']', '"', '\''], "");
+    let mut names = split_at_dots(&path);
+    let mut item = root;
+    if let Some(table) = table {
+        // What follows the table's name starts with a dot, unless the whole table is set.
+        names.remove(0);
+        item = table.into_iter().fold(item, |parent, name| entry(parent, name, origin));
+    }
     if names.len() > MAX_DEPTH || names.iter().any(String::is_empty) {
         return Err(malformed());
     }
-    let mut item = root;
     for name in names {
         item = descend(item, &name, origin)?;
     }
     *item = parse_value(text.trim(), &item.key, origin, 0)?;
     Ok(())
+}
+
+/// `KEY` and `VALUE` of an assignment. A name within the key may hold `=`.
+pub fn split_assignment(assignment: &str) -> Option<(&str, &str)> {
+    let (_, value) = named_table(assignment).1.split_once('=')?;
+    Some((&assignment[..assignment.len() - value.len() - 1], value))
+}
+
+/// Takes `nodes.NAME` or `links.NAME` off the start of an assignment. The name may hold dots, digits alone and `=`: it
+/// ends at its closing quote, or else before the first key that such a table has.
+fn named_table(assignment: &str) -> (Option<[&str; 2]>, &str) {
+    let (section, rest, keys) = match assignment.split_once('.') {
+        Some((section @ "nodes", rest)) => (section, rest, NODE),
+        Some((section @ "links", rest)) => (section, rest, LINK),
+        _ => return (None, assignment),
+    };
+    let quoted = ['"', '\''].into_iter().find_map(|quote| {
+        let inside = rest.strip_prefix(quote)?;
+        let (end, _) = inside.match_indices(quote).find(|&(at, _)| inside[at + 1..].starts_with(['.', '=']))?;
+        Some((&inside[..end], &inside[end + 1..]))
+    });
+    let is_key =
+        |text: &str| keys.iter().any(|key| text[1..].split(['.', '=', '[']).next().map(str::trim) == Some(key.name));
+    let bare = || {
+        let parts = rest.match_indices('.').map(|(at, _)| rest.split_at(at));
+        parts.take_while(|(name, _)| !name.contains("={")).find(|(name, after)| !name.is_empty() && is_key(after))
+    };
+    quoted.or_else(bare).map_or((None, assignment), |(name, after)| (Some([section, name.trim()]), after))
+}
+
+/// The entry `name` of a table, which is created if it is new.
+fn entry<'a>(parent: &'a mut Item, name: &str, origin: Origin) -> &'a mut Item {
+    let fresh = Item { value: Value::Table(Table::new()), key: child_key(&parent.key, name), origin };
+    parent.table_mut().entry(name.to_owned()).or_insert(fresh)
 }
 
 /// The names in a key. Two dots belong to a range, as in `nodes.n1..n9.clock`.
@@ -39,8 +80,7 @@ fn descend<'a>(parent: &'a mut Item, name: &str, origin: Origin) -> Result<&'a m
             let message = format!("is a list; name one of its entries, as in {}[0].{name}", parent.key);
             return Err(Problem::new(origin, &parent.key, message));
         }
-        let child = fresh(child_key(&parent.key, name));
-        return Ok(parent.table_mut().entry(name.to_owned()).or_insert(child));
+        return Ok(entry(parent, name, origin));
     };
     if parent.value == Value::Table(Table::new()) {
         parent.value = Value::List(Vec::new());

@@ -45,6 +45,13 @@ pub(super) const KEYS: &[(&str, InBudget)] = &[
     ("topology.shape=ring", Refused),
     ("topology.shape=custom topology.links=n0-n1,n1-n2,n1-n3", Refused),
     ("topology.links=n0-n1,n1-n2,n1-n3", Refused),
+    ("topology.shape=tree", Refused),
+    ("topology.shape=star", Refused),
+    ("topology.fanout=3 topology.shape=tree", Refused),
+    ("topology.file=stored:a files[0].name=a files[0].text=from,to\na,b", Modelled),
+    // A copy that no key names is dropped.
+    ("files[0].name=b files[0].text=a files[0].name=b", NoEffect),
+    ("files[0].text=b files[0].name=a files[0].text=b", NoEffect),
     ("domains[0].number=5", NoEffect),
     ("domains[0].grandmaster=n1", Refused),
     ("domains[0].nodes=n0..n2", Modelled),
