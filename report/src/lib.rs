@@ -14,6 +14,7 @@ mod junit;
 mod record;
 mod rows;
 mod stats;
+mod suite;
 mod summary;
 mod time;
 pub mod view;
@@ -32,5 +33,8 @@ pub use summary::*;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::junit::{Case, write_cases};
+    pub use crate::suite::{
+        CaseChart, CaseEntry, CaseFailure, CaseVerdict, Evidence, LadderFrame, LadderRow, SuiteSummary,
+    };
     pub use crate::view::capture::{CaptureFinding, CapturePage, Table};
 }

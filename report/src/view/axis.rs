@@ -86,6 +86,18 @@ impl Axis {
         Self::linear(title.to_owned(), low, high, round_up((high - low) / HORIZONTAL_STEPS), 1.0)
     }
 
+    /// Plain numbers on a scale that holds `values`. A linear one has this share of their range to spare at each end.
+    pub(super) fn holding(title: &str, is_log: bool, spare: f64, values: impl Iterator<Item = f64>) -> Self {
+        if is_log {
+            let (least, most) = extent(values).unwrap_or((1.0, 10.0));
+            return Self::log(title.to_owned(), least, most, |at| decimal(at, 6));
+        }
+        let finite = values.filter(|value| value.is_finite()).map(|value| (value, value));
+        let (low, high) = finite.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or_default();
+        let room = if high > low { (high - low) * spare } else { 1.0 };
+        Self::plain(title, low - room, high + room)
+    }
+
     /// Rows at 0, 1, 2, ... that the chart names itself.
     pub(super) fn rows(rows: usize) -> Self {
         Self {

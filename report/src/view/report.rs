@@ -9,7 +9,8 @@ use super::page::{Charts, document, headline, scenario};
 use super::saved::SavedResult;
 use super::units::count;
 use super::verdict::{NOT_JUDGED, facts, verdict};
-use super::{budget, comparison, run, solve, sweep};
+use super::{budget, comparison, run, solve, suite, sweep};
+use crate::suite::SuiteSummary;
 use crate::{Engine, FileError, LiveFacts, Summary};
 
 /// A drawn report.
@@ -28,6 +29,9 @@ impl Report {
 
     /// Draws the result in a folder.
     pub fn of(folder: &Path) -> Result<Self, FileError> {
+        if SuiteSummary::is_in(folder) {
+            return suite::report(folder);
+        }
         let saved = SavedResult::open(folder)?;
         let summary = &saved.summary;
         let mut charts = Charts::default();
@@ -53,6 +57,9 @@ impl Report {
     /// Draws the results of several folders over each other.
     pub fn comparing(folders: &[impl AsRef<Path>]) -> Result<Self, FileError> {
         let folders: Vec<_> = folders.iter().map(AsRef::as_ref).collect();
+        if folders.iter().any(|folder| SuiteSummary::is_in(folder)) {
+            return suite::comparison(&folders);
+        }
         let results = folders.iter().map(|folder| SavedResult::open(folder)).collect::<Result<Vec<_>, _>>()?;
         let mut charts = Charts::default();
         let body = comparison::sections(&folders, &results, &mut charts);

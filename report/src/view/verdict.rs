@@ -5,8 +5,8 @@ use super::units::{count, seconds};
 use crate::{Engine, Summary, SweepPoint};
 
 pub(super) const NOT_JUDGED: (Tone, &str) = (Tone::Plain, "Not judged");
-const PASSED: (Tone, &str) = (Tone::Good, "Passed");
-const FAILED: (Tone, &str) = (Tone::Bad, "Failed");
+pub(super) const PASSED: (Tone, &str) = (Tone::Good, "Passed");
+pub(super) const FAILED: (Tone, &str) = (Tone::Bad, "Failed");
 
 pub(super) fn verdict(summary: &Summary) -> (Tone, &'static str) {
     let points = summary.sweep.as_ref().map_or(&[][..], |sweep| &sweep.points);
