@@ -5,7 +5,8 @@
 
 use std::fmt;
 
-use gptp::wire::{self, ETHERTYPE};
+use gptp::internal::message_start;
+use gptp::wire;
 use gptp::{MessageType, Span};
 
 use crate::link::{FaultOutcome, FrameFaults, Path};
@@ -113,7 +114,7 @@ impl FrameMarker {
 
     /// What becomes of a frame that was captured at `at`. It is empty if the frame arrives as it should.
     pub fn marks(&mut self, at: TrueTime, frame: &[u8]) -> Vec<FrameMark> {
-        let is_ptp = frame.get(12..14) == Some(&ETHERTYPE.to_be_bytes());
+        let is_ptp = message_start(frame).is_some();
         let is_sender = |direction: &&mut Direction| is_ptp && frame.get(6..12) == Some(&direction.sender_mac);
         let Some(direction) = self.directions.iter_mut().find(is_sender) else { return Vec::new() };
         let (marks, arrival) = direction.carry(at, frame, self.is_live);

@@ -1,5 +1,6 @@
 //! One direction of a link: its delay, jitter and loss, and the faults on its frames.
 
+use gptp::internal::message_start;
 use gptp::wire::{self, ETHERNET_HEADER};
 use gptp::{MessageType, Span};
 use rand::Rng;
@@ -165,10 +166,11 @@ impl FrameFaults {
 }
 
 fn flip_bit(frame: &mut [u8], noise: &mut Noise) {
-    let length = wire::message_length(frame).unwrap_or(0).min(frame.len().saturating_sub(ETHERNET_HEADER));
+    let start = message_start(frame).unwrap_or(ETHERNET_HEADER);
+    let length = wire::message_length(frame).unwrap_or(0).min(frame.len().saturating_sub(start));
     if length > 0 {
         let bit = noise.random_range(0..length as u32 * 8);
-        frame[ETHERNET_HEADER + bit as usize / 8] ^= 1 << (bit % 8);
+        frame[start + bit as usize / 8] ^= 1 << (bit % 8);
     }
 }
 

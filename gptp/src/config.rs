@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{ClockIdentity, Span};
+use crate::{AsCapable, ClockIdentity, Profile, RequestWhen, Span, TimescaleKind};
 
 /// How port roles are chosen.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,6 +56,8 @@ pub enum Takeover {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Settings {
+    /// The profile, which gives the defaults of some other settings.
+    pub profile: Profile,
     /// How port roles are chosen.
     pub roles: Roles,
     /// Time between Syncs. A relay whose interval matches its upstream's sends a Sync for each one it gets.
@@ -73,6 +75,20 @@ pub struct Settings {
     /// `allowedFaults`: Pdelay exchanges in a row that may be implausible or over the delay threshold while the port
     /// stays asCapable.
     pub allowed_faults: u32,
+    /// What makes a port asCapable. Unset, it is [`AsCapable::Always`] in the automotive profile.
+    pub as_capable: Option<AsCapable>,
+    /// Whether to send Pdelay requests. Unset, all do but an automotive grandmaster.
+    pub send_pdelay: Option<bool>,
+    /// Whether to answer Pdelay requests.
+    pub answer_pdelay: bool,
+    /// The mean link delay of a port that is always asCapable, until one is measured.
+    pub initial_link_delay: Span,
+    /// Send Sync in one step. The driver must then follow [`Token::is_one_step`](crate::Token::is_one_step).
+    pub one_step: bool,
+    /// Send every frame with an 802.1Q tag of this VLAN ID. Tagged frames are received in any case.
+    pub vlan: Option<u16>,
+    /// The priority in that tag, 0 to 7.
+    pub vlan_priority: u8,
     /// Where the rate ratio comes from.
     pub rate_ratio: RateRatioMethod,
     /// The neighbor rate ratio is measured across this many Pdelay intervals.
@@ -99,8 +115,17 @@ pub struct Settings {
     pub priority1: u8,
     /// `clockClass`.
     pub clock_class: u8,
+    /// `clockAccuracy`.
+    pub clock_accuracy: u8,
+    /// `offsetScaledLogVariance`.
+    pub clock_variance: u16,
     /// `priority2`.
     pub priority2: u8,
+    /// The timescale of the local clock, which a grandmaster announces. Unset, it is [`TimescaleKind::Ptp`] with
+    /// elected roles. Fixed roles have no Announce, so there it is arbitrary.
+    pub timescale: Option<TimescaleKind>,
+    /// `currentUtcOffset`: TAI minus UTC in seconds, which is announced with the PTP timescale.
+    pub utc_offset: u8,
     /// Which time it distributes when it becomes grandmaster.
     pub takeover: Takeover,
     /// Ask the upstream neighbor for this Sync interval, a power of two seconds.
@@ -109,6 +134,8 @@ pub struct Settings {
     pub request_pdelay_interval: Option<Span>,
     /// Ask the upstream neighbor for this Announce interval, a power of two seconds.
     pub request_announce_interval: Option<Span>,
+    /// When to ask for those intervals. Unset, it is [`RequestWhen::Synced`] in the automotive profile.
+    pub request_when: Option<RequestWhen>,
     /// The conditions of isSynced.
     pub is_synced: IsSyncedSettings,
     /// The endpoint filter.
@@ -118,6 +145,7 @@ pub struct Settings {
 impl Default for Settings {
     fn default() -> Self {
         Self {
+            profile: Profile::Ieee8021As,
             roles: Roles::Fixed,
             sync_interval: Span::from_millis(125),
             pdelay_interval: Span::from_secs(1),
@@ -126,6 +154,13 @@ impl Default for Settings {
             announce_receipt_timeout: 3,
             allowed_lost_responses: 9,
             allowed_faults: 9,
+            as_capable: None,
+            send_pdelay: None,
+            answer_pdelay: true,
+            initial_link_delay: Span::ZERO,
+            one_step: false,
+            vlan: None,
+            vlan_priority: 0,
             rate_ratio: RateRatioMethod::Neighbor,
             nrr_window: 1,
             nrr_median: 1,
@@ -139,11 +174,17 @@ impl Default for Settings {
             delay_asymmetry: Span::ZERO,
             priority1: 248,
             clock_class: 248,
+            // "Unknown", and the variance of a clock whose stability has not been computed.
+            clock_accuracy: 0xfe,
+            clock_variance: 0x436a,
             priority2: 248,
+            timescale: None,
+            utc_offset: 37,
             takeover: Takeover::OwnClock,
             request_sync_interval: None,
             request_pdelay_interval: None,
             request_announce_interval: None,
+            request_when: None,
             is_synced: IsSyncedSettings::default(),
             filter: FilterSettings::default(),
         }

@@ -36,12 +36,33 @@ pub(crate) struct Periodic {
     interval: Span,
     log: i8,
     next: Uptime,
+    /// The receiver's receipt timeout in intervals, or zero if it has none.
+    receipt_timeout: u32,
+    /// syncSlowdown and announceSlowdown: the shorter interval from before a request, and for how many more messages
+    /// it holds. They state the new one, so that the receiver learns of it even if some are lost.
+    slowdown: (Span, u32),
 }
 
 impl Periodic {
     /// A timer that is not running.
     pub(crate) fn new(interval: Span) -> Self {
-        Self { configured: interval, interval, log: to_log(interval), next: Uptime::NEVER }
+        Self::with_slowdown(interval, 0)
+    }
+
+    /// The same for a message whose receiver times out after `receipt_timeout` intervals.
+    pub(crate) fn with_slowdown(interval: Span, receipt_timeout: u32) -> Self {
+        let (log, slowdown) = (to_log(interval), (interval, 0));
+        Self { configured: interval, interval, log, next: Uptime::NEVER, receipt_timeout, slowdown }
+    }
+
+    pub(crate) fn is_slowing_down(&self) -> bool {
+        self.slowdown.1 > 0
+    }
+
+    /// The time from the next message to the one after.
+    #[inline]
+    pub(crate) fn spacing(&self) -> Span {
+        if self.is_slowing_down() { self.slowdown.0 } else { self.interval }
     }
 
     pub(crate) fn interval(&self) -> Span {
@@ -90,8 +111,10 @@ impl Periodic {
         if now < self.deadline() {
             return false;
         }
-        let on_time = self.next + self.interval;
-        self.next = if on_time > now { on_time } else { now + self.interval };
+        let spacing = self.spacing();
+        self.slowdown.1 = self.slowdown.1.saturating_sub(1);
+        let on_time = self.next + spacing;
+        self.next = if on_time > now { on_time } else { now + spacing };
         true
     }
 
@@ -103,12 +126,16 @@ impl Periodic {
 
     /// Applies a neighbor's interval request. Returns whether the interval changed.
     pub(crate) fn request(&mut self, now: Uptime, log: i8) -> Result<bool, Discard> {
-        let before = self.log;
+        let (before, spacing) = (self.log, self.spacing());
         match log {
             IntervalRequest::KEEP => {}
             IntervalRequest::STOP => self.log = log,
             IntervalRequest::INITIAL => self.reset(now),
             _ => self.change(now, from_log(log).ok_or(Discard::BadInterval)?),
+        }
+        if self.log != before {
+            let is_slower = before != IntervalRequest::STOP && self.interval > spacing;
+            self.slowdown = (spacing, if is_slower { self.receipt_timeout } else { 0 });
         }
         Ok(self.log != before)
     }
@@ -121,6 +148,9 @@ impl Periodic {
     }
 
     fn change(&mut self, now: Uptime, interval: Span) {
+        if interval != self.interval {
+            self.slowdown.1 = 0;
+        }
         (self.interval, self.log) = (interval, to_log(interval));
         if self.is_running() {
             // Never delay the message that is already scheduled: the neighbor's receipt timeout still uses the old

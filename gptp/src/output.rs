@@ -5,8 +5,8 @@
 use std::collections::VecDeque;
 
 use crate::internal::Count;
-use crate::wire::{Header, Message};
-use crate::{ClockIdentity, Counters, Discard, Event, PortConfig, PortIdentity};
+use crate::wire::{self, Header, Message};
+use crate::{ClockIdentity, Counters, Discard, Event, PortIdentity, SystemConfig};
 
 /// The most frame buffers that are kept for reuse.
 const SPARE_BUFFERS: usize = 32;
@@ -48,10 +48,22 @@ pub struct Token {
     pub(crate) purpose: Purpose,
 }
 
+impl Token {
+    /// Whether the frame only stands in for a one-step Sync, which must hold its own transmit timestamp.
+    ///
+    /// Do not send such a frame. Pass the timestamp of the instant at which the Sync is to leave; the system then gives
+    /// the finished Sync, without a token, to be sent at exactly that instant.
+    #[inline]
+    pub fn is_one_step(self) -> bool {
+        matches!(self.purpose, Purpose::OneStepSync(_))
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Purpose {
     /// A Sync of the domain with this index.
     Sync(u8),
+    OneStepSync(u8),
     PdelayReq,
     /// A response, with all that its follow-up needs.
     PdelayResp {
@@ -72,6 +84,8 @@ struct Port {
 pub(crate) struct Output {
     identity: ClockIdentity,
     ports: Vec<Port>,
+    /// The VLAN ID and the priority of the tag on every frame.
+    vlan: Option<(u16, u8)>,
     /// Newest first. There is rarely more than one.
     transmits: Vec<Transmit>,
     pub(crate) events: VecDeque<Event>,
@@ -79,9 +93,10 @@ pub(crate) struct Output {
 }
 
 impl Output {
-    pub(crate) fn new(identity: ClockIdentity, ports: &[PortConfig]) -> Self {
-        let ports = ports.iter().map(|port| Port { mac: port.mac, counters: Counters::default() }).collect();
-        Self { identity, ports, transmits: Vec::new(), events: VecDeque::new(), spare: Vec::new() }
+    pub(crate) fn new(config: &SystemConfig) -> Self {
+        let (identity, vlan) = (config.identity, config.settings.vlan.map(|id| (id, config.settings.vlan_priority)));
+        let ports = config.ports.iter().map(|port| Port { mac: port.mac, counters: Counters::default() }).collect();
+        Self { identity, ports, vlan, transmits: Vec::new(), events: VecDeque::new(), spare: Vec::new() }
     }
 
     #[inline]
@@ -105,7 +120,10 @@ impl Output {
         let mut frame = self.spare.pop().unwrap_or_else(|| Vec::with_capacity(BUFFER_CAPACITY));
         let sender = &mut self.ports[port];
         message.encode_frame(sender.mac, &mut frame);
-        if let Some(kind) = message.body.message_type() {
+        if let Some((id, priority)) = self.vlan {
+            wire::insert_vlan_tag(&mut frame, id, priority);
+        }
+        if let Some(kind) = message.body.message_type().filter(|_| !matches!(purpose, Some(Purpose::OneStepSync(_)))) {
             sender.counters.count_sent(kind);
         }
         let token = purpose.map(|purpose| Token { port: port as u16, sequence: message.header.sequence, purpose });

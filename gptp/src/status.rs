@@ -69,7 +69,7 @@ named_enum! {
         OwnMessage = "own-message",
         /// The same message came before.
         Duplicate = "duplicate",
-        /// It answers an earlier Pdelay request, or another port's.
+        /// It answers an earlier Pdelay request or another port's, or it is a Follow_Up that came too late.
         Stale = "stale",
         /// A Sync whose Follow_Up never came.
         MissingFollowUp = "missing-follow-up",
@@ -87,7 +87,7 @@ named_enum! {
         StepsRemoved = "steps-removed",
         /// It asks for an interval out of range.
         BadInterval = "bad-interval",
-        /// A one-step Sync.
+        /// A Sync with twoStepFlag clear that has neither the Follow_Up information TLV nor a Follow_Up.
         OneStep = "one-step",
         /// It never reached the protocol, because of an injected fault, the link's loss rate or a frozen node.
         Injected = "injected",
@@ -173,13 +173,13 @@ pub struct PortStatus {
     pub as_capable: bool,
     /// Why it is not asCapable.
     pub reason: Option<String>,
-    /// The measured mean link delay.
+    /// The mean link delay, measured or stored.
     pub mean_link_delay_ns: Option<f64>,
     /// The neighbor's frequency over ours.
     pub neighbor_rate_ratio: Option<f64>,
     /// Its role in each of the system's domains.
     pub roles: Vec<(u8, PortRole)>,
-    /// The interval of its Pdelay requests, as configured or granted; `None` if the neighbor has stopped them.
+    /// The interval of its Pdelay requests, as configured or granted; `None` if it sends none.
     pub pdelay_interval: Option<Span>,
     /// The same for its Syncs, in each domain where it sends any.
     pub sync_intervals: Vec<(u8, Span)>,
@@ -202,6 +202,18 @@ pub enum Timescale {
     },
     /// The time that hot standby gives the application.
     Application,
+}
+
+/// What a grandmaster announces of its timescale.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TimeProperties {
+    /// `ptpTimescale`: the time is TAI.
+    pub ptp_timescale: bool,
+    /// `currentUtcOffset`: TAI minus UTC, in seconds.
+    pub utc_offset: i16,
+    /// `currentUtcOffsetValid`.
+    pub utc_offset_valid: bool,
 }
 
 /// Where one of a system's times comes from.

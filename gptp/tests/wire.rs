@@ -69,11 +69,12 @@ prop_compose! {
 }
 
 prop_compose! {
-    fn follow_up()(origin in whole_nanos(), tlvs in (option::of(information()), option::of(drift()), prop::collection::vec(alternate_time(), 0..3))) -> Body {
+    fn follow_up()(origin in whole_nanos(), tlvs in (option::of(information()), option::of(drift()), prop::collection::vec(alternate_time(), 0..3)), autosar: Option<Vec<u8>>) -> FollowUp {
         let mut body = FollowUp::default();
         body.origin = GrandmasterTime::after_epoch(origin);
         (body.information, body.drift_tracking, body.alternates) = tlvs;
-        Body::FollowUp(body)
+        body.autosar = autosar;
+        body
     }
 }
 
@@ -120,11 +121,17 @@ fn message() -> impl Strategy<Value = Message> {
         Just(Body::PdelayReq),
         response().prop_map(Body::PdelayResp),
         response().prop_map(Body::PdelayRespFollowUp),
-        follow_up(),
+        follow_up().prop_map(Body::FollowUp),
+        follow_up().prop_filter("it is two-step", |body| body.information.is_some()).prop_map(Body::OneStepSync),
         announce(),
         signaling(),
     ];
-    (header(), body).prop_map(|(header, body)| Message { header, body })
+    (header(), body).prop_map(|(mut header, body)| {
+        if matches!(body, Body::OneStepSync(_)) {
+            header.flags &= !Header::TWO_STEP;
+        }
+        Message { header, body }
+    })
 }
 
 /// Adds a TLV and makes `messageLength` cover it.
@@ -160,7 +167,7 @@ proptest! {
     }
 
     #[test]
-    fn a_tlv_longer_than_its_message_is_malformed(header in header(), body in prop_oneof![follow_up(), announce(), signaling()], excess in 1..60_000u16) {
+    fn a_tlv_longer_than_its_message_is_malformed(header in header(), body in prop_oneof![follow_up().prop_map(Body::FollowUp), announce(), signaling()], excess in 1..60_000u16) {
         let frame = with_tlv(encode(&Message { header, body }), 0x0123, 4 + excess, &[0; 4]);
         prop_assert_eq!(Message::parse_frame(&[frame, vec![0; 100]].concat()), Err(ParseError::Malformed));
     }

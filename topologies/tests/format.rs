@@ -63,7 +63,8 @@ fn every_field_of_the_specs_has_a_key() {
     node.clock.temperature = network.nodes[1].clock.temperature.clone();
     // Hot standby rules out elected roles.
     node.settings.roles = parse("gptp.roles = 'elected'", &[]).network(0).nodes[0].settings.roles;
-    // n5 has kernel links, which rule out the keys of hosting.
+    // n5 has kernel links, which rule out one-step Sync and the keys of hosting.
+    node.settings.one_step = parse("gptp.one_step = true", &[]).network(0).nodes[0].settings.one_step;
     let hosted =
         "nodes.n0 = { command = ['a'], extra_commands = [['b', 'c']], measure = 'system', interfaces = ['x'] }";
     let hosted = parse(hosted, &[]).network(0).nodes.remove(0);

@@ -5,7 +5,8 @@
 
 // `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
 
-use gptp::{MessageType, System, Transmit, wire};
+use gptp::internal::FrameHeader;
+use gptp::{MessageType, System, Transmit};
 
 use super::{Departure, Device, Task};
 use crate::TrueTime;
@@ -18,7 +19,9 @@ impl Device {
     #[inline(always)]
     pub fn deliver(&mut self, departure: Departure, peer: &mut Self, peer_port: usize, horizon: TrueTime) -> bool {
         let Departure { port, at, frame, .. } = departure;
-        let is_request = wire::message_type(&frame) == Some(MessageType::PdelayReq);
+        // A request outside domain 0 can change the peer's port roles, so it must be handled at its own instant.
+        let is_request = FrameHeader::of(&frame)
+            .is_some_and(|header| header.message_type() == Some(MessageType::PdelayReq) && header.domain() == 0);
         if is_request
             && let (Some(there), Some(back)) = (peer.undisturbed_delay(peer_port), self.undisturbed_delay(port))
             && at + there + peer.longest_turnaround < horizon.min(peer.outages.next())

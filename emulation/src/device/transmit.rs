@@ -48,6 +48,10 @@ impl Device {
         if let Some(token) = token {
             let noise = own.tx_seed.noise_at(at, &frame);
             self.give_timestamp(now, token, noise);
+            if token.is_one_step() {
+                // The system now has the finished Sync, which leaves at this same instant.
+                return self.recycle(frame);
+            }
         }
         send(Departure { port, at, frame, ticket: None });
     }

@@ -77,11 +77,6 @@ impl DomainClock {
         self.step_count
     }
 
-    /// Whether the grandmaster or its gmTimeBaseIndicator differs from that of the last Sync.
-    pub(crate) fn is_new_time_base(&self, grandmaster: ClockIdentity, indicator: u16) -> bool {
-        self.state.clock.as_ref().is_none_or(|(_, old)| *old != grandmaster) || indicator != self.time_base_indicator
-    }
-
     /// Updates the time and isSynced from a Sync.
     pub(crate) fn update(&mut self, sync: &SyncMeasurement, out: &mut Output) {
         let mut filter_state = FilterState::default();

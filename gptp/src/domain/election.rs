@@ -6,7 +6,7 @@ use crate::output::Output;
 use crate::wire::{AlternateGrandmaster, Announce, Body, Header, Message, SystemIdentity};
 use crate::{
     Cause, ClockIdentity, Discard, DomainConfig, Event, EventKind, EventValue, PortIdentity, PortRole, Settings, Span,
-    SystemConfig, Uptime,
+    SystemConfig, TimeProperties, Uptime,
 };
 
 /// An Announce with this many steps removed, or more, is refused.
@@ -15,21 +15,21 @@ pub const MAX_STEPS_REMOVED: u16 = 255;
 /// New information is announced at once, but at most this many times between two periodic Announces.
 const MAX_IMMEDIATE_ANNOUNCES: u8 = 16;
 
-// The clock quality and `timeSource` that every system announces.
-const UNKNOWN_ACCURACY: u8 = 0xfe;
-const UNKNOWN_VARIANCE: u16 = 0x436a;
+/// The `timeSource` that every system announces.
 const INTERNAL_OSCILLATOR: u8 = 0xa0;
 
 /// The header flags that describe the grandmaster's timescale.
 const TIME_PROPERTIES: u16 = 0x003f;
+const UTC_OFFSET_VALID: u16 = 0x0004;
+const PTP_TIMESCALE: u16 = 0x0008;
 
 /// The systemIdentity with which a system stands for election. `priority1` replaces that of the settings.
 pub fn system_identity(settings: &Settings, priority1: Option<u8>, clock: ClockIdentity) -> SystemIdentity {
     SystemIdentity {
         priority1: priority1.unwrap_or(settings.priority1),
         clock_class: settings.clock_class,
-        clock_accuracy: UNKNOWN_ACCURACY,
-        variance: UNKNOWN_VARIANCE,
+        clock_accuracy: settings.clock_accuracy,
+        variance: settings.clock_variance,
         priority2: settings.priority2,
         clock,
     }
@@ -67,6 +67,8 @@ pub(super) struct Election {
     selection: Selection,
     /// The Announce that the time transmitter ports send, and its header flags.
     announce: (Announce, u16),
+    /// The currentUtcOffset and the header flags that this system announces as a grandmaster.
+    own_timescale: (i16, u16),
     /// The grandmasters whose time this system bridges into the domain.
     bridged: Vec<AlternateGrandmaster>,
     reported_long_path: bool,
@@ -78,7 +80,7 @@ impl Election {
         let own = system_identity(settings, domain.priority1, system.identity);
         let port = |_| Port {
             received: None,
-            timer: Periodic::new(settings.announce_interval),
+            timer: Periodic::with_slowdown(settings.announce_interval, settings.announce_receipt_timeout),
             sequence: 0,
             new_info: false,
             immediate_left: MAX_IMMEDIATE_ANNOUNCES,
@@ -92,6 +94,11 @@ impl Election {
             ports: system.ports.iter().map(port).collect(),
             selection: btca::select(own, std::iter::empty()),
             announce: Default::default(),
+            own_timescale: if settings.is_ptp_timescale() {
+                (settings.utc_offset.into(), PTP_TIMESCALE)
+            } else {
+                (0, 0)
+            },
             bridged: Vec::new(),
             reported_long_path: false,
         }
@@ -100,6 +107,22 @@ impl Election {
     /// The Announce that the time transmitter ports send.
     pub(super) fn announce(&self) -> &Announce {
         &self.announce.0
+    }
+
+    /// What the selected grandmaster announces of its timescale.
+    pub(super) fn time_properties(&self) -> TimeProperties {
+        let (announce, flags) = &self.announce;
+        TimeProperties {
+            ptp_timescale: flags & PTP_TIMESCALE != 0,
+            utc_offset: announce.utc_offset,
+            utc_offset_valid: flags & UTC_OFFSET_VALID != 0,
+        }
+    }
+
+    /// Takes on the selected grandmaster's timescale, for a system that would continue its time. That time would no
+    /// longer be traceable, and nothing would end a leap second's warning.
+    pub(super) fn adopt_timescale(&mut self) {
+        self.own_timescale = (self.announce.0.utc_offset, self.announce.1 & (PTP_TIMESCALE | UTC_OFFSET_VALID));
     }
 
     /// The neighbor port from which `port` accepts Syncs.
@@ -201,10 +224,15 @@ impl Election {
 
     fn build_announce(&mut self, out: &mut Output) -> (Announce, u16) {
         let received = self.selection.upstream.and_then(|port| self.ports[port].received.as_ref());
-        let as_grandmaster =
-            || Announce { time_source: INTERNAL_OSCILLATOR, path_trace: Some(Vec::new()), ..Announce::default() };
-        let (mut announce, flags) =
-            received.map_or_else(|| (as_grandmaster(), 0), |received| (received.announce.clone(), received.flags));
+        let (utc_offset, own_flags) = self.own_timescale;
+        let as_grandmaster = || Announce {
+            utc_offset,
+            time_source: INTERNAL_OSCILLATOR,
+            path_trace: Some(Vec::new()),
+            ..Announce::default()
+        };
+        let (mut announce, flags) = received
+            .map_or_else(|| (as_grandmaster(), own_flags), |received| (received.announce.clone(), received.flags));
         (announce.grandmaster, announce.steps_removed) = (self.selection.grandmaster, self.selection.steps_removed);
         announce.alternates.retain(|passed| self.bridged.iter().all(|own| own.domain != passed.domain));
         announce.alternates.extend(&self.bridged);

@@ -18,13 +18,14 @@ pub use self::election::{MAX_STEPS_REMOVED, system_identity};
 use self::receive::Receiver;
 use self::send::{OwnTimeBase, PendingFollowUp, PortSyncSync, Sender};
 use self::signaling::PortSignaling;
+pub(crate) use self::signaling::handle_cmlds_signaling;
 use crate::clock::DomainClock;
 use crate::link::Link;
 use crate::output::Output;
 use crate::wire::{Announce, Header, IntervalRequest};
 use crate::{
-    ClockIdentity, Discard, Event, EventKind, EventValue, PortRole, Roles, Settings, Span, SystemConfig, Uptime,
-    interval,
+    ClockIdentity, Discard, Event, EventKind, EventValue, PortRole, Roles, Settings, Span, SystemConfig,
+    TimeProperties, Uptime, interval,
 };
 
 /// The `priority1` of a system that cannot be grandmaster.
@@ -51,6 +52,10 @@ pub(crate) struct Domain {
     first_sync: Span,
     noise_bound: Span,
     wanted_intervals: Option<IntervalRequest>,
+    /// The last request that went upstream.
+    last_request: Option<IntervalRequest>,
+    /// The Sync interval that it asked for, or zero.
+    requested_sync_interval: Span,
     ports: Vec<Port>,
     /// `None` with fixed roles.
     election: Option<Election>,
@@ -94,6 +99,8 @@ impl Domain {
             first_sync: system.first_sync,
             noise_bound: system.noise_bound,
             wanted_intervals: signaling::wanted_intervals(settings),
+            last_request: None,
+            requested_sync_interval: Span::ZERO,
             ports: (0..system.ports.len()).map(port).collect(),
             election: elected.then(|| Election::new(system, config)),
             grandmaster: fixed_grandmaster.filter(|_| !elected),
@@ -120,11 +127,18 @@ impl Domain {
         self.ports[port].role
     }
 
-    /// Whether a port is asCapable in this domain. Outside domain 0 that needs the neighbor's gPTP-capable TLV.
+    /// Whether a port is asCapable in this domain. Outside domain 0 that needs a sign that the neighbor is in it: the
+    /// gPTP-capable TLV, or Pdelay under the domain's number.
     fn is_as_capable(&self, port: usize, links: &[Link]) -> bool {
         self.has_port(port)
             && links[port].as_capable()
-            && (self.number == 0 || self.ports[port].signaling.neighbor_is_capable())
+            && (!self.needs_gptp_capable()
+                || self.ports[port].signaling.neighbor_is_capable()
+                || links[port].runs_in(self.number))
+    }
+
+    pub(crate) fn time_properties(&self) -> Option<TimeProperties> {
+        self.election.as_ref().map(Election::time_properties)
     }
 
     /// Recomputes the port roles. Call it after asCapable or the received Announce information has changed.
@@ -265,6 +279,7 @@ impl Domain {
             let event = Event::new(EventKind::SyncTimeout, "no Sync within the receipt timeout");
             out.event(event.on_port(self.upstream).in_domain(self.number));
             self.lose_source("Sync stopped arriving", out);
+            self.follow_is_synced(now);
             if let (Some(election), Some(port)) = (&mut self.election, self.upstream) {
                 election.drop_announce(port);
                 reselect = true;

@@ -1,4 +1,4 @@
-//! Matches each Sync with its Follow_Up, in either order of arrival (MDSyncReceiveSM).
+//! Matches each Sync with its Follow_Up, in either order of arrival (MDSyncReceiveSM). A one-step Sync is both.
 
 use std::collections::VecDeque;
 
@@ -15,6 +15,21 @@ pub(super) struct ReceivedSync {
     pub(super) header: Header,
     pub(super) ingress: LocalTime,
     pub(super) uptime: Uptime,
+    /// The interval that it states, which is also how long its Follow_Up may take.
+    pub(super) interval: Span,
+}
+
+impl ReceivedSync {
+    /// Duplicates and reordered messages arrive within half an interval. The same sequenceId much later means that the
+    /// neighbor restarted, or that the field was corrupted.
+    fn is_close_to(&self, then: Uptime) -> bool {
+        (self.uptime - then).abs() * 2 < self.interval
+    }
+
+    /// Counts it as one that never got its Follow_Up.
+    fn discard(&self, port: usize, out: &mut Output) {
+        out.discard(port, if self.header.is_two_step() { Discard::MissingFollowUp } else { Discard::OneStep });
+    }
 }
 
 /// A Sync with its Follow_Up.
@@ -42,33 +57,49 @@ pub(super) struct Pairing {
 }
 
 impl Pairing {
+    fn check_is_new(&self, sync: &ReceivedSync) -> Result<(), Discard> {
+        let waiting = self.syncs.iter().map(|waiting| (message_id(&waiting.header), waiting.uptime));
+        let mut seen = self.last_paired.into_iter().chain(waiting);
+        let is_duplicate = seen.any(|(id, then)| id == message_id(&sync.header) && sync.is_close_to(then));
+        if is_duplicate { Err(Discard::Duplicate) } else { Ok(()) }
+    }
+
+    pub(super) fn receive_one_step_sync(
+        &mut self,
+        port: usize,
+        sync: ReceivedSync,
+        body: FollowUp,
+        out: &mut Output,
+    ) -> Result<Pair, Discard> {
+        self.check_is_new(&sync)?;
+        self.clear(port, out);
+        self.last_paired = Some((message_id(&sync.header), sync.uptime));
+        Ok(Pair { sync, correction: sync.header.correction, follow_up: body })
+    }
+
     pub(super) fn receive_sync(
         &mut self,
         port: usize,
         sync: ReceivedSync,
-        interval: Span,
         out: &mut Output,
     ) -> Result<Option<Pair>, Discard> {
-        // Duplicates and reordered messages arrive within half an interval. The same sequenceId much later means that
-        // the neighbor restarted, or that the field was corrupted.
-        let is_close = |then: Uptime| (sync.uptime - then).abs() * 2 < interval;
-        let paired = self.last_paired.into_iter();
-        let waiting = self.syncs.iter().map(|waiting| (message_id(&waiting.header), waiting.uptime));
-        if paired.chain(waiting).any(|(seen, then)| seen == message_id(&sync.header) && is_close(then)) {
-            return Err(Discard::Duplicate);
-        }
-        let before = self.syncs.len();
+        self.check_is_new(&sync)?;
         self.syncs.retain(|old| {
-            message_id(&old.header) != message_id(&sync.header)
-                && sync.uptime - old.uptime < interval * MAX_WAITING as u32
+            let keep = message_id(&old.header) != message_id(&sync.header)
+                && sync.uptime - old.uptime < sync.interval * MAX_WAITING as u32;
+            if !keep {
+                old.discard(port, out);
+            }
+            keep
         });
         if self.syncs.len() == MAX_WAITING {
-            self.syncs.pop_front();
+            self.syncs.drain(..1).for_each(|old| old.discard(port, out));
         }
-        (self.syncs.len()..before).for_each(|_| out.discard(port, Discard::MissingFollowUp));
         self.syncs.push_back(sync);
         match self.early_follow_up.take() {
-            Some((header, follow_up, then)) if message_id(&header) == message_id(&sync.header) && is_close(then) => {
+            Some((header, follow_up, then))
+                if message_id(&header) == message_id(&sync.header) && sync.is_close_to(then) =>
+            {
                 return Ok(self.pair(port, self.syncs.len() - 1, &header, follow_up, out));
             }
             Some(_) => out.discard(port, Discard::MissingSync),
@@ -86,6 +117,10 @@ impl Pairing {
         out: &mut Output,
     ) -> Result<Option<Pair>, Discard> {
         if let Some(index) = self.syncs.iter().position(|sync| message_id(&sync.header) == message_id(header)) {
+            // followUpReceiptTimeout. The Sync stays until the next pair, which counts it.
+            if now - self.syncs[index].uptime > self.syncs[index].interval {
+                return Err(Discard::Stale);
+            }
             return Ok(self.pair(port, index, header, follow_up, out));
         }
         if self.last_paired.is_some_and(|(paired, _)| paired == message_id(header)) {
@@ -107,7 +142,7 @@ impl Pairing {
         follow_up: FollowUp,
         out: &mut Output,
     ) -> Option<Pair> {
-        self.syncs.drain(..index).for_each(|_| out.discard(port, Discard::MissingFollowUp));
+        self.syncs.drain(..index).for_each(|old| old.discard(port, out));
         let sync = self.syncs.pop_front()?;
         self.last_paired = Some((message_id(header), sync.uptime));
         Some(Pair { sync, correction: sync.header.correction + header.correction, follow_up })
@@ -115,7 +150,7 @@ impl Pairing {
 
     /// Discards all unmatched messages, when their source is lost.
     pub(super) fn clear(&mut self, port: usize, out: &mut Output) {
-        self.syncs.drain(..).for_each(|_| out.discard(port, Discard::MissingFollowUp));
+        self.syncs.drain(..).for_each(|old| old.discard(port, out));
         if self.early_follow_up.take().is_some() {
             out.discard(port, Discard::MissingSync);
         }

@@ -9,7 +9,10 @@ use crate::link::Link;
 use crate::output::Output;
 use crate::rate::{OffsetReading, Point, Rate, RateEstimator, SlopeWindow};
 use crate::wire::{FollowUp, Header};
-use crate::{Discard, Event, EventKind, EventValue, LocalTime, PortRole, RateRatioMethod, Span, SystemConfig, Uptime};
+use crate::{
+    ClockIdentity, Discard, Event, EventKind, EventValue, GrandmasterTime, LocalTime, PortRole, RateRatioMethod, Span,
+    SystemConfig, Takeover, Uptime,
+};
 
 /// Syncs over which the drift of a neighbor without Drift_Tracking is measured.
 const UPSTREAM_DRIFT_WINDOW: u32 = 8;
@@ -19,7 +22,11 @@ pub(super) struct Receiver {
     pairing: Pairing,
     /// The rate ratio from successive Syncs.
     sync_rate: RateEstimator,
+    /// Whether it had the last Sync. After a gap its readings are too old.
+    uses_sync_rate: bool,
     upstream_drift: SlopeWindow,
+    /// The grandmaster and the gmTimeBaseIndicator of the Syncs that the estimators have seen.
+    time_base: Option<(ClockIdentity, u16)>,
     /// The upstream's Sync interval.
     interval: Span,
     /// When the Sync receipt timeout expires.
@@ -33,7 +40,9 @@ impl Receiver {
         Self {
             pairing: Pairing::default(),
             sync_rate: RateEstimator::windowed(settings.sync_window, settings.sync_median, step, step),
+            uses_sync_rate: false,
             upstream_drift: SlopeWindow::new(UPSTREAM_DRIFT_WINDOW, 1),
+            time_base: None,
             interval: settings.sync_interval,
             deadline: Uptime::NEVER,
             reported_out_of_range: false,
@@ -63,7 +72,8 @@ impl Domain {
 
     /// syncReceiptTimeoutTimeInterval, for Syncs that come at `interval`.
     pub(crate) fn sync_receipt_timeout(&self, interval: Span) -> Span {
-        interval * self.settings.sync_receipt_timeout
+        // A neighbor without syncSlowdown changes to a requested interval at once.
+        interval.max(self.requested_sync_interval) * self.settings.sync_receipt_timeout
     }
 
     fn check_source(&self, port: usize, header: &Header) -> Result<(), Discard> {
@@ -87,13 +97,34 @@ impl Domain {
         ingress: LocalTime,
         out: &mut Output,
     ) -> Result<Option<Pair>, Discard> {
+        let sync = self.accept_sync(now, port, header, ingress)?;
+        self.receiver.pairing.receive_sync(port, sync, out)
+    }
+
+    pub(crate) fn receive_one_step_sync(
+        &mut self,
+        now: Uptime,
+        port: usize,
+        header: &Header,
+        ingress: LocalTime,
+        body: FollowUp,
+        out: &mut Output,
+    ) -> Result<Pair, Discard> {
+        let sync = self.accept_sync(now, port, header, ingress)?;
+        self.receiver.pairing.receive_one_step_sync(port, sync, body, out)
+    }
+
+    #[inline]
+    fn accept_sync(
+        &mut self,
+        now: Uptime,
+        port: usize,
+        header: &Header,
+        ingress: LocalTime,
+    ) -> Result<ReceivedSync, Discard> {
         self.check_source(port, header)?;
-        if !header.is_two_step() {
-            return Err(Discard::OneStep);
-        }
         self.receiver.interval = self.upstream_sync_interval(header.log_interval);
-        let sync = ReceivedSync { header: *header, ingress, uptime: now };
-        self.receiver.pairing.receive_sync(port, sync, self.receiver.interval, out)
+        Ok(ReceivedSync { header: *header, ingress, uptime: now, interval: self.receiver.interval })
     }
 
     #[inline]
@@ -123,7 +154,8 @@ impl Domain {
         let measured = link.estimate(sync.uptime).ok_or(Discard::NotAsCapable)?;
         // With fixed roles and no configured grandmaster, treat the neighbor as the grandmaster.
         let (grandmaster, steps_removed) = self.grandmaster.unwrap_or((sync.header.source.clock, 1));
-        if self.clock.is_new_time_base(grandmaster, information.time_base.indicator) {
+        let time_base = (grandmaster, information.time_base.indicator);
+        if self.receiver.time_base.replace(time_base) != Some(time_base) {
             self.receiver.reset_rates();
         }
         let upstream = self.upstream_rate(sync.uptime, information.scaled_rate_offset, &follow_up);
@@ -132,21 +164,7 @@ impl Domain {
             + self.settings.delay_asymmetry;
         let time = follow_up.origin + correction;
 
-        let mut rate = upstream.times(measured.rate);
-        let neighbor_rate = link.rate_from_syncs();
-        if self.settings.rate_ratio == RateRatioMethod::Sync || neighbor_rate.is_some() {
-            let from_syncs = &mut self.receiver.sync_rate;
-            from_syncs.take(
-                sync.uptime,
-                OffsetReading { at: sync.ingress, offset: time.since_epoch() - sync.ingress.since_epoch() },
-            );
-            // A partly filled window is noisy, and a chain amplifies that. Use the neighbor rate ratios until it is
-            // full.
-            rate = from_syncs.rate().filter(|_| from_syncs.is_full()).unwrap_or(rate);
-        }
-        if let Some(neighbor_rate) = neighbor_rate {
-            *neighbor_rate = Rate::steady(rate.over(upstream).offset);
-        }
+        let rate = self.rate_from_syncs(&sync, time, upstream, link).unwrap_or(upstream.times(measured.rate));
         if !rate.fits_wire() && !std::mem::replace(&mut self.receiver.reported_out_of_range, true) {
             let detail = format!(
                 "a rate ratio of {:+.0} ppm does not fit the wire, which passes on at most 976 ppm",
@@ -165,8 +183,13 @@ impl Domain {
             time_base_indicator: information.time_base.indicator,
             timeout,
         };
-        self.clock.update(&measurement, out);
-        self.receive_alternates(&measurement, correction, &follow_up.alternates, out);
+        // Without a rate ratio the time would be microseconds off by the next Sync. It is still relayed, since the
+        // error over one residence time is small, and a wait at each hop would delay the network's start.
+        if !link.lacks_rate() {
+            self.update_time(&measurement, out);
+            self.receive_alternates(&measurement, correction, &follow_up.alternates, out);
+        }
+        self.follow_is_synced(now);
         self.receiver.deadline = now + timeout;
         if may_align && self.settings.pdelay_align {
             link.align(now, sync.uptime, self.receiver.interval);
@@ -180,10 +203,47 @@ impl Domain {
             time_base: information.time_base,
             grandmaster: (grandmaster, steps_removed),
             alternates: follow_up.alternates,
+            autosar: follow_up.autosar,
         };
         let has_interval = interval::from_log(sync.header.log_interval).is_some();
         self.relay(now, relayed, if has_interval { sync.header.log_interval } else { self.sync_log_interval }, out);
         Ok(())
+    }
+
+    fn update_time(&mut self, measurement: &SyncMeasurement, out: &mut Output) {
+        self.clock.update(measurement, out);
+        if let Some(election) = self.election.as_mut().filter(|_| self.settings.takeover == Takeover::Continue) {
+            election.adopt_timescale();
+        }
+    }
+
+    /// The rate ratio from successive Syncs, if that is the configured method or Pdelay gives no neighbor rate ratio.
+    fn rate_from_syncs(
+        &mut self,
+        sync: &ReceivedSync,
+        time: GrandmasterTime,
+        upstream: Rate,
+        link: &mut Link,
+    ) -> Option<Rate> {
+        let neighbor_rate = link.rate_from_syncs();
+        let is_needed = self.settings.rate_ratio == RateRatioMethod::Sync || neighbor_rate.is_some();
+        let from_syncs = &mut self.receiver.sync_rate;
+        if std::mem::replace(&mut self.receiver.uses_sync_rate, is_needed) != is_needed {
+            from_syncs.reset();
+        }
+        if !is_needed {
+            return None;
+        }
+        let offset = time.since_epoch() - sync.ingress.since_epoch();
+        from_syncs.take(sync.uptime, OffsetReading { at: sync.ingress, offset });
+        let rate = from_syncs.rate()?;
+        match neighbor_rate {
+            Some(neighbor_rate) => *neighbor_rate = Some(Rate::steady(rate.over(upstream).offset)),
+            // A partly filled window is noisy, and a chain amplifies that. Use the neighbor rate ratios until it is full.
+            None if !from_syncs.is_full() => return None,
+            None => {}
+        }
+        Some(rate)
     }
 
     /// The rate ratio that the neighbor sent: the grandmaster's frequency over the neighbor's. Only the tracked method

@@ -1,5 +1,5 @@
 //! Sends Sync, and its Follow_Up once the transmit timestamp is known (ClockMasterSyncSend, SiteSyncSync,
-//! PortSyncSyncSend and MDSyncSendSM).
+//! PortSyncSyncSend and MDSyncSendSM). A one-step Sync is built like a Follow_Up, and sent in place of both.
 
 use std::collections::VecDeque;
 
@@ -33,6 +33,7 @@ pub(super) struct PortSyncSync {
     pub(super) time_base: TimeBase,
     pub(super) grandmaster: (ClockIdentity, u16),
     pub(super) alternates: Vec<AlternateTime>,
+    pub(super) autosar: Option<Vec<u8>>,
 }
 
 /// The Sync transmitter of one port.
@@ -47,7 +48,8 @@ pub(super) struct Sender {
 
 impl Sender {
     pub(super) fn new(settings: &Settings) -> Self {
-        Self { timer: Periodic::new(settings.sync_interval), sequence: 0, in_flight: VecDeque::new() }
+        let timer = Periodic::with_slowdown(settings.sync_interval, settings.sync_receipt_timeout);
+        Self { timer, sequence: 0, in_flight: VecDeque::new() }
     }
 
     /// Stops sending. Pending Follow_Ups are dropped too, since the neighbor would attribute them to the next
@@ -86,6 +88,7 @@ impl OwnTimeBase {
 /// A Follow_Up to which a time bridge may still add TLVs.
 pub(crate) struct PendingFollowUp {
     port: usize,
+    one_step: bool,
     header: Header,
     pub(super) follow_up: FollowUp,
     pub(super) rate: Rate,
@@ -96,8 +99,10 @@ impl PendingFollowUp {
         self.header.correction
     }
 
-    pub(crate) fn send(self, out: &mut Output) {
-        out.send(self.port, &Message { header: self.header, body: Body::FollowUp(self.follow_up) }, Cause::Own, None);
+    pub(crate) fn send(mut self, out: &mut Output) {
+        self.follow_up.fit_in_frame();
+        let body = if self.one_step { Body::OneStepSync(self.follow_up) } else { Body::FollowUp(self.follow_up) };
+        out.send(self.port, &Message { header: self.header, body }, Cause::Own, None);
     }
 }
 
@@ -111,14 +116,14 @@ impl Domain {
                 continue;
             }
             let timer = &mut port.sender.timer;
-            if timer.log() == log_interval {
+            if timer.log() == log_interval && !timer.is_slowing_down() {
                 timer.stop();
                 self.send_sync(index, Cause::Relay, out);
             } else if !timer.is_running() {
                 // Start halfway between two arrivals. A timer in phase with them would send either a fresh Sync or one
                 // that is a whole interval old, depending on a nanosecond.
                 let shorter =
-                    interval::from_log(log_interval).map_or(timer.interval(), |theirs| theirs.min(timer.interval()));
+                    interval::from_log(log_interval).map_or(timer.spacing(), |theirs| theirs.min(timer.spacing()));
                 timer.start(now + Span::from_ticks(shorter.ticks() / 2));
             }
         }
@@ -147,12 +152,14 @@ impl Domain {
             sender.in_flight.pop_front();
         }
         sender.in_flight.push_back((sender.sequence, self.latest.clone()));
-        let header = Header {
-            flags: Header::TWO_STEP,
-            log_interval: sender.timer.log(),
-            ..out.header(port, self.number, sender.sequence)
+        let (flags, purpose) = if self.settings.one_step {
+            (0, Purpose::OneStepSync(self.index))
+        } else {
+            (Header::TWO_STEP, Purpose::Sync(self.index))
         };
-        out.send(port, &Message { header, body: Body::Sync }, cause, Some(Purpose::Sync(self.index)));
+        let header =
+            Header { flags, log_interval: sender.timer.log(), ..out.header(port, self.number, sender.sequence) };
+        out.send(port, &Message { header, body: Body::Sync }, cause, Some(purpose));
     }
 
     /// The Follow_Up of the Sync that left at `egress`.
@@ -198,8 +205,15 @@ impl Domain {
             Some(FollowUpInformation { scaled_rate_offset: rate::scaled(rate.offset), time_base: sync.time_base });
         Ok(PendingFollowUp {
             port,
+            one_step: token.is_one_step(),
             header: Header { correction: sync.correction + sync.rate.scale(residence), ..header },
-            follow_up: FollowUp { origin: sync.timestamp, information, drift_tracking, alternates },
+            follow_up: FollowUp {
+                origin: sync.timestamp,
+                information,
+                drift_tracking,
+                alternates,
+                autosar: sync.autosar,
+            },
             rate,
         })
     }
@@ -218,6 +232,7 @@ impl Domain {
             time_base: self.own_time_base.at(egress, time, rate),
             grandmaster: (out.identity(), 0),
             alternates: Vec::new(),
+            autosar: None,
         })
     }
 }

@@ -46,9 +46,41 @@ pub(super) fn wanted_intervals(settings: &Settings) -> Option<IntervalRequest> {
 }
 
 impl Domain {
-    /// Domain 0 with fixed roles is the automotive profile, whose stacks do not know the TLV.
+    /// Automotive stacks do not know the TLV. Domain 0 with fixed roles is taken for one of their networks.
     fn sends_gptp_capable(&self) -> bool {
-        self.number != 0 || self.election.is_some()
+        !self.settings.is_automotive() && (self.number != 0 || self.election.is_some())
+    }
+
+    /// Whether a port needs a sign that its neighbor is in this domain.
+    pub(super) fn needs_gptp_capable(&self) -> bool {
+        self.number != 0 && !self.settings.is_automotive() && !self.settings.is_always_as_capable()
+    }
+
+    /// The request to send upstream now, if any.
+    fn interval_request(&self) -> Option<IntervalRequest> {
+        let wanted = self.wanted_intervals?;
+        if self.clock.state().synced || !self.settings.requests_only_when_synced() {
+            return Some(wanted);
+        }
+        let initial = IntervalRequest::INITIAL;
+        Some(IntervalRequest { pdelay: initial, sync: initial, announce: initial, ..wanted })
+    }
+
+    /// Sends the request at once if it depends on isSynced, and that has changed.
+    pub(super) fn follow_is_synced(&mut self, now: Uptime) {
+        if let Some(port) = self.upstream
+            && self.last_request.is_some_and(|last| Some(last) != self.interval_request())
+        {
+            self.ports[port].signaling.timer.start(now);
+        }
+    }
+
+    /// Records a request that goes upstream, and gives the next Sync the time that it asks for.
+    fn note_request(&mut self, now: Uptime, request: IntervalRequest) {
+        if self.last_request.replace(request) != Some(request) {
+            self.requested_sync_interval = interval::from_log(request.sync).unwrap_or_default();
+            self.receiver.deadline = self.receiver.deadline.max(now + self.sync_receipt_timeout(Span::ZERO));
+        }
     }
 
     pub(super) fn has_anything_to_signal(&self) -> bool {
@@ -58,6 +90,7 @@ impl Domain {
     /// Sends the messages that are due. Returns whether a neighbor's gPTP-capable TLV expired.
     pub(super) fn signaling_timeout(&mut self, now: Uptime, out: &mut Output) -> bool {
         let (sends_gptp_capable, mut expired) = (self.sends_gptp_capable(), false);
+        let (request, mut sent_request) = (self.interval_request(), None);
         for (index, port) in self.ports.iter_mut().enumerate() {
             let own = &mut port.signaling;
             if own.capable_until <= now {
@@ -71,7 +104,8 @@ impl Domain {
             // they are never acknowledged.
             let capable =
                 Signaling { gptp_capable: sends_gptp_capable.then_some(own.timer.log()), ..Signaling::default() };
-            let interval_request = self.wanted_intervals.filter(|_| port.role == PortRole::TimeReceiver);
+            let interval_request = request.filter(|_| port.role == PortRole::TimeReceiver);
+            sent_request = sent_request.or(interval_request);
             for signaling in [capable, Signaling { interval_request, ..Signaling::default() }] {
                 if signaling != Signaling::default() {
                     own.sequence = own.sequence.wrapping_add(1);
@@ -79,6 +113,9 @@ impl Domain {
                     out.send(index, &Message { header, body: Body::Signaling(signaling) }, Cause::Own, None);
                 }
             }
+        }
+        if let Some(request) = sent_request {
+            self.note_request(now, request);
         }
         expired
     }
@@ -122,6 +159,22 @@ impl Domain {
         }
         outcome
     }
+}
+
+/// Handles Signaling of the CMLDS. That is in no domain, so only the Pdelay interval applies.
+pub(crate) fn handle_cmlds_signaling(
+    now: Uptime,
+    port: usize,
+    signaling: &Signaling,
+    link: &mut Link,
+    out: &mut Output,
+) -> Result<(), Discard> {
+    if let Some(request) = signaling.interval_request
+        && link.timer.request(now, request.pdelay)?
+    {
+        out.event(interval_event(MessageType::PdelayReq, link.timer.active_interval()).on_port(port));
+    }
+    Ok(())
 }
 
 fn capable_event(is_capable: bool) -> Event {

@@ -54,8 +54,12 @@ pub(super) struct LinkEstimator {
     rate: RateEstimator,
     /// Measure the rate from all four timestamps, rather than from t3 and t4 alone.
     two_way: bool,
-    /// The neighbor rate ratio derived from Syncs. It is set only if the responder sends no timestamps.
+    /// The neighbor rate ratio derived from Syncs, while Pdelay gives none.
     rate_from_syncs: Option<Rate>,
+    /// The last exchange had the responder's timestamps, and so a rate ratio.
+    has_measured_rate: bool,
+    /// For a port that is always asCapable, the delay while none is measured: the configured or the last measured one.
+    stored_delay_ns: Option<f64>,
     /// An exchange whose delay is larger than this, of either sign, is discarded.
     plausible_ns: f64,
     window: usize,
@@ -81,6 +85,8 @@ impl LinkEstimator {
             rate,
             two_way,
             rate_from_syncs: None,
+            has_measured_rate: false,
+            stored_delay_ns: settings.is_always_as_capable().then(|| settings.initial_link_delay.nanos()),
             plausible_ns: (threshold + config.noise_bound).nanos().max(PLAUSIBLE_DELAY_NS),
             window: settings.link_delay_window.max(1) as usize,
             delays: VecDeque::new(),
@@ -105,15 +111,15 @@ impl LinkEstimator {
                 let outcome = self
                     .rate
                     .take(rate_at, OffsetReading { at, offset: t3 - exchange.t4.since_epoch() + half(both_ways) });
-                self.rate_from_syncs = None;
                 match (outcome, self.rate.rate()) {
                     (ReadingOutcome::Outlier, _) => return Outcome::Implausible,
                     (_, None) => return Outcome::Pending,
                     (_, Some(rate)) => (rate, outcome == ReadingOutcome::AfterStep),
                 }
             }
-            None => (*self.rate_from_syncs.get_or_insert_default(), false),
+            None => (self.rate_from_syncs.unwrap_or_default(), false),
         };
+        self.has_measured_rate = exchange.t3.is_some();
         let delay_ns = self.average((both_ways_ns + rate.offset * exchange.round_trip.nanos()) / 2.0);
         if self.history.len() == HISTORY {
             self.history.pop_front();
@@ -138,9 +144,16 @@ impl LinkEstimator {
 
     /// The estimate that was current at `instant`, so that the result does not depend on how late a Sync is handled.
     pub(super) fn at(&self, instant: Uptime) -> Option<LinkEstimate> {
-        let entry = self.history.iter().rfind(|entry| entry.measured_at <= instant).or(self.history.front())?;
+        let Some(entry) = self.history.iter().rfind(|entry| entry.measured_at <= instant).or(self.history.front())
+        else {
+            return self.stored();
+        };
         let age = (instant - entry.rate_at).secs().clamp(-MAX_DRIFT_AGE_S, MAX_DRIFT_AGE_S);
         Some(LinkEstimate { rate: entry.estimate.rate.after(age), ..entry.estimate })
+    }
+
+    fn stored(&self) -> Option<LinkEstimate> {
+        Some(LinkEstimate { rate: self.rate_from_syncs.unwrap_or_default(), delay_ns: self.stored_delay_ns? })
     }
 
     /// The size of the last step of the neighbor's clock against ours.
@@ -148,19 +161,31 @@ impl LinkEstimator {
         self.rate.last_step_ns()
     }
 
-    pub(super) fn latest(&self) -> Option<LinkEstimate> {
-        self.history.back().map(|entry| entry.estimate)
+    /// The latest mean link delay, measured or stored.
+    pub(super) fn delay_ns(&self) -> Option<f64> {
+        self.history.back().map(|entry| entry.estimate.delay_ns).or(self.stored_delay_ns)
     }
 
-    /// The ratio that the caller must derive from Syncs, if the responder sends no timestamps.
-    pub(super) fn rate_from_syncs(&mut self) -> Option<&mut Rate> {
-        self.rate_from_syncs.as_mut()
+    /// The latest neighbor rate ratio, from Pdelay or from Syncs.
+    pub(super) fn latest_rate(&self) -> Option<Rate> {
+        self.history.back().map(|entry| entry.estimate.rate).or(self.rate_from_syncs)
+    }
+
+    /// The ratio that the caller must derive from Syncs, if Pdelay gives none.
+    pub(super) fn rate_from_syncs(&mut self) -> Option<&mut Option<Rate>> {
+        (!self.has_measured_rate).then_some(&mut self.rate_from_syncs)
     }
 
     pub(super) fn reset(&mut self) {
+        if self.stored_delay_ns.is_some() {
+            // The port goes on taking Syncs, so it keeps what it knew of the link.
+            (self.stored_delay_ns, self.rate_from_syncs) = (self.delay_ns(), self.latest_rate());
+        } else {
+            self.rate_from_syncs = None;
+        }
         self.rate.reset();
         self.delays.clear();
         self.history.clear();
-        (self.delay_sum, self.rate_from_syncs) = (0.0, None);
+        (self.delay_sum, self.has_measured_rate) = (0.0, false);
     }
 }

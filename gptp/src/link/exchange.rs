@@ -41,6 +41,10 @@ impl Exchange {
         (self.sequence, self.responder, self.t1, self.response, self.follow_up) = (sequence, None, None, None, None);
     }
 
+    pub(super) fn has_response(&self) -> bool {
+        self.response.is_some()
+    }
+
     /// Stores a Pdelay_Resp, which has a `receipt`, or a Pdelay_Resp_Follow_Up, which has none.
     #[inline(always)]
     pub(super) fn take(

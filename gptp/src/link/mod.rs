@@ -3,66 +3,32 @@
 
 // `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
 
+mod capability;
 mod estimate;
 mod exchange;
 pub(crate) mod responder;
+mod service;
 
-use std::fmt;
-
+use self::capability::Incapable;
 pub(crate) use self::estimate::LinkEstimate;
 use self::estimate::{LinkEstimator, Outcome};
 use self::exchange::{Exchange, Measurement};
+use self::service::ServiceChoice;
 use crate::interval::Periodic;
 use crate::output::{Output, Purpose};
 use crate::rate::Rate;
 use crate::wire::{Body, Header, Message, PdelayResponse};
 use crate::{
-    Cause, Discard, Event, EventKind, EventValue, LocalTime, PdelayConvention, PortIdentity, PortStatus, Span,
-    SystemConfig, Uptime,
+    Cause, Discard, Event, EventKind, EventValue, LocalTime, PortIdentity, PortStatus, Span, SystemConfig, Uptime,
 };
 
 /// An aligned exchange ends this fraction of the Sync interval before the Sync.
 const ALIGNMENT_MARGIN_DIVISOR: i64 = 64;
 
-/// Why a port is not asCapable.
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Incapable {
-    Unmeasured,
-    LinkDown,
-    LostResponses(u32),
-    MultipleResponders,
-    OwnResponse,
-    NewNeighbor,
-    OverThreshold { delay_ns: f64, threshold_ns: f64 },
-    Implausible,
-}
-
-impl Incapable {
-    fn value(self) -> Option<EventValue> {
-        match self {
-            Self::LostResponses(count) => Some(EventValue::LostResponses(count)),
-            Self::OverThreshold { delay_ns, .. } => Some(EventValue::MeanLinkDelayNs(delay_ns)),
-            _ => None,
-        }
-    }
-}
-
-impl fmt::Display for Incapable {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Unmeasured => f.write_str("the link has not been measured yet"),
-            Self::LinkDown => f.write_str("the link is down"),
-            Self::LostResponses(count) => write!(f, "{count} Pdelay responses in a row were lost"),
-            Self::MultipleResponders => f.write_str("more than one port answered a Pdelay request"),
-            Self::OwnResponse => f.write_str("this system answered its own Pdelay request"),
-            Self::NewNeighbor => f.write_str("another neighbor answered"),
-            Self::OverThreshold { delay_ns, threshold_ns } => {
-                write!(f, "the mean link delay of {delay_ns:.1} ns is over the threshold of {threshold_ns} ns")
-            }
-            Self::Implausible => f.write_str("Pdelay timestamps are implausible"),
-        }
-    }
-}
+/// After this many requests in a row that two ports answered, a port sends none for a while. It is probably behind a
+/// hub, where each request adds to the load of every other port.
+const MULTIPLE_RESPONSES_LIMIT: u16 = 3;
+const MULTIPLE_RESPONSES_PAUSE: Span = Span::from_secs(300);
 
 /// The state of the current exchange.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,10 +43,13 @@ enum ExchangeState {
 #[derive(Debug)]
 pub(crate) struct Link {
     port: usize,
-    major_sdo_id: u8,
-    read_as_1588: bool,
-    /// The request's correction field. IEEE 1588 subtracts the delay asymmetry from it.
-    request_correction: Span,
+    service: ServiceChoice,
+    misreads: bool,
+    delay_asymmetry: Span,
+    sends_requests: bool,
+    answers_requests: bool,
+    is_always_capable: bool,
+    has_carrier: bool,
     threshold_ns: f64,
     allowed_lost: u32,
     allowed_faults: u32,
@@ -91,6 +60,10 @@ pub(crate) struct Link {
     state: ExchangeState,
     /// The last exchange had two responders. This one is not used, since a second response may still arrive.
     had_multiple_responses: bool,
+    /// The sequenceIds of the first and the last in a row of requests that got a Pdelay_Resp from two ports.
+    doubly_answered: Option<(u16, u16)>,
+    /// No request is sent before this.
+    paused_until: Uptime,
     round_trip: Span,
     neighbor: Option<PortIdentity>,
     estimator: LinkEstimator,
@@ -102,30 +75,48 @@ pub(crate) struct Link {
 }
 
 impl Link {
-    pub(crate) fn new(port: usize, config: &SystemConfig, now: Uptime) -> Self {
+    pub(crate) fn new(port: usize, config: &SystemConfig, now: Uptime, out: &mut Output) -> Self {
         let (settings, own) = (&config.settings, &config.ports[port]);
-        let cmlds = settings.pdelay == PdelayConvention::Cmlds;
-        let mut timer = Periodic::new(settings.pdelay_interval);
-        timer.start(now + own.first_request);
-        Self {
+        let mut link = Self {
             port,
-            major_sdo_id: if cmlds { Header::CMLDS } else { Header::GPTP },
-            read_as_1588: cmlds != settings.pdelay_misread,
-            request_correction: if cmlds { -settings.delay_asymmetry } else { Span::ZERO },
+            service: ServiceChoice::new(port, config),
+            misreads: settings.pdelay_misread,
+            delay_asymmetry: settings.delay_asymmetry,
+            sends_requests: config.sends_pdelay(),
+            answers_requests: settings.answer_pdelay,
+            is_always_capable: settings.is_always_as_capable(),
+            has_carrier: false,
             threshold_ns: own.link_delay_threshold.nanos(),
             allowed_lost: settings.allowed_lost_responses,
             allowed_faults: settings.allowed_faults,
-            timer,
+            timer: Periodic::new(settings.pdelay_interval),
             alignment_shift: Span::ZERO,
             exchange: Exchange::default(),
             state: ExchangeState::NotStarted,
             had_multiple_responses: false,
+            doubly_answered: None,
+            paused_until: Uptime(i64::MIN),
             round_trip: Span::ZERO,
             neighbor: None,
             estimator: LinkEstimator::new(config, own.link_delay_threshold),
             lost: 0,
             faults: 0,
-            capability: Err(Incapable::Unmeasured),
+            capability: Err(Incapable::LinkDown),
+        };
+        link.start(now + own.first_request, out);
+        link
+    }
+
+    /// Starts on a link that has come up.
+    fn start(&mut self, first_request: Uptime, out: &mut Output) {
+        self.has_carrier = true;
+        if self.sends_requests {
+            self.timer.start(first_request);
+        }
+        match self.estimator.delay_ns() {
+            Some(stored_ns) => self.set_as_capable("forced, with a stored", stored_ns, out),
+            None if self.sends_requests => self.capability = Err(Incapable::Unmeasured),
+            None => self.capability = Err(Incapable::SendsNoRequests),
         }
     }
 
@@ -144,19 +135,52 @@ impl Link {
         self.estimator.at(instant)
     }
 
-    /// The neighbor rate ratio that the caller must derive from Syncs, if the responder sends no timestamps.
-    pub(crate) fn rate_from_syncs(&mut self) -> Option<&mut Rate> {
+    /// The neighbor rate ratio that the caller must derive from Syncs, if there is no Pdelay or the responder sends no
+    /// timestamps.
+    pub(crate) fn rate_from_syncs(&mut self) -> Option<&mut Option<Rate>> {
         self.estimator.rate_from_syncs()
+    }
+
+    /// Whether there is no neighbor rate ratio yet, from Pdelay or from Syncs.
+    pub(crate) fn lacks_rate(&self) -> bool {
+        self.estimator.latest_rate().is_none()
+    }
+
+    /// Whether Pdelay under this domain's own number shows that the neighbor is in it.
+    pub(crate) fn runs_in(&self, domain: u8) -> bool {
+        self.service.runs_in(domain)
+    }
+
+    /// Notes that the neighbor sends Sync in a domain in which the port is not asCapable.
+    pub(crate) fn note_refused_sync(&mut self, domain: u8) {
+        self.service.note_refused_sync(domain);
+    }
+
+    /// Answers a request. Returns whether it shows the neighbor to be in a further domain.
+    #[inline(always)]
+    pub(crate) fn handle_request(&mut self, header: &Header, receipt: LocalTime, out: &mut Output) -> bool {
+        if self.answers_requests {
+            responder::respond(self.port, header, receipt, out);
+        }
+        self.service.note_request(header)
+    }
+
+    /// The request's correction field. IEEE 1588 subtracts the delay asymmetry from it.
+    #[inline]
+    fn request_correction(&self) -> Span {
+        if self.service.current.is_cmlds() { -self.delay_asymmetry } else { Span::ZERO }
     }
 
     pub(crate) fn set_carrier(&mut self, now: Uptime, up: bool, out: &mut Output) {
         if !up {
             self.timer.stop();
+            self.has_carrier = false;
             self.state = ExchangeState::NotStarted;
+            (self.doubly_answered, self.paused_until) = (None, now);
+            self.service.reset();
             self.forget_neighbor(now, Incapable::LinkDown, out);
-        } else if !self.timer.is_running() {
-            self.timer.start(now);
-            self.capability = Err(Incapable::Unmeasured);
+        } else if !self.has_carrier {
+            self.start(now, out);
         }
     }
 
@@ -164,22 +188,33 @@ impl Link {
     #[inline(always)]
     pub(crate) fn send_request(&mut self, now: Uptime, out: &mut Output) {
         self.alignment_shift = Span::ZERO;
+        if now < self.paused_until {
+            return;
+        }
         if self.state == ExchangeState::Waiting {
-            self.lost = self.lost.saturating_add(1);
-            if self.lost == self.lost_response_limit() {
-                self.forget_neighbor(now, Incapable::LostResponses(self.lost), out);
-            }
+            self.count_lost_response(now, out);
         }
         self.had_multiple_responses = self.state == ExchangeState::MultipleResponses;
         self.state = ExchangeState::Waiting;
         self.exchange.begin(self.exchange.sequence.wrapping_add(1));
         let header = Header {
-            major_sdo_id: self.major_sdo_id,
-            correction: self.request_correction,
+            major_sdo_id: self.service.current.major_sdo_id,
+            correction: self.request_correction(),
             log_interval: self.timer.log(),
-            ..out.header(self.port, 0, self.exchange.sequence)
+            ..out.header(self.port, self.service.current.domain, self.exchange.sequence)
         };
         out.send(self.port, &Message { header, body: Body::PdelayReq }, Cause::Own, Some(Purpose::PdelayReq));
+    }
+
+    #[cold]
+    fn count_lost_response(&mut self, now: Uptime, out: &mut Output) {
+        self.lost = self.lost.saturating_add(1);
+        if self.lost == self.lost_response_limit() {
+            self.forget_neighbor(now, Incapable::LostResponses(self.lost), out);
+        }
+        if self.neighbor.is_none() && self.exchange.responder.is_none() {
+            self.service.note_no_answer();
+        }
     }
 
     #[inline(always)]
@@ -207,7 +242,8 @@ impl Link {
         out: &mut Output,
     ) -> Result<(), Discard> {
         let ours = header.sequence == self.exchange.sequence && body.requester == out.port_identity(self.port);
-        if !ours || header.major_sdo_id != self.major_sdo_id || self.state == ExchangeState::NotStarted {
+        if !ours || header.major_sdo_id != self.service.current.major_sdo_id || self.state == ExchangeState::NotStarted
+        {
             return Err(Discard::Stale);
         }
         if header.source.clock == out.identity() {
@@ -215,12 +251,15 @@ impl Link {
             return Err(Discard::OwnMessage);
         }
         // IEEE 1588 adds the asymmetry, which it subtracted from the request, to the response's correction field.
-        let asymmetry = if receipt.is_some() { -self.request_correction } else { Span::ZERO };
+        let asymmetry = if receipt.is_some() { -self.request_correction() } else { Span::ZERO };
         let header = Header { correction: header.correction + asymmetry, ..*header };
         match self.exchange.take(&header, body, receipt.map(|t4| (t4, now))) {
             Ok(()) => self.try_complete(out),
             Err(Discard::MultipleResponders) => {
                 self.state = ExchangeState::MultipleResponses;
+                if receipt.is_some() && self.exchange.has_response() {
+                    self.count_second_responder(now);
+                }
                 self.forget_neighbor(now, Incapable::MultipleResponders, out);
                 Err(Discard::MultipleResponders)
             }
@@ -228,9 +267,20 @@ impl Link {
         }
     }
 
+    #[cold]
+    fn count_second_responder(&mut self, now: Uptime) {
+        let sequence = self.exchange.sequence;
+        let row = self.doubly_answered.filter(|&(_, last)| sequence.wrapping_sub(last) <= 1);
+        let first = row.map_or(sequence, |(first, _)| first);
+        self.doubly_answered = Some((first, sequence));
+        if sequence.wrapping_sub(first) == MULTIPLE_RESPONSES_LIMIT - 1 {
+            (self.doubly_answered, self.paused_until) = (None, now + MULTIPLE_RESPONSES_PAUSE);
+        }
+    }
+
     #[inline(always)]
     fn try_complete(&mut self, out: &mut Output) -> Result<(), Discard> {
-        match self.exchange.measurement(self.read_as_1588) {
+        match self.exchange.measurement(self.service.current.is_cmlds() != self.misreads) {
             Some(measurement) if self.state == ExchangeState::Waiting => self.complete(&measurement, out),
             _ => Ok(()),
         }
@@ -247,6 +297,7 @@ impl Link {
                 self.forget_neighbor(measurement.uptime, Incapable::NewNeighbor, out);
             }
             self.neighbor = self.exchange.responder;
+            self.service.note_answer();
         }
         match self.estimator.take(measurement) {
             Outcome::Pending => {}
@@ -264,7 +315,7 @@ impl Link {
                 } else {
                     self.faults = 0;
                     if self.capability.is_err() {
-                        self.set_as_capable(delay_ns, out);
+                        self.set_as_capable("mean", delay_ns, out);
                     }
                 }
             }
@@ -279,9 +330,9 @@ impl Link {
     }
 
     #[cold]
-    fn set_as_capable(&mut self, delay_ns: f64, out: &mut Output) {
+    fn set_as_capable(&mut self, origin: &str, delay_ns: f64, out: &mut Output) {
         self.capability = Ok(());
-        let event = Event::new(EventKind::AsCapable, format!("mean link delay {delay_ns:.1} ns"));
+        let event = Event::new(EventKind::AsCapable, format!("{origin} link delay {delay_ns:.1} ns"));
         out.event(event.on_port(self.port).with(EventValue::MeanLinkDelayNs(delay_ns)));
     }
 
@@ -296,12 +347,16 @@ impl Link {
     #[cold]
     fn forget_neighbor(&mut self, now: Uptime, reason: Incapable, out: &mut Output) {
         self.estimator.reset();
+        self.service.forget_domains();
         self.timer.reset(now);
         (self.neighbor, self.faults) = (None, 0);
         self.clear_as_capable(reason, out);
     }
 
     fn clear_as_capable(&mut self, reason: Incapable, out: &mut Output) {
+        if self.is_always_capable && self.has_carrier {
+            return;
+        }
         if self.as_capable() {
             out.event(Event::new(EventKind::AsCapableLost, reason.to_string()).on_port(self.port).with(reason.value()));
         }
@@ -328,13 +383,12 @@ impl Link {
     }
 
     pub(crate) fn status(&self) -> PortStatus {
-        let estimate = self.estimator.latest();
         PortStatus {
             as_capable: self.as_capable(),
             reason: self.capability.err().map(|reason| reason.to_string()),
-            mean_link_delay_ns: estimate.map(|estimate| estimate.delay_ns),
-            neighbor_rate_ratio: estimate.map(|estimate| 1.0 + estimate.rate.offset),
-            pdelay_interval: self.timer.active_interval(),
+            mean_link_delay_ns: self.estimator.delay_ns(),
+            neighbor_rate_ratio: self.estimator.latest_rate().map(|rate| 1.0 + rate.offset),
+            pdelay_interval: self.timer.active_interval().filter(|_| self.sends_requests),
             ..PortStatus::default()
         }
     }

@@ -2,7 +2,7 @@
 
 // `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
 
-use crate::domain::{Domain, TimeView};
+use crate::domain::{Domain, TimeView, handle_cmlds_signaling};
 pub(crate) mod timeouts;
 
 use crate::internal::Count;
@@ -12,7 +12,7 @@ use crate::standby::HotStandby;
 use crate::wire::{Body, Header, RawBody, RawMessage};
 use crate::{
     Discard, Event, LocalTime, MessageType, PortRole, PortStatus, Source, Span, StandbyState, SyncState, SystemConfig,
-    Timescale, Token, Transmit, Uptime,
+    TimeProperties, Timescale, Token, Transmit, Uptime,
 };
 
 /// A time-aware system: one gPTP node, with any number of ports and domains.
@@ -94,11 +94,12 @@ impl System {
                 let domains = [index_of(standby.primary)?, index_of(standby.secondary)?];
                 Some(HotStandby::new(standby, domains, &config.settings, now))
             });
+        let mut out = Output::new(config);
         let mut system = Self {
-            links: (0..config.ports.len()).map(|port| Link::new(port, config, now)).collect(),
+            links: (0..config.ports.len()).map(|port| Link::new(port, config, now, &mut out)).collect(),
             domains: (0..config.domains.len()).map(|index| Domain::new(config, index)).collect(),
             standby,
-            out: Output::new(config.identity, &config.ports),
+            out,
             domain_deadline: Uptime::NEVER,
             deadline: Uptime::NEVER,
             revision: 0,
@@ -129,7 +130,8 @@ impl System {
         let kind = body.message_type().ok_or(Discard::NotGptp)?;
         let is_pdelay =
             matches!(kind, MessageType::PdelayReq | MessageType::PdelayResp | MessageType::PdelayRespFollowUp);
-        if header.major_sdo_id != Header::GPTP && !(is_pdelay && header.major_sdo_id == Header::CMLDS) {
+        let is_of_cmlds = header.major_sdo_id == Header::CMLDS && (is_pdelay || kind == MessageType::Signaling);
+        if header.major_sdo_id != Header::GPTP && !is_of_cmlds {
             return Err(Discard::NotGptp);
         }
         let is_event = matches!(kind, MessageType::Sync | MessageType::PdelayReq | MessageType::PdelayResp);
@@ -140,7 +142,9 @@ impl System {
         let pdelay = body.pdelay()?;
         self.out.counters(port).count_received(kind);
         let Some(response) = pdelay else {
-            responder::respond(port, &header, ingress, &mut self.out);
+            if self.links[port].handle_request(&header, ingress, &mut self.out) {
+                self.select_roles(now);
+            }
             return Ok(());
         };
         self.with_link(
@@ -161,10 +165,15 @@ impl System {
         kind: MessageType,
         ingress: LocalTime,
     ) -> Result<(), Discard> {
-        let (body, links, out) = (body.parse()?, &mut self.links, &mut self.out);
+        let (body, links, out) = (body.parse(header)?, &mut self.links, &mut self.out);
         out.counters(port).count_received(kind);
         if header.source.clock == out.identity() {
             return Err(Discard::OwnMessage);
+        }
+        if let (Header::CMLDS, Body::Signaling(signaling)) = (header.major_sdo_id, &body) {
+            let outcome = handle_cmlds_signaling(now, port, signaling, &mut links[port], out);
+            self.find_deadline();
+            return outcome;
         }
         // Pdelay requests can be aligned to only one domain. Use the first in which this port is the time receiver.
         let first_receiving = self.domains.iter().find(|domain| domain.role(port) == PortRole::TimeReceiver);
@@ -172,7 +181,14 @@ impl System {
         let domain = self.domains.iter_mut().find(|domain| domain.number == header.domain && domain.has_port(port));
         let domain = domain.ok_or(Discard::UnknownDomain)?;
         let link = &mut links[port];
+        if kind == MessageType::Sync && !link.as_capable() {
+            link.note_refused_sync(header.domain);
+        }
         let outcome = match body {
+            Body::OneStepSync(body) => {
+                let pair = domain.receive_one_step_sync(now, port, header, ingress, body, out)?;
+                domain.synchronize(now, pair, link, may_align, out)
+            }
             Body::Sync => match domain.receive_sync(now, port, header, ingress, out)? {
                 Some(pair) => domain.synchronize(now, pair, link, may_align, out),
                 None => return Ok(()),
@@ -204,7 +220,9 @@ impl System {
                 |link, out| link.handle_request_timestamp(token.sequence, egress, out),
             ),
             Purpose::PdelayResp { .. } => return responder::follow_up(token, egress, &mut self.out),
-            Purpose::Sync(domain) => self.send_follow_up(now, domain.into(), token, egress),
+            Purpose::Sync(domain) | Purpose::OneStepSync(domain) => {
+                self.send_follow_up(now, domain.into(), token, egress)
+            }
         };
         if let Err(reason) = outcome {
             self.out.discard(port, reason);
@@ -316,6 +334,11 @@ impl System {
     pub fn source(&self, timescale: Timescale) -> Source {
         self.view(timescale)
             .map_or_else(Source::default, |view| Source { grandmaster: view.grandmaster, port: view.port })
+    }
+
+    /// What the grandmaster of a domain announces of its timescale. `None` with fixed roles, which have no Announce.
+    pub fn time_properties(&self, domain: u8) -> Option<TimeProperties> {
+        self.domains.iter().find(|candidate| candidate.number == domain)?.time_properties()
     }
 
     /// The state of hot standby, and the domain that the application uses.

@@ -24,6 +24,10 @@ impl<'a> Reader<'a> {
         self.0.len()
     }
 
+    pub(super) fn rest(self) -> &'a [u8] {
+        self.0
+    }
+
     #[inline]
     pub(super) fn take<const N: usize>(&mut self) -> Result<[u8; N], ParseError> {
         let (field, rest) = self.0.split_first_chunk().ok_or(ParseError::Malformed)?;

@@ -1,15 +1,21 @@
 //! Follow_Up and its TLVs.
 
-use super::ParseError;
-use super::bytes::{Reader, Writer};
+use super::bytes::{Reader, TIMESTAMP_LENGTH, Writer};
 use super::tlv::{self, ORGANIZATION, Subtype, Tlv};
+use super::{Header, MAX_MESSAGE, ParseError};
 use crate::{ClockIdentity, GrandmasterTime, Span};
 
 const INFORMATION: Subtype = tlv::ieee_802_1(1);
 const DRIFT_TRACKING: Subtype = tlv::ieee_802_1(6);
 const ALTERNATE_TIME: Subtype = tlv::ours(1);
+const AUTOSAR: Subtype = [0x1a, 0x75, 0xfb, 0x60, 0x56, 0x76];
 
-/// The body of a Follow_Up.
+// The lengths of whole TLVs.
+const INFORMATION_LENGTH: usize = 32;
+const DRIFT_TRACKING_LENGTH: usize = 36;
+const ALTERNATE_TIME_LENGTH: usize = 40;
+
+/// The body of a Follow_Up, or of a one-step Sync.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct FollowUp {
@@ -21,6 +27,8 @@ pub struct FollowUp {
     pub drift_tracking: Option<DriftTracking>,
     /// Alternate Timescale TLVs.
     pub alternates: Vec<AlternateTime>,
+    /// The sub-TLVs of AUTOSAR's TLV, as bytes.
+    pub autosar: Option<Vec<u8>>,
 }
 
 /// The Follow_Up information TLV.
@@ -75,6 +83,18 @@ pub struct AlternateTime {
 }
 
 impl FollowUp {
+    /// The length of a body with the information TLV alone.
+    pub(super) const LEAST_LENGTH: usize = TIMESTAMP_LENGTH + INFORMATION_LENGTH;
+
+    /// Drops the TLVs for which a frame has no room: AUTOSAR's first, and then the last Alternate Timescale TLVs.
+    pub(crate) fn fit_in_frame(&mut self) {
+        let drift_tracking = self.drift_tracking.map_or(0, |_| DRIFT_TRACKING_LENGTH);
+        let room = MAX_MESSAGE - Header::LENGTH - Self::LEAST_LENGTH - drift_tracking;
+        self.alternates.truncate(room / ALTERNATE_TIME_LENGTH);
+        let room = room - self.alternates.len() * ALTERNATE_TIME_LENGTH;
+        self.autosar.take_if(|sub_tlvs| tlv::HEADER_LENGTH + AUTOSAR.len() + sub_tlvs.len() > room);
+    }
+
     pub(super) fn parse(mut body: Reader<'_>) -> Result<Self, ParseError> {
         let mut follow_up = Self { origin: GrandmasterTime::after_epoch(body.timestamp()?), ..Self::default() };
         while let Some((tlv, mut value)) = tlv::next(&mut body)? {
@@ -105,6 +125,7 @@ impl FollowUp {
                     grandmaster: value.clock()?,
                     steps_removed: value.u16()?,
                 }),
+                Tlv::Organization(AUTOSAR) => follow_up.autosar = Some(value.rest().to_vec()),
                 _ => {}
             }
         }
@@ -138,6 +159,10 @@ impl FollowUp {
                 out.clock(alternate.grandmaster);
                 out.put(alternate.steps_removed.to_be_bytes());
             });
+        }
+        // It goes last, since its length may be odd.
+        if let Some(sub_tlvs) = &self.autosar {
+            tlv::organization(out, ORGANIZATION, AUTOSAR, |out| out.0.extend_from_slice(sub_tlvs));
         }
     }
 }

@@ -3,7 +3,7 @@
 // `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
 
 use super::bytes::{Reader, fill_port};
-use super::{ETHERNET_HEADER, FOLLOW_UP, ParseError, SYNC, raw};
+use super::{FOLLOW_UP, ParseError, SYNC, payload, raw};
 use crate::{MessageType, PortIdentity, Span};
 
 /// `versionPTP`.
@@ -129,7 +129,7 @@ impl Header {
     }
 }
 
-/// Reads single header fields from an untagged frame, for drivers that sort frames. It validates nothing but the length.
+/// Reads single header fields from a frame, for drivers that sort frames. It validates nothing but the length.
 #[derive(Clone, Copy, Debug)]
 pub struct FrameHeader<'a>(&'a [u8; Header::LENGTH]);
 
@@ -137,7 +137,7 @@ impl<'a> FrameHeader<'a> {
     /// `None` if the frame is too short to hold a header.
     #[inline]
     pub fn of(frame: &'a [u8]) -> Option<Self> {
-        frame.get(ETHERNET_HEADER..)?.first_chunk().map(Self)
+        payload(frame)?.first_chunk().map(Self)
     }
 
     /// The byte that holds `majorSdoId` and `messageType`.
@@ -156,6 +156,12 @@ impl<'a> FrameHeader<'a> {
     #[inline]
     pub fn domain(self) -> u8 {
         self.0[offset::DOMAIN]
+    }
+
+    /// `twoStepFlag`.
+    #[inline]
+    pub fn is_two_step(self) -> bool {
+        u16::from_be_bytes([self.0[offset::FLAGS], self.0[offset::FLAGS + 1]]) & Header::TWO_STEP != 0
     }
 
     /// `sequenceId`.

@@ -42,6 +42,10 @@ const ETHERTYPE_OFFSET: usize = 12;
 const VLAN_TYPES: [u16; 2] = [0x8100, 0x88a8];
 const VLAN_TAG_LENGTH: usize = 4;
 
+/// The priority is the top three bits of a tag's control information, and the VLAN ID the low twelve.
+const VLAN_PRIORITY_SHIFT: u32 = 13;
+const VLAN_ID_MASK: u16 = 0x0fff;
+
 /// The longest message that fits in a frame.
 pub(crate) const MAX_MESSAGE: usize = 1500;
 
@@ -77,7 +81,7 @@ impl From<ParseError> for Discard {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Body {
-    /// Sync. A two-step one carries nothing.
+    /// A Sync whose time comes in a Follow_Up. Its twoStepFlag may be clear, which the 2011 edition allows for.
     Sync,
     /// Follow_Up.
     FollowUp(FollowUp),
@@ -93,6 +97,8 @@ pub enum Body {
     Signaling(Signaling),
     /// A `messageType` that gPTP does not use.
     Other(u8),
+    /// A Sync with twoStepFlag clear and the Follow_Up information TLV. It has the body of a Follow_Up.
+    OneStepSync(FollowUp),
 }
 
 impl Body {
@@ -106,7 +112,7 @@ impl Body {
     #[inline]
     pub fn code(&self) -> u8 {
         match self {
-            Self::Sync => SYNC,
+            Self::Sync | Self::OneStepSync(_) => SYNC,
             Self::FollowUp(_) => FOLLOW_UP,
             Self::PdelayReq => PDELAY_REQ,
             Self::PdelayResp(_) => PDELAY_RESP,
@@ -148,6 +154,29 @@ pub(crate) fn message_start(frame: &[u8]) -> Option<usize> {
     (word(ethertype_at)? == ETHERTYPE).then_some(ethertype_at + 2)
 }
 
+/// A frame from its PTP message on, behind any VLAN tags. If it is not PTP, what follows an untagged header.
+#[inline]
+fn payload(frame: &[u8]) -> Option<&[u8]> {
+    let (ethernet, rest) = frame.split_first_chunk::<ETHERNET_HEADER>()?;
+    Some(if ethernet[ETHERTYPE_OFFSET..] == ETHERTYPE.to_be_bytes() {
+        rest
+    } else {
+        behind_tags(frame).unwrap_or(rest)
+    })
+}
+
+#[cold]
+fn behind_tags(frame: &[u8]) -> Option<&[u8]> {
+    frame.get(message_start(frame)?..)
+}
+
+/// Inserts an 802.1Q tag into an encoded frame.
+#[cold]
+pub(crate) fn insert_vlan_tag(frame: &mut Vec<u8>, id: u16, priority: u8) {
+    let control = u16::from(priority) << VLAN_PRIORITY_SHIFT | id & VLAN_ID_MASK;
+    frame.splice(ETHERTYPE_OFFSET..ETHERTYPE_OFFSET, [VLAN_TYPES[0], control].into_iter().flat_map(u16::to_be_bytes));
+}
+
 /// One PTP message.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Message {
@@ -163,7 +192,7 @@ impl Message {
         RawMessage::of_payload(payload)?.parse()
     }
 
-    /// Parses an untagged Ethernet frame to the gPTP address.
+    /// Parses an Ethernet frame to the gPTP address, with or without VLAN tags.
     pub fn parse_frame(frame: &[u8]) -> Result<Self, ParseError> {
         RawMessage::of_frame(frame)?.parse()
     }
@@ -182,7 +211,7 @@ impl Message {
             Body::Sync => out.put([0; TIMESTAMP_LENGTH]),
             Body::PdelayReq => out.put([0; PdelayResponse::LENGTH]),
             Body::PdelayResp(response) | Body::PdelayRespFollowUp(response) => response.encode(&mut out),
-            Body::FollowUp(follow_up) => follow_up.encode(&mut out),
+            Body::FollowUp(follow_up) | Body::OneStepSync(follow_up) => follow_up.encode(&mut out),
             Body::Announce(announce) => announce.encode(&mut out),
             Body::Signaling(signaling) => signaling.encode(&mut out),
             Body::Other(_) => {}
@@ -192,13 +221,13 @@ impl Message {
     }
 }
 
-/// The `messageLength` of the message in an untagged frame, if the frame is long enough to tell.
+/// The `messageLength` of the message in a frame, if the frame is long enough to tell.
 pub fn message_length(frame: &[u8]) -> Option<usize> {
-    Some(u16::from_be_bytes(*frame.get(ETHERNET_HEADER + offset::MESSAGE_LENGTH..)?.first_chunk()?).into())
+    Some(u16::from_be_bytes(*payload(frame)?.get(offset::MESSAGE_LENGTH..)?.first_chunk()?).into())
 }
 
-/// The type in an untagged frame's header. The rest of the frame is not checked.
+/// The type in a frame's header. The rest of the frame is not checked.
 #[inline]
 pub fn message_type(frame: &[u8]) -> Option<MessageType> {
-    raw::message_type(frame.get(ETHERNET_HEADER + offset::SDO_AND_TYPE)? & LOW_NIBBLE)
+    raw::message_type(payload(frame)?.get(offset::SDO_AND_TYPE)? & LOW_NIBBLE)
 }

@@ -6,7 +6,7 @@ use super::bytes::{Reader, TIMESTAMP_LENGTH};
 use super::{
     ANNOUNCE, Announce, Body, DESTINATION, ETHERNET_HEADER, ETHERTYPE, ETHERTYPE_OFFSET, FOLLOW_UP, FollowUp, Header,
     Message, PDELAY_REQ, PDELAY_RESP, PDELAY_RESP_FOLLOW_UP, ParseError, PdelayResponse, SIGNALING, SOURCE_MAC_OFFSET,
-    SYNC, Signaling,
+    SYNC, Signaling, behind_tags,
 };
 use crate::MessageType;
 
@@ -19,10 +19,11 @@ impl<'a> RawMessage<'a> {
     #[inline(always)]
     pub(crate) fn of_frame(frame: &'a [u8]) -> Result<Self, ParseError> {
         let (ethernet, payload) = frame.split_first_chunk::<ETHERNET_HEADER>().ok_or(ParseError::Truncated)?;
-        if ethernet[..SOURCE_MAC_OFFSET] != DESTINATION || ethernet[ETHERTYPE_OFFSET..] != ETHERTYPE.to_be_bytes() {
+        if ethernet[..SOURCE_MAC_OFFSET] != DESTINATION {
             return Err(ParseError::NotPtp);
         }
-        Self::of_payload(payload)
+        let is_untagged = ethernet[ETHERTYPE_OFFSET..] == ETHERTYPE.to_be_bytes();
+        Self::of_payload(if is_untagged { payload } else { behind_tags(frame).ok_or(ParseError::NotPtp)? })
     }
 
     #[inline(always)]
@@ -34,7 +35,7 @@ impl<'a> RawMessage<'a> {
     }
 
     pub(super) fn parse(self) -> Result<Message, ParseError> {
-        Ok(Message { header: self.header, body: self.body.parse()? })
+        Ok(Message { header: self.header, body: self.body.parse(&self.header)? })
     }
 }
 
@@ -58,9 +59,13 @@ impl RawBody<'_> {
     }
 
     #[inline(always)]
-    pub(crate) fn parse(self) -> Result<Body, ParseError> {
+    pub(crate) fn parse(self, header: &Header) -> Result<Body, ParseError> {
         let mut body = Reader::new(self.bytes);
         Ok(match self.code {
+            SYNC if !header.is_two_step() && self.bytes.len() >= FollowUp::LEAST_LENGTH => {
+                let follow_up = FollowUp::parse(body)?;
+                if follow_up.information.is_some() { Body::OneStepSync(follow_up) } else { Body::Sync }
+            }
             SYNC => body.take::<TIMESTAMP_LENGTH>().map(|_| Body::Sync)?,
             PDELAY_REQ => self.pdelay().map(|_| Body::PdelayReq)?,
             PDELAY_RESP => Body::PdelayResp(PdelayResponse::parse(body)?),

@@ -44,10 +44,13 @@ pub(crate) struct Bench {
 
 impl Bench {
     pub(crate) fn new(change: impl FnOnce(&mut Settings)) -> Self {
+        Self::configured(|config| change(&mut config.settings))
+    }
+
+    pub(crate) fn configured(change: impl FnOnce(&mut SystemConfig)) -> Self {
         let mut config = SystemConfig::default();
         (config.identity, config.noise_bound) = (ClockIdentity(0xaa), Span::from_micros(20));
         config.settings.pdelay_interval = INTERVAL;
-        change(&mut config.settings);
         for first_request in [Span::from_millis(20), Span::from_millis(10)] {
             let mut port = PortConfig::default();
             (port.link_delay_threshold, port.first_request) = (Span::from_nanos(800), first_request);
@@ -57,6 +60,7 @@ impl Bench {
         (domain.roles, domain.grandmaster) =
             (vec![PortRole::TimeReceiver, PortRole::TimeTransmitter], Some((NEIGHBOR.clock, 1)));
         config.domains.push(domain);
+        change(&mut config);
         Self {
             system: System::new(&config, Uptime(0)),
             now: Span::ZERO,

@@ -28,7 +28,6 @@ fn foreign_and_broken_frames_are_counted_by_reason() {
         (0, 15, 0x01, Discard::NotGptp),
         (0, 17, 20, Discard::Malformed),
         (0, 18, 9, Discard::UnknownDomain),
-        (0, 20, 0, Discard::OneStep),
         (0, 41, 0xaa, Discard::OwnMessage),
         // A second of nanoseconds, and a TLV length past the end.
         (1, 54, 0xff, Discard::Malformed),

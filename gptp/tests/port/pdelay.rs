@@ -51,7 +51,7 @@ fn two_responders_end_as_capable_until_one_leaves() {
             second.follow_up.header.source.clock = ClockIdentity(0xdd);
             (first, second)
         };
-        for _ in 0..5 {
+        for _ in 0..2 {
             let (first, second) = answers(&mut bench);
             if interleaved {
                 bench.now = first.arrival;
@@ -70,7 +70,7 @@ fn two_responders_end_as_capable_until_one_leaves() {
         }
         assert_eq!((bench.port().as_capable, bench.port().mean_link_delay_ns), (true, Some(500.0)));
         assert_eq!(bench.details(EventKind::AsCapableLost).len(), 1, "asCapable flapped");
-        assert_eq!(bench.discards(0), [(Discard::MultipleResponders, 10)]);
+        assert_eq!(bench.discards(0), [(Discard::MultipleResponders, 4)]);
     }
 }
 

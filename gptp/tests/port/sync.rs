@@ -10,7 +10,9 @@ fn sequence_numbers_wrap_while_follow_ups_come_after_the_next_sync() {
     let mut bench = Bench::capable(|_| ());
     let mut delayed: Option<Message> = None;
     for (count, sequence) in (0..12).map(|count| (count, 65_530u16.wrapping_add(count))) {
-        let (sync, follow_up) = bench.sync(sequence);
+        let (mut sync, follow_up) = bench.sync(sequence);
+        // They come faster than they state, as while slowing down, so the Follow_Ups are in time.
+        sync.header.log_interval = -2;
         bench.deliver(&sync);
         if let Some(late) = delayed.replace(follow_up) {
             bench.deliver(&late);
@@ -130,7 +132,8 @@ fn interval_requests_are_followed_within_bounds() {
         (IntervalRequest::STOP, 0),
         (125, 0),
         (IntervalRequest::INITIAL, 32),
-        (0, 4),
+        // Three more come at the old rate.
+        (0, 4 + 3),
     ];
     let mut bench = Bench::capable(|settings| settings.roles = Roles::Elected);
     for (log, expected) in steps {

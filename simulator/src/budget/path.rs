@@ -2,7 +2,8 @@
 
 use emulation::internal::PREFERRED_PRIORITY1;
 use emulation::{DomainSpec, Network};
-use gptp::Roles;
+use gptp::internal::system_identity;
+use gptp::{ClockIdentity, Roles};
 
 use super::refusal::{Refusal, refuse};
 
@@ -65,7 +66,22 @@ pub(super) fn find(network: &Network) -> Result<Path, Refusal> {
     if path.links.len() > MAX_ELECTED_HOPS && network.nodes[grandmaster].settings.roles == Roles::Elected {
         return refuse(format_args!("with elected roles, time goes no further than hop {MAX_ELECTED_HOPS}"));
     }
+    check_pdelay(network, &path)?;
     Ok(path)
+}
+
+/// Refuses a hop whose time receiver does not measure the link, or whose time transmitter never becomes asCapable.
+fn check_pdelay(network: &Network, path: &Path) -> Result<(), Refusal> {
+    for (hop, &[upstream, node]) in path.nodes.array_windows().enumerate() {
+        let [transmitter, receiver] = [upstream, node].map(|node| &network.nodes[node].settings);
+        if !(receiver.sends_pdelay(false) && transmitter.answer_pdelay) {
+            return refuse(format_args!("n{node} gets no Pdelay responses, and the model measures every link by them"));
+        }
+        if !(transmitter.is_always_as_capable() || transmitter.sends_pdelay(hop == 0) && receiver.answer_pdelay) {
+            return refuse(format_args!("n{upstream} gets no Pdelay responses, so it never becomes asCapable"));
+        }
+    }
+    Ok(())
 }
 
 /// The configured grandmaster, or the winner of the election.
@@ -81,12 +97,7 @@ fn grandmaster(network: &Network, domain: &DomainSpec, members: &[usize]) -> Res
     let rank = |&node: &usize| {
         let (own, is_preferred) = (settings(node), domain.prefer_grandmaster && node == domain.grandmaster);
         // The last criterion is the clock identity, which rises with the node's number.
-        (
-            if is_preferred { own.priority1.min(PREFERRED_PRIORITY1) } else { own.priority1 },
-            own.clock_class,
-            own.priority2,
-            node,
-        )
+        system_identity(own, is_preferred.then(|| own.priority1.min(PREFERRED_PRIORITY1)), ClockIdentity(node as u64))
     };
     let candidates = members.iter().copied().filter(|&node| settings(node).priority1 != u8::MAX);
     candidates.min_by_key(rank).map_or_else(|| refuse("no node can be grandmaster"), Ok)

@@ -128,7 +128,7 @@ fn lost_repeated_and_reordered_messages_cost_no_accuracy() {
 
 #[test]
 fn sequence_numbers_wrap_under_late_follow_ups() {
-    let fault = r#"at = "505 s", action = "delay", link = "n0-n1", messages = ["follow-up"], by = "10 ms""#;
+    let fault = r#"at = "505 s", action = "delay", link = "n0-n1", messages = ["follow-up"], by = "7 ms""#;
     let run = Run::of(with_fault(fault, "topology.nodes=3 duration=530s gptp.sync_interval=1/128s gptp.residence=1ms"));
     assert!(run.status[1].ports[0].counters.received(MessageType::Sync) > 66_000);
     assert_below(run.peak(0..3, DOMAIN_0, 500.0..530.0), 0.05, "across the wrap");

@@ -1,9 +1,11 @@
 //! Whole networks in virtual time.
 
 mod accuracy;
+mod automotive;
 mod chaos;
 mod domains;
 mod election;
 mod faults;
 mod keys;
 mod run;
+mod sync_forms;

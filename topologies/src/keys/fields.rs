@@ -61,6 +61,7 @@ plain_fields! {
     Span: |span| Value::Number(span.nanos()), |item| item.span();
     f64: |number| Value::Number(number), |item| item.number();
     u8: |integer| Value::Integer(integer.into()), |item| item.integer() as u8;
+    u16: |integer| Value::Integer(integer.into()), |item| item.integer() as u16;
     u32: |integer| Value::Integer(integer.into()), |item| item.integer() as u32;
     bool: |flag| Value::Flag(flag), |item| item.choice() == 1;
 }
@@ -171,6 +172,10 @@ choices! {
     Roles { Fixed = "fixed", Elected = "elected" }
     RateRatioMethod { Neighbor = "neighbor", Sync = "sync", Tracked = "tracked" }
     PdelayConvention { Instance = "instance", Cmlds = "cmlds" }
+    gptp::Profile { Ieee8021As = "802.1as", Automotive = "automotive" }
+    gptp::AsCapable { Measured = "measured", Always = "always" }
+    gptp::RequestWhen { Always = "always", Synced = "synced" }
+    gptp::TimescaleKind { Ptp = "ptp", Arbitrary = "arbitrary" }
     gptp::Takeover { OwnClock = "own-clock", Continue = "continue" }
     emulation::Measure { Hardware = "hardware", System = "system", None = "none" }
     Counting { WholePhase = "whole-phase", Consecutive = "consecutive", Window = "window" }

@@ -1,6 +1,8 @@
 //! The keys of the protocol and the endpoint filter.
 
-use gptp::{Counting, PdelayConvention, RateRatioMethod, Roles, Takeover};
+use gptp::{
+    AsCapable, Counting, PdelayConvention, Profile, RateRatioMethod, RequestWhen, Roles, Takeover, TimescaleKind,
+};
 
 use super::Kind::{Choice, Delay, Drawn, Flag, Integer, List, Quantity, Table};
 use super::fields::fields;
@@ -21,6 +23,8 @@ const PER_MESSAGE: &[Key] = &[
 ];
 
 pub(super) const GPTP: &[Key] = &[
+    key("profile", Choice(Profile::NAMES), "The profile, which sets the defaults of other keys")
+        .sets(fields!(node.settings.profile)),
     key("roles", Choice(Roles::NAMES), "A fixed tree from the grandmaster, or Announce and an election")
         .sets(fields!(node.settings.roles)),
     key("sync_interval", Drawn(INTERVAL), "Time between Syncs").sets(fields!(node.settings.sync_interval)),
@@ -73,10 +77,32 @@ pub(super) const GPTP: &[Key] = &[
         .sets(fields!(node.settings.allowed_lost_responses)),
     key("allowed_faults", Integer(0, 255), "Faulty Pdelay exchanges in a row that an asCapable port may have")
         .sets(fields!(node.settings.allowed_faults)),
+    key("as_capable", Choice(AsCapable::NAMES), "Whether a port needs Pdelay to be asCapable, or only its link")
+        .sets(fields!(node.settings.as_capable))
+        .unset("measured, or always in the automotive profile"),
+    key("send_pdelay", Flag, "Send Pdelay requests")
+        .sets(fields!(node.settings.send_pdelay))
+        .unset("true, except on the grandmaster of the automotive profile"),
+    key("answer_pdelay", Flag, "Answer Pdelay requests").sets(fields!(node.settings.answer_pdelay)),
+    key("initial_link_delay", Drawn(NODE_DELAY), "For as_capable = always: the mean link delay until one is measured")
+        .sets(fields!(node.settings.initial_link_delay)),
+    key("one_step", Flag, "Send Sync in one step, without a Follow_Up").sets(fields!(node.settings.one_step)),
+    key("vlan", Integer(0, 4094), "Send every frame with a tag of this VLAN ID")
+        .sets(fields!(node.settings.vlan))
+        .unset("no tag"),
+    key("vlan_priority", Integer(0, 7), "The priority in that tag").sets(fields!(node.settings.vlan_priority)),
     key("priority1", Integer(0, 255), "First rank in an election; lower wins, and 255 cannot be grandmaster")
         .sets(fields!(node.settings.priority1)),
     key("clock_class", Integer(0, 255), "Second rank in an election").sets(fields!(node.settings.clock_class)),
+    key("clock_accuracy", Integer(0, 255), "Third rank in an election").sets(fields!(node.settings.clock_accuracy)),
+    key("clock_variance", Integer(0, 65_535), "Fourth rank in an election: offsetScaledLogVariance")
+        .sets(fields!(node.settings.clock_variance)),
     key("priority2", Integer(0, 255), "Last rank before the clock identity").sets(fields!(node.settings.priority2)),
+    key("timescale", Choice(TimescaleKind::NAMES), "The timescale that the node announces as a grandmaster")
+        .sets(fields!(node.settings.timescale))
+        .unset("ptp with elected roles, else arbitrary"),
+    key("utc_offset", Integer(0, 255), "For timescale = ptp: TAI minus UTC, in seconds")
+        .sets(fields!(node.settings.utc_offset)),
     key(
         "takeover",
         Choice(Takeover::NAMES),
@@ -92,6 +118,9 @@ pub(super) const GPTP: &[Key] = &[
     key("request_announce_interval", Quantity(INTERVAL), "The same for Announce")
         .sets(fields!(node.settings.request_announce_interval))
         .unset("no request"),
+    key("request_when", Choice(RequestWhen::NAMES), "Make those requests always, or only while synchronized")
+        .sets(fields!(node.settings.request_when))
+        .unset("always, or synced in the automotive profile"),
     key("is_synced", Table(IS_SYNCED), "When a node calls itself synchronized"),
 ];
 
