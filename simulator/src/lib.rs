@@ -4,6 +4,7 @@
 
 pub mod budget;
 mod hosted;
+mod lone_node;
 mod one_way;
 mod queue;
 mod scheduler;
@@ -12,3 +13,9 @@ mod simulation;
 pub use hosted::Hosting;
 pub use scheduler::Tap;
 pub use simulation::{Simulation, SimulationError};
+
+/// For gptp-lab's own crates. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::lone_node::LoneNode;
+}
