@@ -32,6 +32,7 @@ mod files;
 mod host;
 mod lifecycle;
 mod log;
+mod lookup;
 mod machine;
 mod net;
 mod noise;
@@ -49,3 +50,9 @@ pub use error::{Cause, Error, Unsupported};
 pub use machine::Machine;
 pub use output::{ClockKind, Event, Notice, SpawnId, Token, Transmit};
 pub use probe::probe;
+
+/// For gptp-lab's own crates. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::lookup::{is_installed, search_path};
+}

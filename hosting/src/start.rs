@@ -1,37 +1,21 @@
 //! Starting a program.
 
-use std::ffi::{CString, OsStr, OsString};
+use std::ffi::{CString, OsString};
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use nix::errno::Errno;
-use nix::unistd::{AccessFlags, access};
 
 use crate::files::Kind;
 use crate::host::launch::{self, Command, Failure, Launched};
 use crate::log::Log;
+use crate::lookup::{find_program, search_path};
 use crate::polling::Polling;
 use crate::process::{Exec, Job, Process, Role};
 use crate::{Cause, Error, Machine, Program, probe};
-
-/// `PATH` with the folders in which Debian keeps ptp4l, which an ordinary user's lacks.
-fn search_path(env: &[(OsString, OsString)]) -> OsString {
-    let own = env.iter().find(|(key, _)| key == "PATH").map(|(_, value)| value.clone());
-    let mut path = own.unwrap_or_else(|| "/usr/local/bin:/usr/bin:/bin".into());
-    path.push(":/usr/sbin:/sbin");
-    path
-}
-
-fn find_program(name: &OsStr, search_path: &OsStr) -> Option<PathBuf> {
-    if name.as_bytes().contains(&b'/') {
-        return Some(name.into());
-    }
-    let is_program = |path: &PathBuf| path.is_file() && access(path, AccessFlags::X_OK).is_ok();
-    std::env::split_paths(search_path).map(|folder| folder.join(name)).find(is_program)
-}
 
 fn launch_command(
     argv: &[OsString],
@@ -41,7 +25,7 @@ fn launch_command(
 ) -> Result<Launched, Cause> {
     let text =
         |bytes: &[u8]| CString::new(bytes).map_err(|_| Cause::NotStarted("its command holds a zero byte".into()));
-    let search_path = search_path(env);
+    let search_path = search_path(env.iter().find(|(key, _)| key == "PATH").map(|(_, value)| value.clone()));
     let path = argv.first().and_then(|name| find_program(name, &search_path)).ok_or(Cause::NotFound)?;
     let variables = env.iter().filter(|(key, _)| key != "PATH").map(|(key, value)| (key.as_bytes(), value.as_bytes()));
     let variables = variables.chain([(&b"PATH"[..], search_path.as_bytes())]);

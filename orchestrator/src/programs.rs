@@ -1,12 +1,8 @@
 //! Checks the programs that a scenario runs as nodes, before any of them starts.
 
-use std::env;
-use std::ffi::OsString;
-use std::path::Path;
-
 use emulation::internal::command_lines;
 use emulation::{NodeKind, Plan};
-use nix::unistd::{AccessFlags, access};
+use hosting::internal::is_installed;
 
 use crate::exit::Failure;
 
@@ -37,20 +33,4 @@ pub(crate) fn check(plan: &Plan, is_allowed: bool) -> Result<(), Failure> {
         Some(node) => hosting::probe().map_err(|why| Failure::host(format!("n{node} cannot be hosted here: {why}"))),
         None => Ok(()),
     }
-}
-
-/// `PATH`, with the folders of system programs that an ordinary user's lacks.
-pub(crate) fn search_path() -> OsString {
-    let mut path = env::var_os("PATH").unwrap_or_else(|| "/usr/bin:/bin".into());
-    path.push(":/usr/local/sbin:/usr/sbin:/sbin");
-    path
-}
-
-/// Whether a command of this name would be found.
-pub(crate) fn is_installed(program: &str) -> bool {
-    let is_runnable = |path: &Path| path.is_file() && access(path, AccessFlags::X_OK).is_ok();
-    if program.contains('/') {
-        return is_runnable(Path::new(program));
-    }
-    env::split_paths(&search_path()).any(|folder| is_runnable(&folder.join(program)))
 }

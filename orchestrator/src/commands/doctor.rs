@@ -11,7 +11,7 @@ use crate::exit::{Failure, Outcome, Verdict};
 use crate::live::init::TestbedInit;
 use crate::live::wiring::DelayMechanism;
 use crate::live::{capabilities, host};
-use crate::{output, programs};
+use crate::output;
 
 const DEFAULT_LISTEN: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 9802);
 
@@ -36,7 +36,7 @@ pub(crate) fn execute(_: Args) -> Outcome {
     }
     findings.extend([("hosting", hosting()), ("open files", descriptors()), ("port", port()), ("timers", timers())]);
     let tools = [("ptp4l", "linuxptp", "the ptp4l scenarios"), ("tshark", "tshark", "dissecting captures")];
-    findings.extend(tools.map(|(name, package, purpose)| match programs::is_installed(name) {
+    findings.extend(tools.map(|(name, package, purpose)| match hosting::internal::is_installed(name) {
         true => (name, Finding::Good(format!("installed, for {purpose}"))),
         false => (name, Finding::Limited(format!("not found; for {purpose}, install the package {package}"))),
     }));

@@ -10,7 +10,6 @@ use nix::sys::prctl;
 use nix::sys::signal::{SigSet, Signal};
 
 use super::{capabilities, sys};
-use crate::programs::search_path;
 
 /// Whose `/run` a program sees.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,7 +21,7 @@ pub(crate) enum RunFolder {
 
 /// Starts a command confined, in the namespaces that the caller's children get. It fails if this process has threads.
 pub(crate) fn spawn(mut command: Command, run_folder: RunFolder) -> io::Result<Child> {
-    command.env("PATH", search_path());
+    command.env("PATH", hosting::internal::search_path(std::env::var_os("PATH")));
     sys::spawn_prepared(command, move || {
         SigSet::all().thread_unblock()?;
         prctl::set_pdeathsig(Signal::SIGKILL)?;

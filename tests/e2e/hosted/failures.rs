@@ -124,3 +124,14 @@ fn ctrl_c_keeps_the_figures_so_far_and_no_signal_leaves_a_program_behind() {
         }
     }
 }
+
+#[test]
+fn a_program_in_usr_local_sbin_is_found() {
+    let lab = Lab::new();
+    lab.write("s.toml", "duration = '1 s'\nnodes.n1.command = ['own-stack', '60']");
+    let script = "mount -t tmpfs none /usr/local/sbin && cp /bin/sleep /usr/local/sbin/own-stack && \
+                  PATH=/usr/bin:/bin $0 simulate s.toml --allow-commands";
+    let mut command = Command::new("unshare");
+    command.args(["-Urnm", "sh", "-c", script, BINARY]).current_dir(lab.path(""));
+    Finished::from(command.output().unwrap()).expect_status(0);
+}
