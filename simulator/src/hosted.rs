@@ -70,8 +70,14 @@ impl Hosting {
         config.interfaces = names.map(|(port, name)| Interface::new(name, port_mac(node, port))).collect();
         config.system_clock_offset = Span::from_secs_f64(seed.named("system offset").unit());
         config.system_clock_frequency_offset = SYSTEM_CLOCK_TOLERANCE * (2.0 * seed.named("system rate").unit() - 1.0);
-        Ok(HostedDevice::new(plan.device(node), Setup { config, seed, notices: notices.clone() }))
+        Ok(HostedDevice::new(plan.device(node), Ok(Setup { config, seed, notices: notices.clone() })))
     }
+}
+
+/// A device that fails as it starts, without running its command.
+pub(crate) fn refused(plan: &Plan, node: usize) -> HostedDevice<HostedMachine> {
+    let why = format!("n{node} is another program, which Simulation::new does not run; use Simulation::with_hosting");
+    HostedDevice::new(plan.device(node), Err(why))
 }
 
 pub(crate) fn now(ClockReading { local, uptime }: ClockReading) -> Now {
@@ -79,10 +85,12 @@ pub(crate) fn now(ClockReading { local, uptime }: ClockReading) -> Now {
 }
 
 impl Computer for HostedMachine {
-    type Config = Setup;
+    /// An error says why the machine may not start.
+    type Config = Result<Setup, String>;
     type Token = hosting::Token;
 
-    fn start(setup: &Setup, restarts: u64, reading: ClockReading) -> Result<Self, String> {
+    fn start(setup: &Self::Config, restarts: u64, reading: ClockReading) -> Result<Self, String> {
+        let setup = setup.as_ref()?;
         let mut config = setup.config.clone();
         config.seed = setup.seed.index(restarts).unit().to_bits();
         let machine = Machine::start(&config, now(reading)).map_err(|error| error.to_string())?;

@@ -1,5 +1,7 @@
 //! One replication of a network in virtual time.
 
+use std::convert::Infallible;
+
 use emulation::internal::{HostedDevice, Node};
 use emulation::{
     Candidacy, Device, DeviceStatus, ErrorReference, Fault, Network, NodeEvent, NodeFailure, NodeKind, Observer, Plan,
@@ -80,7 +82,7 @@ impl Nodes {
 }
 
 /// Builds each node as its kind demands.
-fn nodes(plan: &Plan, hosting: &Hosting, notices: &Notices) -> Result<Nodes, SimulationError> {
+fn nodes<E>(plan: &Plan, host: impl Fn(usize) -> Result<HostedDevice<HostedMachine>, E>) -> Result<Nodes, E> {
     let all = 0..plan.network().nodes.len();
     let device = |node| Device::new(plan.device(node), TrueTime::EPOCH);
     if all.clone().all(|node| plan.kind(node) == NodeKind::Own) {
@@ -89,8 +91,7 @@ fn nodes(plan: &Plan, hosting: &Hosting, notices: &Notices) -> Result<Nodes, Sim
     let node = |node| -> Result<Box<dyn Node>, _> {
         match plan.kind(node) {
             NodeKind::Own => Ok(Box::new(device(node))),
-            NodeKind::Hosted => Ok(Box::new(hosting.device(plan, node, notices).map_err(SimulationError::Command)?)),
-            _ => Err(SimulationError::External(node)),
+            _ => Ok(Box::new(host(node)?)),
         }
     };
     all.map(node).collect::<Result<_, _>>().map(Nodes::Mixed)
@@ -99,25 +100,32 @@ fn nodes(plan: &Plan, hosting: &Hosting, notices: &Notices) -> Result<Nodes, Sim
 impl Simulation {
     /// Boots every node at true time zero. Kernel links become modelled ones.
     ///
-    /// # Panics
-    ///
-    /// If a node has a command. To run a scenario's programs, say so with [`with_hosting`](Self::with_hosting).
+    /// It runs no command. A node that has one shows as a [`failure`](Self::failure), and the simulation stays at its
+    /// start. To run a scenario's programs, say so with [`with_hosting`](Self::with_hosting).
     pub fn new(network: Network) -> Self {
-        if let Some(node) = network.node_kinds().iter().position(|&kind| kind != NodeKind::Own) {
-            panic!("n{node} is another program, which Simulation::new does not run; use Simulation::with_hosting");
-        }
-        Self::with_hosting(network, &Hosting::default()).expect("our own nodes can always be simulated")
+        let refused = |plan: &Plan, node, _: &Notices| Ok::<_, Infallible>(hosted::refused(plan, node));
+        let Ok(simulation) = Self::build(network, refused);
+        simulation
     }
 
     /// As [`new`](Self::new), and runs the commands of hosted nodes, with the rights of this process.
     /// A program that cannot be started shows as a [`failure`](Self::failure).
-    pub fn with_hosting(mut network: Network, hosting: &Hosting) -> Result<Self, SimulationError> {
+    pub fn with_hosting(network: Network, hosting: &Hosting) -> Result<Self, SimulationError> {
         if let Some(node) = network.first_node_of(NodeKind::External) {
             return Err(SimulationError::External(node));
         }
+        Self::build(network, |plan, node, notices| hosting.device(plan, node, notices))
+            .map_err(SimulationError::Command)
+    }
+
+    /// `host` builds each node that has a command.
+    fn build<E>(
+        mut network: Network,
+        host: impl Fn(&Plan, usize, &Notices) -> Result<HostedDevice<HostedMachine>, E>,
+    ) -> Result<Self, E> {
         network.links.iter_mut().for_each(|link| link.timestamping = Timestamping::Modelled);
         let (plan, notices) = (Plan::new(network), Notices::default());
-        let nodes = nodes(&plan, hosting, &notices)?;
+        let nodes = nodes(&plan, |node| host(&plan, node, &notices))?;
         let one_way = OneWay::of(&plan).filter(|_| matches!(nodes, Nodes::Own(_)));
         Ok(Self { reference: ErrorReference::new(&plan), one_way, plan, nodes, now: TrueTime::EPOCH, notices })
     }

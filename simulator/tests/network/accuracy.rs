@@ -194,7 +194,12 @@ fn results_do_not_depend_on_how_a_run_is_cut_up() {
 }
 
 #[test]
-#[should_panic(expected = "n1 is another program")]
 fn our_stack_never_stands_in_for_a_program() {
-    simulator::Simulation::new(written("nodes.n1.command = ['ptp4l']", ""));
+    for links in ["", "link.timestamping=kernel"] {
+        let mut simulation = simulator::Simulation::new(written("nodes.n1.command = ['no-such-stack']", links));
+        simulation.run_until(TrueTime::after_epoch(Span::from_secs(1)), &mut Run::default(), None);
+        let failure = simulation.failure().unwrap();
+        assert!(failure.node == 1 && failure.text.contains("use Simulation::with_hosting"), "{failure:?}");
+        assert_eq!(simulation.now(), TrueTime::EPOCH);
+    }
 }
