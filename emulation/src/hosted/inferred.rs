@@ -3,7 +3,8 @@
 use gptp::internal::{Count, IsSynced, event, message_start};
 use gptp::wire::{Announce, Body, Header, Message};
 use gptp::{
-    ClockIdentity, Discard, Event, EventKind, GrandmasterTime, PortStatus, Source, Span, SyncState, SynchronizedClock,
+    ClockIdentity, Discard, Event, EventKind, GrandmasterTime, MessageType, PortStatus, Source, Span, SyncState,
+    SynchronizedClock,
 };
 
 use super::observed_port::{Expiry, Port, ReceivedAnnounce};
@@ -147,6 +148,7 @@ impl InferredState {
             _ if header.domain != self.domain => {}
             Body::Sync => port.sync = Some((header, time_at_departure)),
             Body::FollowUp(follow_up) => port.follow_up = Some((header, follow_up.origin)),
+            Body::OneStepSync(body) => port.take_one_step(header, body.origin, time_at_departure),
             Body::Announce(announce) => {
                 let vector = (announce.grandmaster, announce.steps_removed, header.source);
                 port.announce = Some(ReceivedAnnounce { vector, utc_offset: utc_offset(&header, &announce) });
@@ -168,11 +170,13 @@ impl InferredState {
         let is_grandmaster = self.is_grandmaster();
         let port = &mut self.ports[index];
         body.message_type().into_iter().for_each(|kind| port.counters.count_sent(kind));
+        if body.message_type() == Some(MessageType::Sync) && header.domain == self.domain {
+            port.sends_sync = still_sending(at, &header);
+        }
         match body {
             Body::PdelayReq => port.unanswered_requests = port.unanswered_requests.map(|count| count.saturating_add(1)),
             _ if header.domain != self.domain => {}
-            Body::Sync => port.sends_sync = still_sending(at, &header),
-            Body::FollowUp(follow_up) if is_grandmaster && !is_passed_on => {
+            Body::FollowUp(follow_up) | Body::OneStepSync(follow_up) if is_grandmaster && !is_passed_on => {
                 let [hardware, system] = clocks;
                 let choices = [
                     (hardware, ClockKind::Hardware, Span::ZERO),

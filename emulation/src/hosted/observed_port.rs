@@ -43,6 +43,12 @@ pub(super) struct Port {
 }
 
 impl Port {
+    /// Stores a one-step Sync as if it were a Sync and a Follow_Up without a correction of its own.
+    pub(super) fn take_one_step(&mut self, sync: Header, origin: GrandmasterTime, own_time: GrandmasterTime) {
+        let follow_up = Header::new(sync.domain, sync.source, sync.sequence);
+        (self.sync, self.follow_up) = (Some((sync, own_time)), Some((follow_up, origin)));
+    }
+
     /// Takes a Sync and its Follow_Up once both are there. Gives the Sync's header, and how far its time was ahead of
     /// the node's. They may come in either order, since ptp4l accepts both.
     pub(super) fn take_pair(&mut self) -> Option<(Header, Span)> {

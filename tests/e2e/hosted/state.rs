@@ -78,3 +78,11 @@ fn an_unmeasured_node_has_no_entry_and_cannot_be_the_reference() {
     let finished = simulate(&Lab::new(), &parts, "").expect_status(1);
     assert_contains(&finished.stderr, "the grandmaster n0 has measure = \"none\"");
 }
+
+#[test]
+fn a_program_behind_a_one_step_grandmaster_counts_as_synchronized_only_if_it_takes_those_syncs() {
+    let start = [&chain(2, 25, 30), OUR_GRANDMASTER, "nodes.n0.gptp.one_step = true\n", WITHIN_1_US].concat();
+    assert_eq!(entry(&summary(&[&start, &ptp4l("n1", &["--assume_two_step=0"])], 0), "n1", 0)["hop"], 1);
+    // With gPTP.cfg alone, ptp4l waits for a Follow_Up.
+    assert_eq!(entry(&summary(&[&start, &ptp4l("n1", &[])], 1), "n1", 0)["synced"], false);
+}
