@@ -4,7 +4,7 @@ pub use crate::clock::IsSynced;
 pub use crate::domain::{MAX_STEPS_REMOVED, system_identity};
 pub use crate::rate::TRACKER_MIN_EXCHANGES;
 pub use crate::system::timeouts::{PdelayTimeout, SyncTimeout, Timeouts};
-pub use crate::wire::header::FrameHeader;
+pub use crate::wire::header::{FrameHeader, LOW_NIBBLE, VERSION, offset};
 use crate::{
     Counters, Discard, Event, EventKind, EventValue, GrandmasterTime, LocalTime, MessageType, Span, SynchronizedClock,
 };

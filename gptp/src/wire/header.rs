@@ -7,23 +7,24 @@ use super::{FOLLOW_UP, ParseError, SYNC, payload, raw};
 use crate::{MessageType, PortIdentity, Span};
 
 /// `versionPTP`.
-const VERSION: u8 = 2;
+pub const VERSION: u8 = 2;
 
 /// `messageType` and `versionPTP` are each the low half of a byte.
-pub(super) const LOW_NIBBLE: u8 = 0x0f;
+pub const LOW_NIBBLE: u8 = 0x0f;
 
 /// Where each field starts in the header.
-pub(super) mod offset {
-    pub(crate) const SDO_AND_TYPE: usize = 0;
-    pub(crate) const VERSIONS: usize = 1;
-    pub(crate) const MESSAGE_LENGTH: usize = 2;
-    pub(crate) const DOMAIN: usize = 4;
-    pub(crate) const FLAGS: usize = 6;
-    pub(crate) const CORRECTION: usize = 8;
-    pub(crate) const SOURCE: usize = 20;
-    pub(crate) const SEQUENCE: usize = 30;
-    pub(crate) const CONTROL: usize = 32;
-    pub(crate) const LOG_INTERVAL: usize = 33;
+#[allow(missing_docs, reason = "each is named after its field")]
+pub mod offset {
+    pub const SDO_AND_TYPE: usize = 0;
+    pub const VERSIONS: usize = 1;
+    pub const MESSAGE_LENGTH: usize = 2;
+    pub const DOMAIN: usize = 4;
+    pub const FLAGS: usize = 6;
+    pub const CORRECTION: usize = 8;
+    pub const SOURCE: usize = 20;
+    pub const SEQUENCE: usize = 30;
+    pub const CONTROL: usize = 32;
+    pub const LOG_INTERVAL: usize = 33;
 }
 
 /// Values of `controlField`. It is obsolete, but stacks of the 2011 edition expect them.

@@ -1,7 +1,8 @@
 //! Reads and changes a PTP message in place, so that every other byte of its frame stays as it was sent.
 
 use gptp::MessageType;
-use gptp::internal::{message_code, message_start};
+use gptp::internal::offset::{CORRECTION, DOMAIN, FLAGS, SDO_AND_TYPE, SEQUENCE, SOURCE, VERSIONS};
+use gptp::internal::{LOW_NIBBLE, VERSION, message_code, message_start};
 use gptp::wire::Header;
 
 pub(super) const SYNC: u8 = message_code(MessageType::Sync);
@@ -12,18 +13,11 @@ pub(super) const FOLLOW_UP: u8 = message_code(MessageType::FollowUp);
 pub(super) const DELAY_RESP: u8 = 0x9;
 pub(super) const PDELAY_RESP_FOLLOW_UP: u8 = message_code(MessageType::PdelayRespFollowUp);
 
-// Offsets from the start of the message.
-const VERSION: usize = 1;
-const DOMAIN: usize = 4;
-const FLAGS: usize = 6;
-const CORRECTION: usize = 8;
-const SOURCE: usize = 20;
-const SEQUENCE: usize = 30;
+// Each of these bodies starts with a timestamp, and a response goes on with the requester's port identity.
 const TIMESTAMP: usize = Header::LENGTH;
-const REQUESTER: usize = 44;
-const RESPONSE_LENGTH: usize = 54;
+const REQUESTER: usize = TIMESTAMP + 10;
+const RESPONSE_LENGTH: usize = REQUESTER + 10;
 
-const PTP_VERSION: u8 = 2;
 const CORRECTION_PER_NANOSECOND: i64 = 1 << 16;
 const NANOS_PER_SECOND: i128 = 1_000_000_000;
 
@@ -47,12 +41,12 @@ impl<'a> Message<'a> {
         let message = Self(&mut frame[start..]);
         let length = message.0.len();
         let is_whole = length >= REQUESTER && (!message.is_response() || length >= RESPONSE_LENGTH);
-        (is_whole && message.0[VERSION] & 0x0f == PTP_VERSION).then_some(message)
+        (is_whole && message.0[VERSIONS] & LOW_NIBBLE == VERSION).then_some(message)
     }
 
     /// Its `messageType`.
     pub(super) fn kind(&self) -> u8 {
-        self.0[0] & 0x0f
+        self.0[SDO_AND_TYPE] & LOW_NIBBLE
     }
 
     fn is_response(&self) -> bool {
@@ -65,7 +59,7 @@ impl<'a> Message<'a> {
 
     pub(super) fn exchange(&self) -> Exchange {
         Exchange {
-            major_sdo_id: self.0[0] >> 4,
+            major_sdo_id: self.0[SDO_AND_TYPE] >> 4,
             domain: self.0[DOMAIN],
             initiator: self.field(if self.is_response() { REQUESTER } else { SOURCE }),
             sequence: u16::from_be_bytes(self.field(SEQUENCE)),

@@ -1,7 +1,7 @@
 //! The corrections, on frames that the protocol's own encoder writes and its parser reads back.
 
 use emulation::TrueTime;
-use gptp::wire::{Body, ETHERNET_HEADER, Header, Message, PdelayResponse};
+use gptp::wire::{Body, ETHERNET_HEADER, FollowUp, Header, Message, PdelayResponse};
 use gptp::{ClockIdentity, PortIdentity, Span};
 
 use super::correction::Corrector;
@@ -103,6 +103,17 @@ fn a_one_step_sync_carries_the_estimate_and_a_follow_up_would_mend_it() {
     let mut line = Line::default();
     assert_eq!(line.pass(FORWARD, one_step(SYNC, T3_NS), 300), (T3_NS, 300 - MISJUDGED_NS));
     assert_eq!(line.pass(FORWARD, plain(FOLLOW_UP, T3_NS), 0), (T3_NS, MISJUDGED_NS));
+}
+
+#[test]
+fn a_one_step_sync_of_802_1as_keeps_its_body() {
+    let mut body = FollowUp::default();
+    body.information = Some(Default::default());
+    let (mut sync, mut frame) =
+        (Message { header: Header::new(0, port(1), 9), body: Body::OneStepSync(body) }, Vec::new());
+    sync.encode_frame([2; 6], &mut frame);
+    sync.header.correction = Span::from_nanos(300 - MISJUDGED_NS);
+    assert_eq!(Message::parse_frame(&Line::default().pass_frame(FORWARD, frame, 300)), Ok(sync));
 }
 
 #[test]
