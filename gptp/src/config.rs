@@ -111,6 +111,10 @@ pub struct Settings {
     pub pdelay_misread: bool,
     /// How much longer than the mean link delay a frame from upstream is assumed to take.
     pub delay_asymmetry: Span,
+    /// `ingressLatency`: this is subtracted from each receive timestamp.
+    pub ingress_latency: Span,
+    /// `egressLatency`: this is added to each transmit timestamp.
+    pub egress_latency: Span,
     /// `priority1`. Lower wins, and a node with 255 cannot be grandmaster.
     pub priority1: u8,
     /// `clockClass`.
@@ -172,6 +176,8 @@ impl Default for Settings {
             pdelay_align: false,
             pdelay_misread: false,
             delay_asymmetry: Span::ZERO,
+            ingress_latency: Span::ZERO,
+            egress_latency: Span::ZERO,
             priority1: 248,
             clock_class: 248,
             // "Unknown", and the variance of a clock whose stability has not been computed.

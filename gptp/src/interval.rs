@@ -140,6 +140,15 @@ impl Periodic {
         Ok(self.log != before)
     }
 
+    /// Changes the configured interval. One that the neighbor has requested stays in force.
+    pub(crate) fn configure(&mut self, now: Uptime, interval: Span) {
+        let is_requested = self.is_stopped_by_neighbor() || self.interval != self.configured;
+        if std::mem::replace(&mut self.configured, interval) != interval && !is_requested {
+            // This request is always valid.
+            let _ = self.request(now, IntervalRequest::INITIAL);
+        }
+    }
+
     /// Returns to the configured interval.
     pub(crate) fn reset(&mut self, now: Uptime) {
         if self.is_stopped_by_neighbor() || self.interval != self.configured {

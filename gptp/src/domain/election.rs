@@ -104,6 +104,12 @@ impl Election {
         }
     }
 
+    /// Takes a new rank and Announce interval. `priority1` replaces that of the settings.
+    pub(super) fn reconfigure(&mut self, now: Uptime, settings: &Settings, priority1: Option<u8>) {
+        (self.own, self.interval) = (system_identity(settings, priority1, self.own.clock), settings.announce_interval);
+        self.ports.iter_mut().for_each(|port| port.timer.configure(now, self.interval));
+    }
+
     /// The Announce that the time transmitter ports send.
     pub(super) fn announce(&self) -> &Announce {
         &self.announce.0

@@ -8,6 +8,7 @@ mod btca;
 mod election;
 mod pairing;
 mod receive;
+mod reconfigure;
 mod send;
 mod signaling;
 

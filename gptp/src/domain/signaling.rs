@@ -45,6 +45,12 @@ pub(super) fn wanted_intervals(settings: &Settings) -> Option<IntervalRequest> {
     })
 }
 
+/// The request that undoes `request`.
+pub(super) fn initial_intervals(request: IntervalRequest) -> IntervalRequest {
+    let initial = IntervalRequest::INITIAL;
+    IntervalRequest { pdelay: initial, sync: initial, announce: initial, ..request }
+}
+
 impl Domain {
     /// Automotive stacks do not know the TLV. Domain 0 with fixed roles is taken for one of their networks.
     fn sends_gptp_capable(&self) -> bool {
@@ -62,8 +68,7 @@ impl Domain {
         if self.clock.state().synced || !self.settings.requests_only_when_synced() {
             return Some(wanted);
         }
-        let initial = IntervalRequest::INITIAL;
-        Some(IntervalRequest { pdelay: initial, sync: initial, announce: initial, ..wanted })
+        Some(initial_intervals(wanted))
     }
 
     /// Sends the request at once if it depends on isSynced, and that has changed.

@@ -10,6 +10,7 @@ pub(super) enum Incapable {
     SendsNoRequests,
     LinkDown,
     LostResponses(u32),
+    MissingTimestamps { unstamped: u32, failed: u32 },
     MultipleResponders,
     OwnResponse,
     NewNeighbor,
@@ -34,6 +35,9 @@ impl fmt::Display for Incapable {
             Self::SendsNoRequests => f.write_str("it sends no Pdelay requests, and asCapable is not forced"),
             Self::LinkDown => f.write_str("the link is down"),
             Self::LostResponses(count) => write!(f, "{count} Pdelay responses in a row were lost"),
+            Self::MissingTimestamps { unstamped, failed } => {
+                write!(f, "this port got no transmit timestamp for {unstamped} of its last {failed} Pdelay requests")
+            }
             Self::MultipleResponders => f.write_str("more than one port answered a Pdelay request"),
             Self::OwnResponse => f.write_str("this system answered its own Pdelay request"),
             Self::NewNeighbor => f.write_str("another neighbor answered"),

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 
 use super::exchange::Measurement;
 use crate::rate::{OffsetReading, Rate, RateEstimator, ReadingOutcome, TRACKER_MIN_EXCHANGES};
-use crate::{RateRatioMethod, Span, SystemConfig, Uptime};
+use crate::{RateRatioMethod, Settings, Span, SystemConfig, Uptime};
 
 /// How many past estimates are kept, for a Sync that is handled late.
 const HISTORY: usize = 32;
@@ -68,16 +68,16 @@ pub(super) struct LinkEstimator {
     history: VecDeque<Entry>,
 }
 
+fn tracking_memory(settings: &Settings) -> Span {
+    settings.tracking_window.max(settings.pdelay_interval * TRACKER_MIN_EXCHANGES as u32)
+}
+
 impl LinkEstimator {
     pub(super) fn new(config: &SystemConfig, threshold: Span) -> Self {
         let settings = &config.settings;
         let two_way = settings.rate_ratio == RateRatioMethod::Tracked;
         let rate = if two_way {
-            RateEstimator::tracked(
-                settings.tracking_window.max(settings.pdelay_interval * TRACKER_MIN_EXCHANGES as u32),
-                SMALLEST_STEP,
-                config.noise_bound,
-            )
+            RateEstimator::tracked(tracking_memory(settings), SMALLEST_STEP, config.noise_bound)
         } else {
             RateEstimator::windowed(settings.nrr_window, settings.nrr_median, SMALLEST_STEP, config.noise_bound)
         };
@@ -93,6 +93,11 @@ impl LinkEstimator {
             delay_sum: 0.0,
             history: VecDeque::new(),
         }
+    }
+
+    /// Follows a new Pdelay interval.
+    pub(super) fn reconfigure(&mut self, settings: &Settings) {
+        self.rate.set_memory(tracking_memory(settings));
     }
 
     #[inline]

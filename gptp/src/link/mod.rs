@@ -19,7 +19,8 @@ use crate::output::{Output, Purpose};
 use crate::rate::Rate;
 use crate::wire::{Body, Header, Message, PdelayResponse};
 use crate::{
-    Cause, Discard, Event, EventKind, EventValue, LocalTime, PortIdentity, PortStatus, Span, SystemConfig, Uptime,
+    Cause, Discard, Event, EventKind, EventValue, LocalTime, PortIdentity, PortStatus, Settings, Span, SystemConfig,
+    Uptime,
 };
 
 /// An aligned exchange ends this fraction of the Sync interval before the Sync.
@@ -69,6 +70,8 @@ pub(crate) struct Link {
     estimator: LinkEstimator,
     /// lostResponses.
     lost: u32,
+    /// How many of those exchanges lacked our own transmit timestamp.
+    unstamped: u32,
     /// Faulty exchanges in a row.
     faults: u32,
     capability: Result<(), Incapable>,
@@ -100,6 +103,7 @@ impl Link {
             neighbor: None,
             estimator: LinkEstimator::new(config, own.link_delay_threshold),
             lost: 0,
+            unstamped: 0,
             faults: 0,
             capability: Err(Incapable::LinkDown),
         };
@@ -171,6 +175,12 @@ impl Link {
         if self.service.current.is_cmlds() { -self.delay_asymmetry } else { Span::ZERO }
     }
 
+    /// Takes a new Pdelay interval.
+    pub(crate) fn reconfigure(&mut self, now: Uptime, settings: &Settings) {
+        self.timer.configure(now, settings.pdelay_interval);
+        self.estimator.reconfigure(settings);
+    }
+
     pub(crate) fn set_carrier(&mut self, now: Uptime, up: bool, out: &mut Output) {
         if !up {
             self.timer.stop();
@@ -209,8 +219,13 @@ impl Link {
     #[cold]
     fn count_lost_response(&mut self, now: Uptime, out: &mut Output) {
         self.lost = self.lost.saturating_add(1);
+        self.unstamped = self.unstamped.saturating_add(self.exchange.t1.is_none().into());
         if self.lost == self.lost_response_limit() {
-            self.forget_neighbor(now, Incapable::LostResponses(self.lost), out);
+            let reason = match self.unstamped {
+                0 => Incapable::LostResponses(self.lost),
+                unstamped => Incapable::MissingTimestamps { unstamped, failed: self.lost },
+            };
+            self.forget_neighbor(now, reason, out);
         }
         if self.neighbor.is_none() && self.exchange.responder.is_none() {
             self.service.note_no_answer();
@@ -288,7 +303,7 @@ impl Link {
 
     #[inline(never)]
     fn complete(&mut self, measurement: &Measurement, out: &mut Output) -> Result<(), Discard> {
-        (self.state, self.lost) = (ExchangeState::Done, 0);
+        (self.state, self.lost, self.unstamped) = (ExchangeState::Done, 0, 0);
         if self.had_multiple_responses {
             return Ok(());
         }

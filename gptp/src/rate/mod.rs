@@ -107,6 +107,13 @@ impl RateEstimator {
         Self { step_detector: StepDetector::new(floor, noise_bound), method, rate: None }
     }
 
+    /// Changes the memory of a [`tracked`](Self::tracked) estimator, and keeps its estimate.
+    pub(crate) fn set_memory(&mut self, memory: Span) {
+        if let Method::Tracked(tracker) = &mut self.method {
+            tracker.set_memory(memory);
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn take(&mut self, now: Uptime, reading: OffsetReading) -> ReadingOutcome {
         let (point, outcome) = match self.step_detector.take(now, reading) {

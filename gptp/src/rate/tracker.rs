@@ -33,6 +33,10 @@ impl Tracker {
         Self { process_noise, last_x: None, state: [0.0; STATES], covariance: [[0.0; STATES]; STATES] }
     }
 
+    pub(super) fn set_memory(&mut self, memory: Span) {
+        self.process_noise = Self::new(memory).process_noise;
+    }
+
     pub(super) fn clear(&mut self) {
         self.last_x = None;
     }

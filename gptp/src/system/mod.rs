@@ -78,6 +78,8 @@ pub struct System {
     domains: Vec<Domain>,
     standby: Option<HotStandby>,
     out: Output,
+    ingress_latency: Span,
+    egress_latency: Span,
     /// The earliest of the domains' timers. It is cached because Pdelay traffic does not change it.
     domain_deadline: Uptime,
     /// The earliest of all timers.
@@ -100,6 +102,8 @@ impl System {
             domains: (0..config.domains.len()).map(|index| Domain::new(config, index)).collect(),
             standby,
             out,
+            ingress_latency: config.settings.ingress_latency,
+            egress_latency: config.settings.egress_latency,
             domain_deadline: Uptime::NEVER,
             deadline: Uptime::NEVER,
             revision: 0,
@@ -135,7 +139,7 @@ impl System {
             return Err(Discard::NotGptp);
         }
         let is_event = matches!(kind, MessageType::Sync | MessageType::PdelayReq | MessageType::PdelayResp);
-        let ingress = if is_event { ingress() } else { LocalTime::EPOCH };
+        let ingress = if is_event { ingress() - self.ingress_latency } else { LocalTime::EPOCH };
         if !is_pdelay {
             return self.handle_domain_message(now, port, &header, body, kind, ingress);
         }
@@ -209,7 +213,7 @@ impl System {
     #[inline(always)]
     pub fn handle_timestamp(&mut self, now: Uptime, token: Token, egress: Option<LocalTime>) {
         let port = usize::from(token.port);
-        let Some(egress) = egress else {
+        let Some(egress) = egress.map(|stamp| stamp + self.egress_latency) else {
             return self.out.discard(port, Discard::MissingTimestamp);
         };
         let outcome = match token.purpose {
@@ -278,6 +282,15 @@ impl System {
     pub fn handle_source_step(&mut self, now: Uptime, by: Span) {
         self.domains.iter_mut().for_each(|domain| domain.handle_source_step(by));
         self.update_across_domains(now);
+    }
+
+    /// Takes new priorities, clock quality, message intervals and interval requests. In all else, `config` must be the
+    /// one that the system was built from.
+    #[doc(hidden)]
+    pub fn reconfigure(&mut self, now: Uptime, config: &SystemConfig) {
+        self.links.iter_mut().for_each(|link| link.reconfigure(now, &config.settings));
+        self.domains.iter_mut().for_each(|domain| domain.reconfigure(now, config));
+        self.select_roles(now);
     }
 
     /// Counts a frame that was lost before it reached the system.
