@@ -33,6 +33,7 @@ pub use summary::*;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::junit::{Case, write_cases};
+    pub use crate::stats::container::Container;
     pub use crate::suite::{
         CaseChart, CaseEntry, CaseFailure, CaseVerdict, Evidence, LadderFrame, LadderRow, SuiteSummary,
     };

@@ -3,7 +3,8 @@
 use crate::quantity::Unit;
 
 /// Plain comes first, since a temperature and a fraction may be written without a symbol too.
-const UNITS: [Unit; 6] = [Unit::Plain, Unit::Time, Unit::Frequency, Unit::Drift, Unit::Fraction, Unit::Celsius];
+const UNITS: [Unit; 7] =
+    [Unit::Plain, Unit::Time, Unit::Frequency, Unit::Drift, Unit::Length, Unit::Fraction, Unit::Celsius];
 
 /// Two numbers of one unit. Times are in ns, frequency offsets in ppm and drifts in ppm/s.
 #[derive(Clone, Copy, Debug)]
@@ -57,6 +58,7 @@ mod tests {
         assert_eq!(ends("1", "20ms").unwrap(), "1ms 20ms");
         assert_eq!(ends("-100ppb", "3ppm").unwrap(), "-0.1ppm 3ppm");
         assert_eq!(ends("0", "3 ppm/s").unwrap(), "0ppm/s 3ppm/s");
+        assert_eq!(ends("1", "100 m").unwrap(), "1m 100m");
         assert_eq!(ends("0", "5%").unwrap(), "0 0.05");
         assert_eq!([ends("1ms", "3ppm"), ends("few", "many"), ends("", "3"), ends("1", "inf")], [const { None }; 4]);
     }

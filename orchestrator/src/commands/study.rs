@@ -2,6 +2,7 @@
 
 use report::{Engine, ReplicationStats, Summary};
 use topologies::Scenario;
+use topologies::internal::split_assignment;
 
 use super::budget;
 use super::simulate::{check_programs, kernel_notice};
@@ -78,6 +79,22 @@ impl StudyOptions {
         };
         check().map_err(|failure| at_point(changes, failure))
     }
+}
+
+/// Splits `KEY+KEY=TEXT`. A `+` within the quotes around a node's name belongs to the name.
+pub(crate) fn keys_and_text(option: &str) -> Option<(Vec<String>, &str)> {
+    let (keys, text) = split_assignment(option)?;
+    let mut quote = None;
+    let is_separator = move |letter| {
+        if quote == Some(letter) {
+            quote = None;
+        } else if quote.is_none() && matches!(letter, '"' | '\'') {
+            quote = Some(letter);
+        }
+        letter == '+' && quote.is_none()
+    };
+    let keys: Vec<_> = keys.split(is_separator).map(|key| key.trim().to_owned()).collect();
+    (!keys.iter().any(String::is_empty)).then_some((keys, text))
 }
 
 /// A scenario's error names every override as `--set`, which the user did not type for a point's own changes.

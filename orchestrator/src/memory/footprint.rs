@@ -33,7 +33,7 @@ const PER_RATE_POINT: usize = 2 * size_of::<f64>();
 pub(crate) struct Footprint {
     pub(super) nodes: u64,
     pub(super) ports: u64,
-    pub(super) tracks: u64,
+    pub(crate) tracks: u64,
     /// One replication while it runs.
     pub(super) replication: u64,
     /// The measurements of all replications together.

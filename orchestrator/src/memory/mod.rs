@@ -18,6 +18,9 @@ const PER_LIVE_PORT: u64 = 50_000;
 /// The live page's history.
 const PER_LIVE_TRACK: u64 = 4000;
 
+/// A track's statistics without its samples, and their encoded copy.
+const PER_KEPT_TRACK: u64 = 2500;
+
 /// What a job needs at its peak, in bytes.
 #[derive(Clone, Copy, Debug)]
 struct Need {
@@ -85,6 +88,11 @@ impl Simulations {
             self.fit(1, true)?;
         }
         Ok(())
+    }
+
+    /// Adds the statistics that a sweep keeps for `merge`, of this many tracks over all its points.
+    pub(crate) fn keep_tracks(&mut self, tracks: u64) {
+        self.footprint.stats += tracks * PER_KEPT_TRACK;
     }
 
     fn need(&self, jobs: usize) -> Need {

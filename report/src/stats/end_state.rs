@@ -73,6 +73,10 @@ impl EndState {
         found.ok().map(|index| &self.ports[index].status)
     }
 
+    pub(crate) fn drop_ports(&mut self) {
+        self.ports = Vec::new();
+    }
+
     pub(crate) fn port_entries(&self) -> Vec<PortEntry> {
         let entry = |Port { node, number, peer, status }: &Port| {
             let (messages, counters) = (MessageType::ALL.iter(), &status.counters);

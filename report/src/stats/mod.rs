@@ -4,6 +4,7 @@
 //! The names of fields and variants are stored in `replications.bin`. To rename one, keep its stored name with
 //! `#[serde(rename)]`.
 
+pub(crate) mod container;
 mod diagnosis;
 mod end_state;
 mod events;

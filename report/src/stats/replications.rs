@@ -52,6 +52,18 @@ impl ReplicationStats {
         }
     }
 
+    /// Drops the samples, events, ports and stability curves, which take most of the room and which a sweep does not show.
+    #[doc(hidden)]
+    pub fn without_history(mut self) -> Self {
+        for track in &mut self.tracks {
+            track.series.drop_bins();
+            track.stability = None;
+        }
+        self.events.rows = Vec::new();
+        self.state.drop_ports();
+        self
+    }
+
     /// How many replications it holds.
     pub fn count(&self) -> u64 {
         self.replications.len() as u64

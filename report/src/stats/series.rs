@@ -39,6 +39,10 @@ impl Series {
         &self.bins
     }
 
+    pub(crate) fn drop_bins(&mut self) {
+        self.bins = Vec::new();
+    }
+
     fn index(&self, at_ns: i64) -> usize {
         ((at_ns.max(0) - self.origin_ns) / self.width_ns) as usize
     }

@@ -7,6 +7,7 @@ mod memory;
 mod replications;
 mod solve;
 mod sweep;
+mod sweep_parts;
 
 use std::collections::BTreeMap;
 

@@ -169,3 +169,12 @@ fn a_bad_search_is_refused_before_any_point_runs() {
         "at the point duration=1s: the scenario has no expectation",
     );
 }
+
+#[test]
+fn a_key_may_name_a_node_whose_name_holds_the_signs_of_the_option() {
+    let lab = Lab::new();
+    lab.write("named.toml", ASYMMETRIC.replace("topology.nodes = 9", r#"topology.links = [["plc", "=A1+K2"]]"#));
+    let key = r#"nodes."=A1+K2".gptp.delay_asymmetry"#;
+    let summary = lab.summary(&format!("solve named.toml --runs 10 --max {key}=0..2us --step 2ns"));
+    assert_eq!(summary["solution"], json!({"key": key, "value": "1.038us"}));
+}

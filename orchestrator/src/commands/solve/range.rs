@@ -4,6 +4,7 @@ use topologies::Scenario;
 use topologies::internal::Interval;
 
 use super::search::{Goal, Spacing};
+use crate::commands::study::keys_and_text;
 use crate::exit::Failure;
 
 /// The marks before LOW that make each value a pair around zero.
@@ -23,12 +24,8 @@ impl Range {
     pub(super) fn parse(goal: Goal, text: &str) -> Result<Self, Failure> {
         let refuse = |cause: &str| Failure::usage(format!("--{} {text}: {cause}", goal.name()));
         let malformed = || refuse("expected KEY=LOW..HIGH, such as topology.nodes=2..200 or gptp.residence=1ms..20ms");
-        let (keys, ends) = text.split_once('=').ok_or_else(malformed)?;
+        let (keys, ends) = keys_and_text(text).ok_or_else(malformed)?;
         let (low, high) = ends.split_once("..").filter(|(_, high)| !high.starts_with('.')).ok_or_else(malformed)?;
-        let keys: Vec<_> = keys.split('+').map(|key| key.trim().to_owned()).collect();
-        if keys.iter().any(String::is_empty) {
-            return Err(malformed());
-        }
         let [bare_low, bare_high] =
             [low, high].map(|end| SYMMETRIC.iter().find_map(|mark| end.trim().strip_prefix(mark)));
         let interval = Interval::parse(bare_low.unwrap_or(low), bare_high.unwrap_or(high))

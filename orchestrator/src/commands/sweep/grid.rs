@@ -1,5 +1,6 @@
 //! The points that `--vary` asks for.
 
+use crate::commands::study::keys_and_text;
 use crate::exit::Failure;
 
 const MOST_POINTS: usize = 10_000;
@@ -13,7 +14,7 @@ struct Axis {
 
 impl Axis {
     fn parse(text: &str) -> Option<Self> {
-        let (keys, mut rest) = text.split_once('=')?;
+        let (keys, mut rest) = keys_and_text(text)?;
         let mut values = Vec::new();
         // A comma inside a pair, a table or quotes belongs to the value.
         let is_whole = |value: &str| {
@@ -25,8 +26,7 @@ impl Axis {
             rest = &rest[comma + 1..];
         }
         values.push(rest.trim().to_owned());
-        let keys: Vec<_> = keys.split('+').map(|key| key.trim().to_owned()).collect();
-        keys.iter().chain(&values).all(|word| !word.is_empty()).then_some(Self { keys, values })
+        values.iter().all(|value| !value.is_empty()).then_some(Self { keys, values })
     }
 }
 
@@ -54,6 +54,10 @@ impl Grid {
     /// Every key of every axis.
     pub(super) fn varied(&self) -> Vec<String> {
         self.0.iter().flat_map(|axis| axis.keys.clone()).collect()
+    }
+
+    pub(super) fn varies(&self, key: &str) -> bool {
+        self.varied().iter().any(|own| own == key)
     }
 
     pub(super) fn len(&self) -> usize {
