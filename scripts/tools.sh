@@ -67,7 +67,7 @@ unpack_package() {
     rm "$TOOLS/${package}_"*.deb
 }
 
-# Installs a requirements file into a Python environment under target/.
+# Installs a requirements file into a Python environment under target/. Further arguments go to pip.
 install_python() {
     local installed=$TOOLS/python/${1##*/}
     cmp --silent "$1" "$installed" && return
@@ -79,7 +79,7 @@ install_python() {
         python3 -m venv "$TOOLS/python"
         hash -r
     fi
-    "$TOOLS/python/bin/pip" install --quiet --disable-pip-version-check --requirement "$1"
+    "$TOOLS/python/bin/pip" install --quiet --disable-pip-version-check --requirement "$@"
     cp "$1" "$installed"
 }
 

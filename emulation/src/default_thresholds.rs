@@ -1,8 +1,10 @@
 //! The thresholds that a scenario leaves unset: wide enough that a healthy network does not reach them.
 
+use std::f64::consts::FRAC_PI_2;
+
 use gptp::{RateRatioMethod, Span};
 
-use crate::{ClockModel, LinkSpec, Network, NodeSpec, Timestamping};
+use crate::{ClockModel, FrequencyTrace, LinkSpec, Network, NodeSpec, RampShape, Timestamping};
 
 /// The error of a frame's kernel timestamps across one link. It is usually near 1 us, and more if an interrupt falls
 /// between the transmit and the receive timestamp.
@@ -39,8 +41,9 @@ pub(crate) fn noise_bound(network: &Network, depth: u32) -> Span {
     let sources = links.chain(network.nodes.iter().map(timestamp_noise));
     let noise_ns = sources.map(|source| source.nanos() * source.nanos()).sum::<f64>().sqrt();
     // A rate ratio is noisy if it is measured over a short time, and stale if over a long one.
-    let rate_error_ns_per_s =
-        noise_ns * most(|node| 1.0 / rate_baseline_s(node)) + 1e3 * most(drift_ppm_per_s) * most(rate_baseline_s);
+    let rate_error_ns_per_s = noise_ns * most(|node| 1.0 / rate_baseline_s(node))
+        + 1e3 * most(drift_ppm_per_s) * most(rate_baseline_s)
+        + 1e9 * most(oscillator_noise);
     let exposure_s = f64::from(depth) * most(|node| node.residence.longest().secs())
         + most(|node| node.settings.sync_interval.secs());
     Span::from_nanos_f64(10.0 * (noise_ns + rate_error_ns_per_s * exposure_s)) + SMALLEST_BOUND
@@ -64,11 +67,21 @@ fn rate_baseline_s(node: &NodeSpec) -> f64 {
     }
 }
 
+/// About how far noise moves the frequency between the measurement of a rate ratio and its use.
+fn oscillator_noise(node: &NodeSpec) -> f64 {
+    let deviation = &node.clock.allan_deviation;
+    deviation.at(rate_baseline_s(node)) + deviation.at(node.settings.sync_interval.secs())
+}
+
 fn drift_ppm_per_s(node: &NodeSpec) -> f64 {
     let cycle = &node.clock.temperature;
     match node.clock.model {
         ClockModel::Ideal | ClockModel::Constant => 0.0,
-        ClockModel::Temperature => CRYSTAL_SLOPE * (cycle.max_celsius - cycle.min_celsius) / cycle.ramp.secs(),
+        ClockModel::Temperature => {
+            let steepest = if cycle.shape == RampShape::QuarterSine { FRAC_PI_2 } else { 1.0 };
+            steepest * CRYSTAL_SLOPE * (cycle.max_celsius - cycle.min_celsius) / cycle.ramp.secs()
+        }
+        ClockModel::Trace => node.clock.trace.as_ref().map_or(0.0, FrequencyTrace::steepest_ppm_per_s),
         ClockModel::Linear | ClockModel::Sinusoidal | ClockModel::RandomWalk => node.clock.drift_ppm_per_s.abs(),
     }
 }

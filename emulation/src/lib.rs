@@ -41,11 +41,11 @@ pub use kind::NodeKind;
 pub use measurement::{DeviceStatus, NodeEvent, Observer, Sample, Step, TimeError, Track, TrackStatus};
 pub use names::Names;
 pub use node::NodeFailure;
+pub use oscillator::{AllanDeviation, ClockModel, ClockSpec, FrequencyTrace, RampShape, TemperatureSpec};
 pub use plan::Plan;
 pub use seed::Seed;
 pub use spec::{
-    BridgeSpec, ClockModel, ClockSpec, DelaySpec, Distribution, DomainSpec, LinkSpec, Measure, Network, NodeSpec,
-    TemperatureSpec, TimestampSpec, Timestamping,
+    BridgeSpec, DelaySpec, Distribution, DomainSpec, LinkSpec, Measure, Network, NodeSpec, TimestampSpec, Timestamping,
 };
 
 /// For gptp-lab's own crates. It may change in any release.

@@ -4,7 +4,7 @@
 use gptp::{HotStandbySettings, Settings, Span};
 use serde::{Deserialize, Serialize};
 
-use crate::{Fault, Names, Seed};
+use crate::{ClockSpec, Fault, Names, Seed};
 
 /// A network, its faults and the seed of its noise.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -90,85 +90,6 @@ pub enum Measure {
     System,
     /// Neither, as for a free-running transparent clock.
     None,
-}
-
-/// How an oscillator's frequency moves.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum ClockModel {
-    /// No offset.
-    #[default]
-    Ideal,
-    /// `offset_ppm`.
-    Constant,
-    /// `offset_ppm` + `drift_ppm_per_s` t.
-    Linear,
-    /// Amplitude `offset_ppm`, steepest slope `drift_ppm_per_s`, and a seeded phase.
-    Sinusoidal,
-    /// `offset_ppm` plus a cubic in temperature, from a seeded point of the cycle.
-    Temperature,
-    /// Starts at `offset_ppm`. Each second has its own normal slope, with sigma `drift_ppm_per_s`.
-    /// It turns back at `limit_ppm` either side of zero.
-    RandomWalk,
-}
-
-/// One oscillator.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct ClockSpec {
-    /// How its frequency moves.
-    pub model: ClockModel,
-    /// See [`ClockModel`].
-    pub offset_ppm: f64,
-    /// See [`ClockModel`].
-    pub drift_ppm_per_s: f64,
-    /// See [`ClockModel::RandomWalk`]; above zero.
-    pub limit_ppm: f64,
-    /// See [`ClockModel::Temperature`].
-    pub temperature: TemperatureSpec,
-    /// Start at the host's wall-clock time instead of a seeded epoch, as a peer that reads the host's clock needs.
-    pub host_epoch: bool,
-}
-
-impl Default for ClockSpec {
-    fn default() -> Self {
-        Self {
-            model: ClockModel::Ideal,
-            offset_ppm: 0.0,
-            drift_ppm_per_s: 0.0,
-            limit_ppm: 100.0,
-            temperature: TemperatureSpec::default(),
-            host_epoch: false,
-        }
-    }
-}
-
-/// A cycle of ramp up, hold, ramp down, hold, and the crystal's answer to it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct TemperatureSpec {
-    /// The lowest temperature.
-    pub min_celsius: f64,
-    /// The highest temperature.
-    pub max_celsius: f64,
-    /// The length of each linear ramp, above zero.
-    pub ramp: Span,
-    /// The length of each hold.
-    pub hold: Span,
-    /// The offset in ppm is `c[0] + c[1] T + c[2] T^2 + c[3] T^3`, with T in degrees Celsius.
-    pub coefficients: [f64; 4],
-}
-
-impl Default for TemperatureSpec {
-    fn default() -> Self {
-        Self {
-            min_celsius: -40.0,
-            max_celsius: 85.0,
-            ramp: Span::from_secs(125),
-            hold: Span::from_secs(30),
-            coefficients: [5.73845, -0.0305, -0.01005, 0.00012],
-        }
-    }
 }
 
 /// The distribution of the dynamic timestamp error.

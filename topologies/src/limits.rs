@@ -30,6 +30,8 @@ pub(crate) const DOMAIN_NUMBER: u64 = 127;
 
 /// At 72 hours, an `f64` of nanoseconds since the start still resolves 0.04 ns.
 pub(crate) const DURATION: f64 = 72.0 * HOUR;
+/// A century, so that a trace may count from 1970.
+pub(crate) const TRACE_TIME: f64 = 876_600.0 * HOUR;
 pub(crate) const SHORTEST_INTERVAL: f64 = SECOND / 128.0;
 pub(crate) const LONGEST_INTERVAL: f64 = 128.0 * SECOND;
 

@@ -60,7 +60,19 @@ fn equal_leaves(a: &serde_json::Value, b: &serde_json::Value, path: &str) -> Vec
 fn every_field_of_the_specs_has_a_key() {
     let network = parse(EVERY_KEY, &[]).network(0);
     let mut node = network.nodes[5].clone();
-    node.clock.temperature = network.nodes[1].clock.temperature.clone();
+    let shaped = parse(EVERY_KEY, &["nodes.n1.clock.temperature.shape=quarter-sine"]).network(0);
+    node.clock.temperature = shaped.nodes[1].clock.temperature.clone();
+    let measured = r#"
+        files = [{ name = "a", text = "time,offset\n0,1\n99,2" }]
+        [clock]
+        model = "trace"
+        file = "stored:a"
+        trace_start = "1 s"
+        allan_deviation = { white = 1e-9, flicker = 2e-9, random_walk = [3e-9, 4e-9] }"#;
+    assert_resolves_to_itself(&parse(measured, &[]));
+    let measured = parse(measured, &[]).network(0).nodes.remove(0).clock;
+    (node.clock.trace, node.clock.trace_start) = (measured.trace, measured.trace_start);
+    node.clock.allan_deviation = measured.allan_deviation;
     // Hot standby rules out elected roles.
     node.settings.roles = parse("gptp.roles = 'elected'", &[]).network(0).nodes[0].settings.roles;
     // n5 has kernel links, which rule out one-step Sync and the keys of hosting.

@@ -1,13 +1,26 @@
 //! A node's oscillator: local time as a seeded function of true time and of injected steps.
 
 mod models;
+mod polynomial;
+mod power_law;
+mod sinusoid;
+mod spec;
+mod temperature;
 #[cfg(test)]
 mod tests;
+mod trace;
 
 use gptp::{LocalTime, Span, Uptime};
 
-use self::models::{FrequencyModel, PhasePolynomial};
-use crate::{Action, ClockSpec, Fault, Seed, TrueTime};
+use self::models::FrequencyModel;
+use self::polynomial::PhasePolynomial;
+pub use self::spec::{AllanDeviation, ClockModel, ClockSpec, RampShape, TemperatureSpec};
+pub use self::trace::FrequencyTrace;
+use crate::{Action, Fault, Seed, TrueTime};
+
+const PPM: f64 = 1e-6;
+/// In nanoseconds.
+const SECOND: f64 = 1e9;
 
 /// Seeded epochs lie in the thousand seconds after this: a present-day time, which leaves room to step back.
 const EARLIEST_EPOCH: Span = Span::from_secs(1_700_000_000);

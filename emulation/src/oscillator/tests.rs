@@ -76,3 +76,76 @@ fn steps_move_the_clock_but_only_a_frequency_step_moves_the_timers() {
         assert_eq!((tick.local - start, tick.uptime), (Span::from_nanos(local_ns), Uptime(uptime_ns)));
     }
 }
+
+fn of_spec(spec: &ClockSpec) -> Oscillator {
+    Oscillator::new(0, spec, Seed::new(7, 0), Span::ZERO, &[])
+}
+
+/// The nanoseconds that the clock has gained since the start.
+fn gained(clock: &mut Oscillator, seconds: f64) -> f64 {
+    (clock.read(at(seconds)).local - clock.read(at(0.0)).local - Span::from_secs_f64(seconds)).nanos()
+}
+
+#[test]
+fn quarter_sine_ramps_follow_the_cubic_without_seams() {
+    let temperature = TemperatureSpec { shape: RampShape::QuarterSine, ..TemperatureSpec::default() };
+    let mut clock = of_spec(&ClockSpec { model: ClockModel::Temperature, temperature, ..ClockSpec::default() });
+    let lead = 310.0 * Seed::new(7, 0).named("oscillator").index(0).unit();
+    let expected_ppm = |seconds: f64| {
+        let in_cycle = (seconds + lead) % 310.0;
+        let moved = 125.0 * ((in_cycle % 155.0 / 125.0).min(1.0) * std::f64::consts::FRAC_PI_2).sin();
+        let t = if in_cycle < 155.0 { moved - 40.0 } else { 85.0 - moved };
+        5.73845 - 0.0305 * t - 0.01005 * t * t + 0.00012 * t * t * t
+    };
+    let ppm = frequencies(&mut clock, 0.01, 70_000);
+    // A seam of 0.03 ns would show. Where the drift jumps, the mean over a step is not quite its middle value.
+    assert!(largest(ppm.iter().zip(0..).map(|(y, step)| y - expected_ppm(0.01 * (f64::from(step) + 0.5)))) < 3e-3);
+    let drifts = ppm.windows(11).map(|y| (y[10] - y[0]) / 0.1);
+    let (least, most) = drifts.fold((0.0, 0.0), |(least, most), drift| (drift.min(least), drift.max(most)));
+    assert!((least + 1.354f64).abs() < 0.01 && (most - 2.120f64).abs() < 0.02, "{least} to {most} ppm/s");
+}
+
+#[test]
+fn a_trace_is_linear_between_its_rows_and_constant_outside_them() {
+    let rows = [(1010, 2.0), (1020, 4.0), (1021, -4.0)].map(|(seconds, ppm)| (Span::from_secs(seconds), ppm));
+    let trace = FrequencyTrace::new(&rows).unwrap();
+    assert!((trace.steepest_ppm_per_s() - 8.0).abs() < 1e-9);
+    let from = |seconds, offset_ppm| {
+        let (trace, trace_start) = (Some(trace.clone()), Span::from_secs(seconds));
+        of_spec(&ClockSpec { model: ClockModel::Trace, offset_ppm, trace, trace_start, ..ClockSpec::default() })
+    };
+    for (seconds, microseconds) in [(30.0, 14.0), (2.5, 5.0), (15.0, 32.5), (20.5, 51.0), (21.0, 50.0)] {
+        assert!((gained(&mut from(1000, 0.0), seconds) - 1e3 * microseconds).abs() < 1e-3, "at {seconds} s");
+    }
+    assert!((gained(&mut from(1015, 1.0), 5.0) - 22_500.0).abs() < 1e-3);
+    assert_eq!(FrequencyTrace::new(&[rows[1], rows[1]]), None);
+}
+
+const NOISE: AllanDeviation = AllanDeviation { white: 1e-8, flicker: 1e-8, random_walk: 1e-8 };
+
+#[test]
+fn noise_adds_to_any_model_and_can_be_read_in_any_order() {
+    let instants = [259_200.0, 0.0371, 12.3, 12.300_001, 86_400.0, 1.0, 12.3];
+    let noise = ClockSpec { allan_deviation: NOISE, ..ClockSpec::default() };
+    for model in [ClockModel::Linear, ClockModel::Sinusoidal, ClockModel::Temperature] {
+        let quiet = ClockSpec { model, offset_ppm: 40.0, drift_ppm_per_s: 1e-3, ..ClockSpec::default() };
+        let both = ClockSpec { allan_deviation: NOISE, ..quiet.clone() };
+        let mut used = of_spec(&both);
+        for seconds in instants {
+            assert_eq!(used.read(at(seconds)).local, of_spec(&both).read(at(seconds)).local);
+            let parts = gained(&mut of_spec(&quiet), seconds) + gained(&mut of_spec(&noise), seconds);
+            assert!((gained(&mut used, seconds) - parts).abs() < 1e-3, "{model:?} at {seconds} s");
+        }
+    }
+}
+
+#[test]
+fn noise_starts_without_a_frequency_offset_and_has_no_seams() {
+    let mut clock = of_spec(&ClockSpec { allan_deviation: NOISE, ..ClockSpec::default() });
+    assert!(gained(&mut clock, 1.0).abs() < 1e-3 && gained(&mut clock, 100.0).abs() > 1.0);
+    // At 2^n ns, all octaves up to that length start a new segment.
+    for power in 20..48 {
+        let [before, after] = [-1, 0].map(|step| TrueTime::after_epoch(Span::from_nanos((1 << power) + step)));
+        assert!(((clock.read(after).local - clock.read(before).local).nanos() - 1.0).abs() < 1e-3, "2^{power} ns");
+    }
+}

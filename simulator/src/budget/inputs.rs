@@ -3,24 +3,23 @@
 
 use std::sync::Arc;
 
-use emulation::{ClockModel, ClockSpec, DelaySpec, LinkSpec, NodeSpec, TemperatureSpec, TimestampSpec, Timestamping};
+use emulation::{
+    AllanDeviation, ClockModel, ClockSpec, DelaySpec, FrequencyTrace, LinkSpec, NodeSpec, TemperatureSpec,
+    TimestampSpec, Timestamping,
+};
 use gptp::internal::TRACKER_MIN_EXCHANGES;
 use gptp::{FilterSettings, RateRatioMethod, Span};
 use topologies::{Bounds, Scenario, format_time};
 
+use super::drift;
 use super::model::{Chain, Hop, Remaining};
 use super::noise::{IntervalNoise, RandomValue, TimestampNoise};
 use super::path::Path;
 use super::refusal::{Refusal, refuse};
 
-/// The instants of a temperature ramp at which the drift is tabulated.
-const RAMP_POINTS: usize = 512;
-/// A longer hold counts as this many ramps long. That bounds the table, and errs towards more drift.
-const MAX_RAMPS_PER_HOLD: f64 = 1000.0;
-
 /// The model's inputs, and the notices on how they differ from the scenario.
 pub(super) fn read(scenario: &Scenario, path: &Path) -> Result<(Chain, Vec<String>), Refusal> {
-    let mut reader = Reader::default();
+    let mut reader = Reader { measured: [scenario.warmup(), scenario.duration()], ..Reader::default() };
     let mut upstream = scenario.node_ranges(path.nodes[0]);
     let sync_interval = upstream.low.settings.sync_interval;
     let grandmaster_drift = reader.drift(&upstream);
@@ -82,6 +81,10 @@ struct Reader {
     notices: Vec<(&'static str, String)>,
     /// The last cycle tabulated, which the next node is likely to share.
     cycle: Option<(TemperatureSpec, Arc<[f32]>)>,
+    /// The same for a trace, with the part of it that was tabulated.
+    trace: Option<(FrequencyTrace, [Span; 2], Arc<[f32]>)>,
+    /// The part of a run that a simulation would measure.
+    measured: [Span; 2],
 }
 
 impl Reader {
@@ -153,6 +156,12 @@ impl Reader {
     fn drift(&mut self, node: &Bounds<NodeSpec>) -> RandomValue {
         let (low, high): (&ClockSpec, &ClockSpec) = (&node.low.clock, &node.high.clock);
         let (least, most) = (low.drift_ppm_per_s as f32, high.drift_ppm_per_s as f32);
+        if high.allan_deviation != AllanDeviation::default() {
+            self.note(
+                "clock.allan_deviation",
+                "left out; the model has drift but no noise, so the figures are too low",
+            );
+        }
         let mut approximate = |key, drawn: &str| {
             self.note(key, format_args!("approximated as linear drift: each run draws {drawn}, and holds it"));
         };
@@ -172,8 +181,23 @@ impl Reader {
                 approximate("temperature clocks", "the slope at a random point of the cycle");
                 RandomValue::Choice(self.cycle(&low.temperature, &high.temperature))
             }
+            ClockModel::Trace => self.trace(node),
             _ => RandomValue::ZERO,
         }
+    }
+
+    fn trace(&mut self, node: &Bounds<NodeSpec>) -> RandomValue {
+        let Some(trace) = &node.low.clock.trace else { return RandomValue::ZERO };
+        let part = [node.low.clock.trace_start + self.measured[0], node.high.clock.trace_start + self.measured[1]];
+        self.trace.take_if(|(known, known_part, _)| (&*known, *known_part) != (trace, part));
+        let tabulate = || (trace.clone(), part, drift::of_trace(trace, part, node.low.settings.sync_interval));
+        let drifts = self.trace.get_or_insert_with(tabulate).2.clone();
+        if drifts.iter().all(|&drift| drift == drifts[0]) {
+            return RandomValue::Between(drifts[0], drifts[0]);
+        }
+        let text = "approximated as linear drift: each run draws each node's slope at a random instant, and holds it";
+        self.note("trace clocks", text);
+        RandomValue::Choice(drifts)
     }
 
     fn cycle(&mut self, low: &TemperatureSpec, high: &TemperatureSpec) -> Arc<[f32]> {
@@ -186,7 +210,7 @@ impl Reader {
             spec.max_celsius = low.max_celsius.midpoint(high.max_celsius);
         }
         self.cycle.take_if(|(known, _)| *known != spec);
-        self.cycle.get_or_insert_with(|| (spec.clone(), drifts_of_cycle(&spec))).1.clone()
+        self.cycle.get_or_insert_with(|| (spec.clone(), drift::of_cycle(&spec))).1.clone()
     }
 
     /// Gives a notice for each setting that changes a real node's error, but is not an input of the model.
@@ -239,17 +263,4 @@ fn delay(low: &DelaySpec, high: &DelaySpec) -> RandomValue {
         }
         _ => unreachable!("the ends of a range differ only in their numbers"),
     }
-}
-
-/// The drift in ppm/s at evenly spread instants of a temperature cycle.
-fn drifts_of_cycle(spec: &TemperatureSpec) -> Arc<[f32]> {
-    let [_, c1, c2, c3] = spec.coefficients;
-    let range = spec.max_celsius - spec.min_celsius;
-    let rising = (0..RAMP_POINTS).map(|point| {
-        let celsius = spec.min_celsius + range * (point as f64 + 0.5) / RAMP_POINTS as f64;
-        ((c1 + celsius * (2.0 * c2 + celsius * 3.0 * c3)) * range / spec.ramp.secs()) as f32
-    });
-    let holding =
-        (2.0 * RAMP_POINTS as f64 * (spec.hold.secs() / spec.ramp.secs()).min(MAX_RAMPS_PER_HOLD)).round() as usize;
-    rising.flat_map(|drift| [drift, -drift]).chain(std::iter::repeat_n(0.0, holding)).collect()
 }

@@ -4,6 +4,7 @@
 //! `path` and `inputs` turn a scenario into the model's inputs, `model` holds the formulas, and `runner` drives
 //! blocks of runs through them. `sums` accumulates the errors, and `figures` turns the sums into the result.
 
+mod drift;
 mod figures;
 mod inputs;
 mod lanes;

@@ -7,5 +7,6 @@ mod domains;
 mod election;
 mod faults;
 mod keys;
+mod oscillators;
 mod run;
 mod sync_forms;

@@ -165,8 +165,9 @@ choices! {
     Shape { Chain = "chain", Ring = "ring", Custom = "custom", Tree = "tree", Star = "star" }
     ClockModel {
         Ideal = "ideal", Constant = "constant", Linear = "linear", Sinusoidal = "sinusoidal",
-        Temperature = "temperature", RandomWalk = "random-walk"
+        Temperature = "temperature", RandomWalk = "random-walk", Trace = "trace"
     }
+    emulation::RampShape { Linear = "linear", QuarterSine = "quarter-sine" }
     Distribution { TwoPoint = "two-point", Uniform = "uniform", Normal = "normal" }
     Timestamping { Modelled = "modelled", Kernel = "kernel" }
     Roles { Fixed = "fixed", Elected = "elected" }

@@ -1,11 +1,11 @@
 //! The keys of oscillators, timestampers and links.
 
-use emulation::{ClockModel, Distribution, Timestamping};
+use emulation::{ClockModel, Distribution, RampShape, Timestamping};
 
-use super::Kind::{Choice, Drawn, List, Quantity, Table};
+use super::Kind::{Choice, Drawn, List, Quantity, Table, Text};
 use super::fields::fields;
 use super::{Choices, Key, Range, key};
-use crate::limits::{DURATION, FREQUENCY_PPM, MILLISECOND, SECOND};
+use crate::limits::{DURATION, FREQUENCY_PPM, MILLISECOND, SECOND, TRACE_TIME};
 use crate::quantity::Unit;
 
 pub(crate) const CLOCK: &[Key] = &[
@@ -14,7 +14,7 @@ pub(crate) const CLOCK: &[Key] = &[
     key(
         "offset",
         Drawn(Range::new(Unit::Frequency, -FREQUENCY_PPM, FREQUENCY_PPM)),
-        "The starting frequency offset; for sinusoidal, the amplitude; for temperature, added to the cubic",
+        "The starting frequency offset; for sinusoidal, the amplitude; for temperature and trace, added to them",
     )
     .sets(fields!(node.clock.offset_ppm))
     .unset(""),
@@ -31,9 +31,24 @@ pub(crate) const CLOCK: &[Key] = &[
         "random-walk: the largest offset, where the walk is reflected",
     )
     .sets(fields!(node.clock.limit_ppm)),
+    key("file", Text, "trace: a CSV file with the columns time and offset"),
+    key("trace_start", Drawn(Range::time(-TRACE_TIME, TRACE_TIME)), "trace: the file's time at the start of the run")
+        .sets(fields!(node.clock.trace_start)),
     key("epoch", Choice(&["seeded", "host"]), "Start at a seeded time, or at the host's wall-clock time")
         .sets(fields!(node.clock.host_epoch)),
     key("temperature", Table(TEMPERATURE), "The cycle and the crystal of the temperature model"),
+    key("allan_deviation", Table(ALLAN_DEVIATION), "Frequency noise, which is added to any model").unset(""),
+];
+
+const DEVIATION: Range = Range::new(Unit::Plain, 0.0, 1e-6);
+
+const ALLAN_DEVIATION: &[Key] = &[
+    key("white", Drawn(DEVIATION), "The part that falls with the square root of the averaging time, at 1 s")
+        .sets(fields!(node.clock.allan_deviation.white)),
+    key("flicker", Drawn(DEVIATION), "The part that is the same at any averaging time")
+        .sets(fields!(node.clock.allan_deviation.flicker)),
+    key("random_walk", Drawn(DEVIATION), "The part that grows with the square root of the averaging time, at 1 s")
+        .sets(fields!(node.clock.allan_deviation.random_walk)),
 ];
 
 const CELSIUS: Range = Range::new(Unit::Celsius, -273.0, 500.0);
@@ -43,6 +58,8 @@ const TEMPERATURE: &[Key] = &[
     key("max", Drawn(CELSIUS), "The highest temperature").sets(fields!(node.clock.temperature.max_celsius)),
     key("ramp", Drawn(Range::time(SECOND, DURATION)), "The length of each ramp")
         .sets(fields!(node.clock.temperature.ramp)),
+    key("shape", Choice(RampShape::NAMES), "A quarter-sine ramp starts at its steepest and ends flat")
+        .sets(fields!(node.clock.temperature.shape)),
     key("hold", Drawn(Range::time(0.0, DURATION)), "The length of each hold")
         .sets(fields!(node.clock.temperature.hold)),
     key(

@@ -1,6 +1,6 @@
 //! For each clock model: the keys that it reads, their defaults, and the range of its frequency.
 
-use emulation::{ClockModel, ClockSpec};
+use emulation::{ClockModel, ClockSpec, FrequencyTrace};
 
 use super::Bounds;
 use crate::error::{Origin, Problem};
@@ -8,13 +8,14 @@ use crate::keys::{self, CLOCK, Choices};
 use crate::syntax::{Item, Value};
 
 /// The keys that only some models read.
-const MODEL_KEYS: [&str; 4] = ["offset", "drift", "limit", "temperature"];
+const MODEL_KEYS: [&str; 6] = ["offset", "drift", "limit", "temperature", "file", "trace_start"];
 
 fn reads(model: ClockModel, key: &str) -> bool {
     match key {
         "offset" => model != ClockModel::Ideal,
         "drift" => matches!(model, ClockModel::Linear | ClockModel::Sinusoidal | ClockModel::RandomWalk),
         "limit" => model == ClockModel::RandomWalk,
+        "file" | "trace_start" => model == ClockModel::Trace,
         _ => model == ClockModel::Temperature,
     }
 }
@@ -42,6 +43,16 @@ pub(super) fn remove_non_positive_sizes(clock: &mut Item, model: &Item) {
         matches!((model.origin, item.origin), (Origin::Override(_), Origin::Line(_))) && item.range()[0] <= 0.0
     };
     clock.table_mut().retain(|name, item| !(sizes.contains(&name.as_str()) && is_non_positive(item)));
+}
+
+/// If overrides chose a trace, this removes the offset that the file gave to its own model. It would shift the
+/// measurement.
+pub(super) fn remove_replaced_offset(clock: &mut Item) {
+    let Some(offset) = clock.get("offset") else { return };
+    let is_later = |key| clock.get(key).is_some_and(|item| item.origin.supersedes(offset.origin));
+    if matches!(offset.origin, Origin::Line(_)) && is_later("model") && is_later("file") {
+        clock.remove("offset");
+    }
 }
 
 /// Inserts the defaults of the model that a clock table names.
@@ -112,6 +123,9 @@ pub(super) fn frequency_range(Bounds { low, high }: &Bounds<ClockSpec>) -> [f64;
                 |[min, max]: [f64; 2], ppm: f64| [min.min(low.offset_ppm + ppm), max.max(high.offset_ppm + ppm)];
             offsets.fold([f64::INFINITY, f64::NEG_INFINITY], widen)
         }
-        _ => [low.offset_ppm, high.offset_ppm],
+        _ => {
+            let [least, most] = low.trace.as_ref().map_or([0.0; 2], FrequencyTrace::offset_range_ppm);
+            [low.offset_ppm + least, high.offset_ppm + most]
+        }
     }
 }

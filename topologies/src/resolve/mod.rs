@@ -18,6 +18,7 @@ mod profile;
 mod programs;
 mod resolved;
 mod topology;
+mod trace;
 
 use emulation::Plan;
 use gptp::Span;
@@ -59,7 +60,8 @@ pub(crate) fn resolve(written: &Item, is_shipped: bool, folder: &Folder) -> Resu
     let links = links::read(&mut tree, &topology, cables, &mut notices)?;
     groups::expand(tree.section("nodes"), &topology)?;
     let kinds = programs::kinds(tree.section("nodes"), &topology, &links)?;
-    let nodes = nodes::read(&mut tree, &topology, &kinds)?;
+    let nodes = nodes::read(&mut tree, &topology, &kinds, &files)?;
+    notices.extend(trace::check(&tree, &topology, &nodes)?);
     notices.extend(links::slow_exchange_notice(&topology, &nodes, &links));
     let domains = domains::read(&mut tree, &topology)?;
     let analysis_nodes = match tree.get("analysis.nodes") {

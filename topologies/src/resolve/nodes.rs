@@ -5,25 +5,37 @@ use gptp::Counting;
 
 use super::precedence::latest;
 use super::profile::Profile;
+use super::trace::Traces;
 use super::{Bounds, Profiles, Topology, clock, numbers_in, programs};
 use crate::error::Problem;
+use crate::files::Files;
 use crate::keys::{Choices, NODE};
 use crate::limits;
 use crate::syntax::Item;
 
-pub(super) fn read(tree: &mut Item, topology: &Topology, kinds: &[NodeKind]) -> Result<Profiles, Problem> {
+pub(super) fn read(
+    tree: &mut Item,
+    topology: &Topology,
+    kinds: &[NodeKind],
+    files: &Files,
+) -> Result<Profiles, Problem> {
     let common_model = tree.or_self("clock.model").clone();
     clock::remove_non_positive_sizes(tree.section("clock"), &common_model);
+    clock::remove_replaced_offset(tree.section("clock"));
     clock::fill_defaults(tree.section("clock"));
     clock::remove_ignored(tree.section("clock"), &common_model)?;
     let mut profiles = Profiles::default();
     profiles.common.apply(tree, NODE, "");
+    let mut traces = Traces::new(files);
+    traces.attach(&mut profiles.common, tree)?;
 
     for (name, table) in tree.section("nodes").table_mut() {
         let [node, _] = numbers_in(name);
         programs::remove_ignored(table, &topology.name(node), kinds[node])?;
         programs::check_interfaces(table, node, topology)?;
-        profiles.changed.insert(node, changed_profile(&profiles.common, &common_model, table)?);
+        let mut profile = changed_profile(&profiles.common, &common_model, table)?;
+        traces.attach(&mut profile, table)?;
+        profiles.changed.insert(node, profile);
     }
 
     for node in profiles.representatives(topology.nodes) {
@@ -42,6 +54,7 @@ fn changed_profile(common: &Profile, common_model: &Item, table: &mut Item) -> R
     if let Some(clock) = table.table_mut().get_mut("clock") {
         let model = clock.get("model").unwrap_or(common_model).clone();
         clock::remove_non_positive_sizes(clock, &model);
+        clock::remove_replaced_offset(clock);
         if ClockModel::of(&model) != ClockModel::of(common_model) {
             profile.reset_clock();
             clock::fill_defaults(clock);
@@ -101,6 +114,7 @@ fn check_frequencies(tree: &Item, topology: &Topology, profiles: &Profiles) -> R
     const KEYS: &[&str] = &[
         "clock.offset",
         "clock.limit",
+        "clock.file",
         "clock.temperature.coefficients",
         "clock.temperature.min",
         "clock.temperature.max",

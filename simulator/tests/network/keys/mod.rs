@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use std::sync::atomic::AtomicBool;
 
 use simulator::budget::{Budget, Estimate};
-use topologies::Scenario;
+use topologies::{Scenario, ScenarioError};
 
 use self::table::{BASE, InBudget, KEYS};
 use crate::run::Run;
@@ -21,9 +21,13 @@ For each of them:
 3. Add a row to simulator/tests/network/keys/table.rs, with a value at which it takes effect. The tests beside this one
    then check both decisions.";
 
-fn scenario(settings: &[&str]) -> Scenario {
+fn parse(settings: &[&str]) -> Result<Scenario, ScenarioError> {
     let overrides: Vec<_> = settings.iter().map(|&setting| setting.to_owned()).collect();
-    Scenario::parse("base", BASE.as_bytes(), &overrides).unwrap_or_else(|error| panic!("{error}"))
+    Scenario::parse("base", BASE.as_bytes(), &overrides)
+}
+
+fn scenario(settings: &[&str]) -> Scenario {
+    parse(settings).unwrap_or_else(|error| panic!("{error}"))
 }
 
 /// Every key of the format, with the names that it takes if it is a choice. Entries of lists are `[0]`. Of one node's or
@@ -77,10 +81,11 @@ fn estimate(budget: &Budget) -> Estimate {
     budget.run(1, &AtomicBool::new(false), &|_| {})
 }
 
-/// What the budget does with the first of `settings`, given the others.
+/// What the budget does with the first of `settings`, given the others. If they need it too, it is compared with the base.
 fn observed(settings: &[&str]) -> InBudget {
     let Ok(with) = Budget::new(&scenario(settings)) else { return InBudget::Refused };
-    let without = Budget::new(&scenario(&settings[1..])).expect("the row's other settings are not refused");
+    let others = parse(&settings[1..]).unwrap_or_else(|_| scenario(&[]));
+    let without = Budget::new(&others).expect("the row's other settings are not refused");
     let has_notice = with.notices().iter().any(|notice| !without.notices().contains(notice));
     match (estimate(&with) != estimate(&without), has_notice) {
         (true, false) => InBudget::Modelled,
