@@ -3,15 +3,13 @@
 //! Loss and frame faults are functions of the seed, the frame and its departure. So a copy of the receiver's link model
 //! makes the receiver's own draws, and no device has to record anything.
 
-use std::fmt;
-
 use gptp::internal::message_start;
 use gptp::wire;
 use gptp::{MessageType, Span};
 
 use crate::link::{FaultOutcome, FrameFaults, Path};
 use crate::port::port_seed;
-use crate::{Action, Fault, FrameEffect, Network, NodeKind, Timestamping, TrueTime, port_mac};
+use crate::{Action, Fault, FrameEffect, Names, Network, NodeKind, Timestamping, TrueTime, port_mac};
 
 /// Something that happened to a frame between its sender and the receiver's protocol.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,8 +28,9 @@ pub enum FrameMark {
     ReceiverFrozen(usize),
 }
 
-impl fmt::Display for FrameMark {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+impl FrameMark {
+    /// The mark in words.
+    pub fn describe(&self, names: &Names) -> String {
         let effect_text = |effect| match effect {
             FrameEffect::Drop => "dropped by a drop fault".to_owned(),
             FrameEffect::Duplicate => "duplicated by a duplicate fault".to_owned(),
@@ -40,12 +39,12 @@ impl fmt::Display for FrameMark {
             FrameEffect::Delay(by) => format!("delayed {} ns by a delay fault", by.nanos()),
         };
         match *self {
-            Self::LinkLoss => write!(out, "lost: link loss"),
-            Self::Struck(effect) => write!(out, "{}", effect_text(effect)),
-            Self::MaybeStruck(effect) => write!(out, "possibly {}", effect_text(effect)),
-            Self::LinkDown => write!(out, "lost: the link was down"),
-            Self::ReceiverDead(node) => write!(out, "lost: the receiver n{node} was dead"),
-            Self::ReceiverFrozen(node) => write!(out, "not heard: the receiver n{node} was frozen"),
+            Self::LinkLoss => "lost: link loss".to_owned(),
+            Self::Struck(effect) => effect_text(effect),
+            Self::MaybeStruck(effect) => format!("possibly {}", effect_text(effect)),
+            Self::LinkDown => "lost: the link was down".to_owned(),
+            Self::ReceiverDead(node) => format!("lost: the receiver {} was dead", names.node(node)),
+            Self::ReceiverFrozen(node) => format!("not heard: the receiver {} was frozen", names.node(node)),
         }
     }
 }

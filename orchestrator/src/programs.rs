@@ -12,10 +12,11 @@ const LINUXPTP: [&str; 4] = ["ptp4l", "phc2sys", "pmc", "phc_ctl"];
 /// Refuses a scenario whose programs are not allowed, are not installed, or cannot be hosted here.
 pub(crate) fn check(plan: &Plan, is_allowed: bool) -> Result<(), Failure> {
     for node in (0..plan.network().nodes.len()).filter(|&node| plan.kind(node) != NodeKind::Own) {
+        let name = plan.name(node);
         for words in command_lines(plan, node).map_err(Failure::Usage)? {
             if !is_allowed {
                 return Err(Failure::usage(format!(
-                    "the scenario runs a command as n{node}: {words:?}\n\
+                    "the scenario runs a command as {name}: {words:?}\n\
                      It would run with your rights. If you trust it, add --allow-commands."
                 )));
             }
@@ -24,13 +25,15 @@ pub(crate) fn check(plan: &Plan, is_allowed: bool) -> Result<(), Failure> {
                 let is_linuxptp = LINUXPTP.contains(&program);
                 let remedy = if is_linuxptp { "Install the package linuxptp" } else { "Install it, or give its path" };
                 return Err(Failure::host(format!(
-                    "cannot find the program {program:?}, which n{node} runs\n{remedy}."
+                    "cannot find the program {program:?}, which {name} runs\n{remedy}."
                 )));
             }
         }
     }
     match plan.nodes_of(NodeKind::Hosted).next() {
-        Some(node) => hosting::probe().map_err(|why| Failure::host(format!("n{node} cannot be hosted here: {why}"))),
+        Some(node) => {
+            hosting::probe().map_err(|why| Failure::host(format!("{} cannot be hosted here: {why}", plan.name(node))))
+        }
         None => Ok(()),
     }
 }

@@ -64,6 +64,19 @@ impl EventRow {
     pub const FILE: &str = "events.jsonl";
 }
 
+/// A spreadsheet takes a cell that starts with one of these for a formula, or drops the apostrophe.
+const NOT_PLAIN_TEXT: [char; 5] = ['=', '+', '-', '@', '\''];
+
+/// A name as a cell of CSV: with an apostrophe before it, if a spreadsheet would not show it as text.
+pub(crate) fn name_cell(name: String) -> String {
+    if name.starts_with(NOT_PLAIN_TEXT) { format!("'{name}") } else { name }
+}
+
+/// Undoes [`name_cell`].
+pub(crate) fn cell_name(cell: &str) -> &str {
+    cell.strip_prefix('\'').unwrap_or(cell)
+}
+
 /// Writes `samples.csv`. It has its header even without rows.
 pub fn write_samples(file: &mut dyn Write, rows: impl IntoIterator<Item = SampleRow>) -> io::Result<()> {
     writeln!(file, "time_s,node,domain,hop,time_error_ns,unfiltered_error_ns,synced,replication,application")?;
@@ -73,7 +86,9 @@ pub fn write_samples(file: &mut dyn Write, rows: impl IntoIterator<Item = Sample
         csv::ErrorKind::Io(cause) => cause,
         other => io::Error::other(format!("{other:?}")),
     };
-    rows.into_iter().try_for_each(|row| table.serialize(row)).map_err(cause)?;
+    rows.into_iter()
+        .try_for_each(|row| table.serialize(SampleRow { node: name_cell(row.node), ..row }))
+        .map_err(cause)?;
     table.flush()
 }
 

@@ -24,6 +24,11 @@ pub fn synced_text(synced: bool, synchronized: bool) -> &'static str {
     }
 }
 
+/// How many columns of a terminal a text takes. Some scripts take two for a letter.
+pub fn width(text: &str) -> usize {
+    unicode_width::UnicodeWidthStr::width(text)
+}
+
 /// The first few of some names, and how many more there are.
 pub(crate) fn some_of(names: &[String]) -> String {
     const SHOWN: usize = 5;

@@ -55,16 +55,17 @@ impl Hosting {
         node: usize,
         notices: &Notices,
     ) -> Result<HostedDevice<HostedMachine>, String> {
+        let stem = plan.network().names.node_file_stem(node);
         let program = |(index, words): (usize, Vec<String>)| {
-            let name = if index == 0 { format!("n{node}.log") } else { format!("n{node}.{index}.log") };
+            let name = if index == 0 { format!("{stem}.log") } else { format!("{stem}.{index}.log") };
             let mut program = Program::new(words);
             program.log = self.log_folder.as_ref().map(|folder| folder.join(name));
             program
         };
         let mut programs = command_lines(plan, node)?.into_iter().enumerate().map(program);
-        let main = programs.next().ok_or_else(|| format!("n{node} has no command"))?;
+        let main = programs.next().ok_or_else(|| format!("{} has no command", plan.name(node)))?;
         let seed = plan.network().seed.named("hosted").index(node as u64);
-        let mut config = MachineConfig::new(format!("n{node}"), main);
+        let mut config = MachineConfig::new(plan.name(node), main);
         config.extra = programs.collect();
         let names = interface_names(plan, node).into_iter().enumerate();
         config.interfaces = names.map(|(port, name)| Interface::new(name, port_mac(node, port))).collect();

@@ -4,8 +4,8 @@ use std::convert::Infallible;
 
 use emulation::internal::{HostedDevice, Node};
 use emulation::{
-    Candidacy, Device, DeviceStatus, ErrorReference, Fault, Network, NodeEvent, NodeFailure, NodeKind, Observer, Plan,
-    Sample, Step, Timestamping, TrueTime,
+    Candidacy, Device, DeviceStatus, ErrorReference, Fault, Names, Network, NodeEvent, NodeFailure, NodeKind, Observer,
+    Plan, Sample, Step, Timestamping, TrueTime,
 };
 use gptp::{GrandmasterTime, Span, Timescale};
 use hosting::{Machine, Now};
@@ -22,14 +22,25 @@ const PERIODS_PER_REPORT: u32 = 32;
 #[non_exhaustive]
 pub enum SimulationError {
     /// A node is a program on kernel links.
-    #[error(
-        "n{0} is another program on kernel links, which cannot run in virtual time; use `gptp-lab run`, or make its \
-         links modelled, so that it is hosted"
-    )]
+    #[error("{}", self.describe(&Names::default()))]
     External(usize),
     /// A hosted node's command is wrong.
     #[error("{0}")]
     Command(String),
+}
+
+impl SimulationError {
+    /// The message, with the network's own names for its nodes.
+    pub fn describe(&self, names: &Names) -> String {
+        match self {
+            Self::External(node) => format!(
+                "{} is another program on kernel links, which cannot run in virtual time; use `gptp-lab run`, or make \
+                 its links modelled, so that it is hosted",
+                names.node(*node)
+            ),
+            Self::Command(message) => message.clone(),
+        }
+    }
 }
 
 /// One replication of a network, in virtual time.

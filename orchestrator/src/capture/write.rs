@@ -8,11 +8,12 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use emulation::internal::FrameMarker;
-use emulation::{Fault, Network, TrueTime};
+use emulation::{Fault, Names, Network, TrueTime};
 use pcap_file::pcapng::PcapNgWriter;
 use pcap_file::pcapng::blocks::enhanced_packet::{EnhancedPacketBlock, EnhancedPacketOption};
 use pcap_file::pcapng::blocks::interface_description::{InterfaceDescriptionBlock, InterfaceDescriptionOption};
 use pcap_file::{DataLink, Endianness, PcapError};
+use topologies::Scenario;
 
 use crate::exit::Failure;
 
@@ -23,13 +24,18 @@ const NANOSECOND_RESOLUTION: u8 = 9;
 /// The open capture files of a run.
 pub(crate) struct Captures {
     files: BTreeMap<usize, (LinkFile, FrameMarker)>,
+    names: Names,
     start: Duration,
 }
 
 impl Captures {
     /// The indices of the links that `--capture` names, each once. Either end may stand first.
-    pub(crate) fn select(network: &Network, names: &[String]) -> Result<Vec<usize>, Failure> {
-        let mut links = names.iter().map(|name| find_link(network, name)).collect::<Result<Vec<_>, _>>()?;
+    pub(crate) fn select(scenario: &Scenario, names: &[String]) -> Result<Vec<usize>, Failure> {
+        let find = |name: &String| {
+            let refusal = |why| Failure::usage(format!("--capture {name}: the scenario has no such link: {why}"));
+            scenario.find_link(name).map_err(refusal)
+        };
+        let mut links = names.iter().map(find).collect::<Result<Vec<_>, _>>()?;
         links.sort_unstable();
         links.dedup();
         Ok(links)
@@ -44,11 +50,12 @@ impl Captures {
         live_start: Option<Duration>,
     ) -> Result<Self, Failure> {
         let open = |&link: &usize| {
-            let file = LinkFile::create(folder, &link_name(network.links[link].ends))?;
+            let file = LinkFile::create(folder, &network.names, network.links[link].ends)?;
             Ok((link, (file, FrameMarker::new(network, link, live_start.is_some()))))
         };
         Ok(Self {
             files: links.iter().map(open).collect::<Result<_, Failure>>()?,
+            names: network.names.clone(),
             start: live_start.unwrap_or_default(),
         })
     }
@@ -62,7 +69,7 @@ impl Captures {
     pub(crate) fn record(&mut self, link: usize, at: TrueTime, frame: &[u8]) {
         if let Some((file, marker)) = self.files.get_mut(&link) {
             let elapsed = u64::try_from(at.since_epoch().whole_nanos()).unwrap_or(0);
-            let marks: Vec<_> = marker.marks(at, frame).iter().map(ToString::to_string).collect();
+            let marks: Vec<_> = marker.marks(at, frame).iter().map(|mark| mark.describe(&self.names)).collect();
             let comment = (!marks.is_empty()).then(|| format!("gptp-lab: {}", marks.join("; ")));
             file.record(self.start + Duration::from_nanos(elapsed), frame, comment);
         }
@@ -75,18 +82,6 @@ impl Captures {
     }
 }
 
-fn link_name([a, b]: [usize; 2]) -> String {
-    format!("n{a}-n{b}")
-}
-
-fn find_link(network: &Network, name: &str) -> Result<usize, Failure> {
-    let is_named = |[a, b]: [usize; 2]| [[a, b], [b, a]].iter().any(|&ends| link_name(ends).eq_ignore_ascii_case(name));
-    network.links.iter().position(|link| is_named(link.ends)).ok_or_else(|| {
-        let example = network.links.first().map(|link| format!("; name one as in {}", link_name(link.ends)));
-        Failure::usage(format!("--capture {name}: the scenario has no such link{}", example.unwrap_or_default()))
-    })
-}
-
 struct LinkFile {
     path: PathBuf,
     /// The first failure replaces the writer.
@@ -94,13 +89,13 @@ struct LinkFile {
 }
 
 impl LinkFile {
-    fn create(folder: &Path, link: &str) -> Result<Self, Failure> {
-        let path = folder.join(format!("{link}.pcapng"));
+    fn create(folder: &Path, names: &Names, ends: [usize; 2]) -> Result<Self, Failure> {
+        let path = folder.join(format!("{}.pcapng", names.link_file_stem(ends)));
         let open = || {
             let file = BufWriter::with_capacity(WRITE_BUFFER_BYTES, File::create_new(&path)?);
             let mut writer = PcapNgWriter::with_endianness(file, Endianness::Little).map_err(io_error)?;
             let options = vec![
-                InterfaceDescriptionOption::IfName(link.into()),
+                InterfaceDescriptionOption::IfName(names.link(ends).into()),
                 InterfaceDescriptionOption::IfTsResol(NANOSECOND_RESOLUTION),
             ];
             let interface = InterfaceDescriptionBlock { linktype: DataLink::ETHERNET, snaplen: 0, options };

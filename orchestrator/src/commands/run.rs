@@ -69,11 +69,11 @@ pub(crate) fn execute(args: Args) -> Outcome {
     let kinds = network.node_kinds();
     let is_lockstep = args.lockstep || kinds.contains(&NodeKind::Hosted);
     if is_lockstep {
-        program::check_lockstep(&kinds).map_err(Failure::Usage)?;
+        program::check_lockstep(&kinds, scenario.names()).map_err(Failure::Usage)?;
         network.links.iter_mut().for_each(|link| link.timestamping = Timestamping::Modelled);
     }
     let plan = Plan::new(network);
-    let captures = Captures::select(plan.network(), &args.capture)?;
+    let captures = Captures::select(&scenario, &args.capture)?;
     plan.network().faults.iter().try_for_each(|fault| program::check_fault(&plan, fault)).map_err(Failure::Usage)?;
     programs::check(&plan, args.allow_commands || scenario.is_shipped())?;
     host::reserve_descriptors(&plan, captures.len())?;

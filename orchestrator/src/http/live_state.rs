@@ -231,7 +231,7 @@ impl LiveState {
         }
     }
 
-    pub(super) fn plan(&self) -> &Plan {
+    pub(crate) fn plan(&self) -> &Plan {
         &self.0.plan
     }
 

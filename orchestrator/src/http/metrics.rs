@@ -99,7 +99,8 @@ fn live_tracks<'a>(live_state: &LiveState, device: &'a DeviceStatus) -> Vec<Live
     let live = |status: &'a TrackStatus| {
         let track = *live_state.plan().tracks().get(status.track as usize)?;
         let hop = status.hop.or(track.planned_hop).map(|hop| hop.to_string()).unwrap_or_default();
-        let mut labels = vec![("node", format!("n{}", track.node)), ("hop", hop), ("domain", track.domain.to_string())];
+        let mut labels =
+            vec![("node", live_state.plan().name(track.node)), ("hop", hop), ("domain", track.domain.to_string())];
         if let Timescale::Bridged { via, .. } = track.timescale {
             labels.push(("via", via.to_string()));
         }
@@ -114,7 +115,7 @@ fn live_ports<'a>(plan: &Plan, device: &'a DeviceStatus, tracks: &[LiveTrack]) -
     let domains = tracks.iter().filter(|live| matches!(live.track.timescale, Timescale::Domain(_)));
     for (position, live) in domains.enumerate() {
         for (index, (status, place)) in device.ports.iter().zip(plan.ports(device.node)).enumerate() {
-            let labels = with(&live.labels, &[("port", &index.to_string()), ("peer", &format!("n{}", place.peer))]);
+            let labels = with(&live.labels, &[("port", &index.to_string()), ("peer", &plan.name(place.peer))]);
             ports.push(LivePort { status, domain: live.track.domain, counts: position == 0, convention, labels });
         }
     }
@@ -136,7 +137,7 @@ pub(super) fn render(live_state: &LiveState) -> String {
         }
     }
     let mut out = Exposition::default();
-    write_tracks(&mut out, &tracks);
+    write_tracks(&mut out, live_state.plan(), &tracks);
     write_grandmasters(&mut out, live_state.plan(), &state, &tracks);
     write_standby(&mut out, &applications);
     write_ports(&mut out, &ports);
@@ -149,7 +150,7 @@ fn seconds(live: &LiveTrack, nanoseconds: fn(Recent) -> f64) -> Option<(Labels, 
     Some((live.labels.clone(), nanoseconds(live.recent?) / 1e9))
 }
 
-fn write_tracks(out: &mut Exposition, tracks: &[LiveTrack]) {
+fn write_tracks(out: &mut Exposition, plan: &Plan, tracks: &[LiveTrack]) {
     let mut error = |name: &str, help: &str, pick: fn(Recent) -> f64| {
         out.gauge(name, help, tracks.iter().filter_map(|live| seconds(live, pick)));
     };
@@ -172,9 +173,8 @@ fn write_tracks(out: &mut Exposition, tracks: &[LiveTrack]) {
         "The grandmaster's frequency over the node's, as the node measures it.",
         tracks.iter().filter_map(|live| Some((live.labels.clone(), live.status.rate_ratio?))),
     );
-    let grandmaster = |live: &LiveTrack| {
-        Some((with(&live.labels, &[("grandmaster", &format!("n{}", live.status.grandmaster?))]), 1.0))
-    };
+    let grandmaster =
+        |live: &LiveTrack| Some((with(&live.labels, &[("grandmaster", &plan.name(live.status.grandmaster?))]), 1.0));
     out.gauge("gptp_grandmaster_info", "The node's grandmaster.", tracks.iter().filter_map(grandmaster));
 }
 

@@ -1,6 +1,6 @@
 //! Renders the live page.
 
-use emulation::{Fault, Network, NodeEvent};
+use emulation::{Fault, Network, NodeEvent, Plan};
 use gptp::Timescale;
 use report::EventRow;
 use report::view::{Cell, FaultMark, LivePage, NetworkView, NodeView, PortView, Trace, carrying_domain};
@@ -38,7 +38,7 @@ pub(super) fn render(live_state: &LiveState, choice: &Choice) -> String {
         network_view(live_state, &state, timescales.get(page.timescale).copied().unwrap_or(Timescale::Domain(0)));
     page.node = Some(&choice.node);
     page.lateness_p99_s = percentile_99(&state.lateness);
-    page.events = state.events.iter().map(event_row).collect();
+    page.events = state.events.iter().map(|event| event_row(live_state.plan(), event)).collect();
     page.render()
 }
 
@@ -84,7 +84,7 @@ fn network_view(live_state: &LiveState, state: &Snapshot, timescale: Timescale) 
 
 fn view(live_state: &LiveState, node: usize, presence: &Presence, domain: u8) -> NodeView {
     let mut view = NodeView::default();
-    view.name = format!("n{node}");
+    view.name = live_state.plan().name(node);
     view.dead = matches!(presence, Presence::Dead);
     for (index, place) in live_state.plan().ports(node).iter().enumerate() {
         let mut port = PortView::default();
@@ -114,11 +114,11 @@ fn percentile_99(lateness: &Lateness) -> Option<f64> {
     reached.map(|bucket| bucket.0)
 }
 
-fn event_row(event: &NodeEvent) -> EventRow {
+fn event_row(plan: &Plan, event: &NodeEvent) -> EventRow {
     let mut row = EventRow::default();
     row.time_s = event.at_ns as f64 / 1e9;
     row.kind = event.event.kind.name().to_owned();
-    row.node = Some(format!("n{}", event.node));
+    row.node = Some(plan.name(event.node));
     row.port = event.event.port;
     row.domain = event.event.domain;
     row.detail.clone_from(&event.event.detail);

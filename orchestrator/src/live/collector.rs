@@ -91,7 +91,7 @@ impl ReportCollector {
     }
 
     pub(super) fn died(&self) -> Vec<String> {
-        self.died.iter().map(|node| format!("n{node}")).collect()
+        self.died.iter().map(|&node| self.live_state.plan().name(node)).collect()
     }
 
     pub(super) fn status(&self, node: usize) -> &DeviceStatus {

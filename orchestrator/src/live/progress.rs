@@ -41,9 +41,9 @@ impl ProgressLine {
     }
 
     /// Shows how many nodes are synchronized, and which had the worst error since the last time.
-    pub(super) fn show(&mut self, elapsed: Span, synced: usize, nodes: usize, worst: Option<(usize, f64)>) {
+    pub(super) fn show(&mut self, elapsed: Span, synced: usize, nodes: usize, worst: Option<(String, f64)>) {
         self.next = (self.next + self.interval).max(elapsed);
-        let worst = worst.map(|(node, error_ns)| format!(", worst error {} at n{node}", error_text(error_ns)));
+        let worst = worst.map(|(node, error_ns)| format!(", worst error {} at {node}", error_text(error_ns)));
         let (elapsed_s, duration_s) = (elapsed.secs(), self.duration.secs());
         let line = format!(
             "{elapsed_s:.0} of {duration_s} s: {synced}/{nodes} nodes synchronized{}",

@@ -76,7 +76,8 @@ impl<'a> LiveRun<'a> {
     pub(super) fn show_progress(&mut self, now: TrueTime) {
         if self.progress.is_due(now.since_epoch()) {
             let (synced, nodes) = self.collector.synced_nodes();
-            self.progress.show(now.since_epoch(), synced, nodes, self.collector.take_worst());
+            let worst = self.collector.take_worst().map(|(node, error_ns)| (self.setup.plan.name(node), error_ns));
+            self.progress.show(now.since_epoch(), synced, nodes, worst);
         }
     }
 
@@ -124,7 +125,7 @@ impl<'a> LiveRun<'a> {
         let problems: Vec<_> = ports.map(problem).collect();
         let is_measured = plan.kind(node) == NodeKind::Own || !plan.tracks_of(node).is_empty();
         let bare = || NodeStatus {
-            name: format!("n{node}"),
+            name: plan.name(node),
             state: state.to_owned(),
             synced: is_measured.then_some(false),
             synchronized: is_measured.then_some(false),
@@ -137,7 +138,7 @@ impl<'a> LiveRun<'a> {
                 domain: Some(track.domain),
                 application: track.timescale == Timescale::Application,
                 hop: time.hop,
-                grandmaster: time.grandmaster.map(|node| format!("n{node}")),
+                grandmaster: time.grandmaster.map(|node| plan.name(node)),
                 synced: Some(time.synced),
                 synchronized: Some(self.collector.is_synchronized(time)),
                 time_error_ns: self.collector.latest_error_ns(time.track),

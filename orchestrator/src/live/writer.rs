@@ -9,7 +9,7 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use emulation::{Fault, Network, NodeKind, TrueTime};
+use emulation::{Fault, Names, Network, NodeKind, TrueTime};
 use gptp::Span;
 
 use crate::capture::Captures;
@@ -55,7 +55,7 @@ impl FileWriter {
     ) -> Result<Option<Self>, Failure> {
         let programs = network.node_kinds().into_iter().enumerate().filter(|&(_, kind)| kind == NodeKind::External);
         let create = |(node, _)| {
-            let path = folder.join(log_name(node));
+            let path = folder.join(log_name(&network.names, node));
             let file = File::create_new(&path).map_err(|cause| cannot_write(&path, &cause))?;
             Ok((node, (file, path)))
         };
@@ -88,8 +88,8 @@ impl FileWriter {
 }
 
 /// The file in the result folder that holds a program's output.
-pub(super) fn log_name(node: usize) -> String {
-    format!("n{node}.log")
+pub(super) fn log_name(names: &Names, node: usize) -> String {
+    format!("{}.log", names.node_file_stem(node))
 }
 
 fn write(

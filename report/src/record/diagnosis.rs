@@ -48,7 +48,8 @@ impl DiagnosisInput<'_> {
     }
 
     fn split(&self, domain: u8, split: &Split, nodes: &BTreeSet<usize>) -> String {
-        let names = |nodes: &BTreeSet<usize>| some_of(&nodes.iter().map(|node| format!("n{node}")).collect::<Vec<_>>());
+        let names =
+            |nodes: &BTreeSet<usize>| some_of(&nodes.iter().map(|&node| self.plan.name(node)).collect::<Vec<_>>());
         let [from, until] = [split.from_ns, split.until_ns].map(|at_ns| instant_text(seconds(at_ns)));
         let when = if from == until { format!("at {from}") } else { format!("first at {from} and last at {until}") };
         let why = self.timeout_before(domain, split, nodes).or_else(|| {
@@ -56,9 +57,9 @@ impl DiagnosisInput<'_> {
             self.describe_port(domain, node, port)
         });
         format!(
-            "domain {domain} had more than one grandmaster, {when}: the reference n{}, and {}; \
+            "domain {domain} had more than one grandmaster, {when}: the reference {}, and {}; \
              {} did not follow the reference{}",
-            split.reference,
+            self.plan.name(split.reference),
             names(&split.others),
             names(nodes),
             why.map(|why| format!("; {why}")).unwrap_or_default(),
@@ -68,7 +69,7 @@ impl DiagnosisInput<'_> {
     /// Describes the last receipt timeout or loss of asCapable that one of `nodes` had before the split. The port may
     /// have recovered since, so its final state would not show the cause.
     fn timeout_before(&self, domain: u8, split: &Split, nodes: &BTreeSet<usize>) -> Option<String> {
-        let names: BTreeMap<_, _> = nodes.iter().map(|&node| (format!("n{node}"), node)).collect();
+        let names: BTreeMap<_, _> = nodes.iter().map(|&node| (self.plan.name(node), node)).collect();
         let earlier = self.events.iter().rev().filter(|event| event.time_s <= seconds(split.from_ns));
         earlier.filter(|event| event.domain.is_none_or(|own| own == domain)).find_map(|event| {
             let (node, port) = (*names.get(event.node.as_ref()?)?, event.port?);
@@ -93,7 +94,8 @@ impl DiagnosisInput<'_> {
             let (place, status) = facing.first().filter(|_| is_isolated)?;
             let port = self.port_name(place.peer, place.peer_port);
             Some(format!(
-                "the program n{program} took no part at the end: {port} {}{}",
+                "the program {} took no part at the end: {port} {}{}",
+                self.plan.name(program),
                 incapable(status),
                 discards(status)
             ))
@@ -119,8 +121,8 @@ impl DiagnosisInput<'_> {
     }
 
     fn port_name(&self, node: usize, port: usize) -> String {
-        let peer = self.plan.ports(node).get(port).map(|place| format!(" towards n{}", place.peer));
-        format!("the port of n{node}{}", peer.unwrap_or_default())
+        let peer = self.plan.ports(node).get(port).map(|place| format!(" towards {}", self.plan.name(place.peer)));
+        format!("the port of {}{}", self.plan.name(node), peer.unwrap_or_default())
     }
 
     /// Describes the final state of the port on which a node should have received time.
@@ -154,7 +156,7 @@ impl DiagnosisInput<'_> {
             ),
         };
         let peer = match self.state.port(place.peer, place.peer_port) {
-            _ if self.state.dead.contains(&place.peer) => format!("; n{} is dead", place.peer),
+            _ if self.state.dead.contains(&place.peer) => format!("; {} is dead", self.plan.name(place.peer)),
             Some(peer) if status.as_capable && !peer.as_capable => {
                 format!("; {} {}{}", self.port_name(place.peer, place.peer_port), incapable(peer), discards(peer))
             }

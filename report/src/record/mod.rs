@@ -113,7 +113,7 @@ impl Recorder {
     /// Records that a node died without a fault killing it.
     pub fn node_died(&mut self, at_ns: i64, node: usize, detail: String) {
         self.deaths.push((node, at_ns));
-        self.events.add_run_event(at_ns, self.replication, "node-died", Some(format!("n{node}")), detail);
+        self.events.add_run_event(at_ns, self.replication, "node-died", Some(self.plan.name(node)), detail);
     }
 
     /// Ends a track's open segment, and passes it to the expectations and faults.
@@ -240,6 +240,6 @@ impl Observer for Recorder {
         if event.event.kind == EventKind::TimeStep && event.event.port.is_none() {
             self.faults.time_stepped(event.at_ns, event.node);
         }
-        self.events.add(event, self.replication);
+        self.events.add(event, &self.plan.network().names, self.replication);
     }
 }

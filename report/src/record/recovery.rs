@@ -143,7 +143,7 @@ fn target(action: &Action, network: &Network) -> String {
         | Action::NodeKill { node }
         | Action::NodeFreeze { node }
         | Action::ClockStep { node, .. }
-        | Action::FrequencyStep { node, .. } => format!("n{node}"),
+        | Action::FrequencyStep { node, .. } => network.names.node(node),
         _ => String::new(),
     }
 }

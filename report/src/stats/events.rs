@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use emulation::NodeEvent;
+use emulation::{Names, NodeEvent};
 use gptp::EventKind;
 use serde::{Deserialize, Serialize};
 
@@ -35,7 +35,7 @@ impl EventLog {
         }
     }
 
-    pub(crate) fn add(&mut self, NodeEvent { at_ns, node, event, .. }: NodeEvent, replication: u32) {
+    pub(crate) fn add(&mut self, NodeEvent { at_ns, node, event, .. }: NodeEvent, names: &Names, replication: u32) {
         if event.kind == EventKind::ProtocolLimit {
             self.note_limit(
                 event.detail.replace(|letter: char| letter.is_ascii_digit(), ""),
@@ -50,7 +50,7 @@ impl EventLog {
             time_s: seconds(at_ns),
             replication: replication.into(),
             kind: event.kind.name().into(),
-            node: Some(format!("n{node}")),
+            node: Some(names.node(node)),
             port: event.port,
             domain: event.domain,
             detail: event.detail,

@@ -3,7 +3,7 @@
 //! Nodes are put in columns by their distance from the first node. The columns run left to right, then right to left in
 //! the next band, and so on. The layout depends only on the links, so no node moves when port roles change.
 
-/// A layer of more nodes than this takes several columns.
+/// A layer of more nodes than this cannot be read as a column.
 const MAX_COLUMN: usize = 20;
 
 /// Each node's place, in grid units from the top left, and the size of the grid.
@@ -12,6 +12,7 @@ pub(super) struct Layout {
     pub(super) places: Vec<(f64, f64)>,
     pub(super) columns: usize,
     pub(super) rows: f64,
+    pub(super) bands: usize,
 }
 
 /// Breadth-first layers. Children follow the order of their parents, which keeps links from crossing.
@@ -31,11 +32,19 @@ fn layers(neighbors: &[Vec<usize>]) -> Vec<Vec<usize>> {
     layers
 }
 
-pub(super) fn lay_out(neighbors: &[Vec<usize>], max_columns: usize) -> Layout {
-    let layers = layers(neighbors);
-    let columns: Vec<_> = layers.iter().flat_map(|layer| layer.chunks(MAX_COLUMN)).collect();
+/// `None` if a layer is too large.
+pub(super) fn lay_out(neighbors: &[Vec<usize>], max_columns: usize) -> Option<Layout> {
+    let columns = layers(neighbors);
+    if columns.iter().any(|column| column.len() > MAX_COLUMN) {
+        return None;
+    }
     let width = columns.len().clamp(1, max_columns);
-    let mut layout = Layout { places: vec![(0.0, 0.0); neighbors.len()], columns: width, rows: 0.0 };
+    let mut layout = Layout {
+        places: vec![(0.0, 0.0); neighbors.len()],
+        columns: width,
+        rows: 0.0,
+        bands: columns.len().div_ceil(width),
+    };
     for (number, band) in columns.chunks(width).enumerate() {
         let height = band.iter().map(|column| column.len()).max().unwrap_or(1);
         let forward = number % 2 == 0;
@@ -49,7 +58,7 @@ pub(super) fn lay_out(neighbors: &[Vec<usize>], max_columns: usize) -> Layout {
         }
         layout.rows += height as f64 + if height > 1 { 0.3 } else { 0.0 };
     }
-    layout
+    Some(layout)
 }
 
 #[cfg(test)]
@@ -59,9 +68,9 @@ mod tests {
     #[test]
     fn no_two_nodes_overlap_in_a_ring_a_star_or_a_split_network() {
         let ring: Vec<_> = (0..101).map(|node| vec![(node + 100) % 101, (node + 1) % 101]).collect();
-        let star: Vec<_> = (0..101).map(|node| if node == 0 { (1..101).collect() } else { vec![0] }).collect();
+        let star: Vec<_> = (0..21).map(|node| if node == 0 { (1..21).collect() } else { vec![0] }).collect();
         for neighbors in [ring, star, vec![Vec::new(); 30]] {
-            let Layout { places, columns, rows } = lay_out(&neighbors, 25);
+            let Layout { places, columns, rows, .. } = lay_out(&neighbors, 25).unwrap();
             for (index, a) in places.iter().enumerate() {
                 assert!(a.0 < columns as f64 && a.1 < rows);
                 assert!(places[..index].iter().all(|b| (a.0 - b.0).hypot(a.1 - b.1) > 0.99));

@@ -135,6 +135,11 @@ impl NetworkView {
     }
 }
 
+/// The number in a name such as "n12".
+pub(super) fn node_number(name: &str) -> Option<u16> {
+    name.strip_prefix('n')?.parse().ok()
+}
+
 /// The domain whose messages carry a timescale. For the application's time under hot standby, that is `primary`.
 pub fn carrying_domain(timescale: Timescale, primary: u8) -> u8 {
     match timescale {

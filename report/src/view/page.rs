@@ -89,9 +89,14 @@ pub(super) fn folded(title: &str, content: Markup) -> Markup {
     html! { details.card { summary { (title) } (content) } }
 }
 
-/// A scenario's text as a closed section, if the result has it.
+/// A scenario's text as a closed section, if the result has it. The copies of its files, which can be
+/// megabytes, are left out.
 pub(super) fn scenario(title: &str, text: Option<&str>) -> Markup {
-    html! { @if let Some(text) = text { (folded(title, html! { pre { (text) } })) } }
+    let shorten = |text: &str| match text.split_once("\n[[files]]\n") {
+        Some((keys, _)) => format!("{keys}\n# The result's scenario.toml also has the [[files]]."),
+        None => text.to_owned(),
+    };
+    html! { @if let Some(text) = text.map(shorten) { (folded(title, html! { pre { (text) } })) } }
 }
 
 /// The charts of a page, each with the name under which it is saved.

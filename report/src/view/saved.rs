@@ -1,12 +1,13 @@
 //! A result folder, read into what the views show.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::io::ErrorKind;
 use std::path::Path;
 
 use gptp::Timescale;
 
-use super::network::{Cell, FaultMark, NetworkView, NodeView, PortView, Trace, carrying_domain};
+use super::network::{Cell, FaultMark, NetworkView, NodeView, PortView, Trace, carrying_domain, node_number};
+use crate::rows::cell_name;
 use crate::{FileError, NodeEntry, SampleRow, Summary};
 
 /// The cells of all histories together, which bounds the size of a report.
@@ -70,11 +71,22 @@ fn timeline(summary: &Summary) -> NetworkView {
     }
 }
 
-/// The nodes by name, with their ports' roles in `domain`.
-fn node_views(summary: &Summary, indices: &BTreeMap<(usize, &str), usize>, domain: u8) -> Vec<NodeView> {
-    let place = |name: &str| indices[&(name.len(), name)];
-    let named = |(_, name): &(usize, &str)| NodeView { name: (*name).to_owned(), ..NodeView::default() };
-    let mut nodes: Vec<_> = indices.keys().map(named).collect();
+/// The nodes' names in the scenario's order, as far as a summary shows it.
+fn node_names(summary: &Summary) -> Vec<&str> {
+    let (names, mut seen) = (entries(summary).map(|(_, entry)| &*entry.name), HashSet::new());
+    let names = names.chain(summary.ports.iter().flat_map(|port| [&*port.node, &*port.peer]));
+    let mut names: Vec<_> = names.filter(|&name| seen.insert(name)).collect();
+    if names.iter().all(|name| node_number(name).is_some()) {
+        names.sort_by_key(|name| node_number(name));
+    }
+    names
+}
+
+/// The nodes, with their ports' roles in `domain`.
+fn node_views(summary: &Summary, indices: &HashMap<&str, usize>, domain: u8) -> Vec<NodeView> {
+    let place = |name: &str| indices[name];
+    let mut nodes = vec![NodeView::default(); indices.len()];
+    indices.iter().for_each(|(&name, &index)| nodes[index].name = name.to_owned());
     for port in &summary.ports {
         let role = port.roles.iter().find(|role| role.domain == domain).map(|role| role.role);
         nodes[place(&port.node)].ports.push(PortView {
@@ -115,11 +127,7 @@ fn read_networks(folder: &Path, summary: &Summary, timescales: &[Timescale]) -> 
     let timeline = timeline(summary);
     let columns = (((timeline.end_s - timeline.start_s) / timeline.cell_s - 1e-6).ceil() as usize).clamp(1, 1000);
 
-    // Ordered by length first, n2 comes before n10.
-    let names = entries(summary).map(|(_, entry)| &*entry.name);
-    let names = names.chain(summary.ports.iter().flat_map(|port| [&*port.node, &*port.peer]));
-    let names: BTreeSet<_> = names.map(|name| (name.len(), name)).collect();
-    let indices: BTreeMap<_, _> = names.into_iter().zip(0..).collect();
+    let indices: HashMap<_, _> = node_names(summary).into_iter().zip(0..).collect();
     let primary = summary.application.first().map_or(0, |entry| entry.domain);
     let network = |&timescale| NetworkView {
         nodes: node_views(summary, &indices, carrying_domain(timescale, primary)),
@@ -129,8 +137,7 @@ fn read_networks(folder: &Path, summary: &Summary, timescales: &[Timescale]) -> 
 
     let mut network_of = HashMap::new();
     for (timescale, entry) in entries(summary) {
-        let (network, node) =
-            (timescales.partition_point(|&it| it < timescale), indices[&(entry.name.len(), &*entry.name)]);
+        let (network, node) = (timescales.partition_point(|&it| it < timescale), indices[&*entry.name]);
         network_of.insert((node, entry.domain, timescale == Timescale::Application), network);
         networks[network].nodes[node].trace = Some(Trace {
             hop: entry.hop,
@@ -141,7 +148,7 @@ fn read_networks(folder: &Path, summary: &Summary, timescales: &[Timescale]) -> 
         });
     }
     visit_samples(folder, |row| {
-        let Some(&node) = indices.get(&(row.node.len(), &*row.node)) else { return };
+        let Some(&node) = indices.get(cell_name(&row.node)) else { return };
         let Some(&network) = network_of.get(&(node, row.domain, row.application)) else { return };
         // Times and bins are whole nanoseconds. Adding half of one keeps rounding from moving a sample across an edge.
         let column = ((row.time_s - timeline.start_s + 0.5e-9) / timeline.cell_s) as usize;

@@ -13,10 +13,14 @@ pub(super) const INSTANCE: &str = "[::1]:9803";
 
 /// The queries of a dashboard file, each with its `expr` and least `step`: `annotations`, `panels` and `variables`.
 pub(super) fn queries(lab: &Lab, file: &str) -> Value {
+    queries_about(lab, file, "n3")
+}
+
+fn queries_about(lab: &Lab, file: &str, name: &str) -> Value {
     let mut node = Command::new("node");
     node.args(["--experimental-vm-modules", &format!("{ROOT}/tests/e2e/views/grafana_queries.js")]);
     node.arg(format!("{ROOT}/target/tools/npm/@grafana/prometheus@11.6.0")).arg(lab.path(file));
-    node.args([&format!("instance={INSTANCE}"), "domain=0", "node=n3"]);
+    node.args([&format!("instance={INSTANCE}"), "domain=0", &format!("node={name}")]);
     Finished::from(node.output().expect("scripts/test gets node")).expect_status(0).json()
 }
 
@@ -69,5 +73,17 @@ fn no_default_of_grafana_hides_anything_and_each_would_without_our_setting() {
         lab.write("broken.json", lab.read("files/grafana/dashboards/overview.json").replace(ours, without));
         let found = problems(&lab, "broken.json");
         assert!(!found.is_empty() && found.iter().all(|text| text.contains(problem)), "{ours}: {found:?}");
+    }
+}
+
+#[test]
+fn a_name_with_quotes_reaches_prometheus_as_it_is() {
+    let (lab, name) = (Lab::new(), "Bob's 19\" rack \\ 1");
+    lab.run("monitoring files").expect_status(0);
+    let sent = queries_about(&lab, "files/grafana/dashboards/node.json", name);
+    for expression in each(&sent["panels"]).map(|query| query["expr"].as_str().unwrap()) {
+        // PromQL has no escapes between backticks.
+        let matchers = expression.matches("node=").count();
+        assert!(matchers > 0 && expression.matches(&format!("node=`{name}`")).count() == matchers, "{expression}");
     }
 }

@@ -13,7 +13,8 @@ const sentByAnnotations = [];
 
 const templateSrv = {
   replace: (text, _scoped, format) =>
-    text?.replace(/\$(\w+)/g, (whole, name) => {
+    text?.replace(/\$(\w+)|\$\{(\w+):raw\}/g, (whole, name, raw) => {
+      if (raw) return values[raw];
       const variable = dashboard.templating.list.find((candidate) => candidate.name === name);
       return variable ? format(values[name], variable) : whole;
     }),

@@ -62,7 +62,7 @@ pub(crate) fn execute(args: Args) -> Outcome {
     let scenario = args.scenario.load_with(&range)?;
     let network = scenario.network(scenario.first_replication());
     check_programs(&network, args.allow_commands || scenario.is_shipped())?;
-    let links = Captures::select(&network, &args.capture)?;
+    let links = Captures::select(&scenario, &args.capture)?;
     let footprint = Footprint::of(&scenario, &network);
     let job = Simulations { footprint, replications: scenario.replications(), has_report: true };
     pool.jobs = job.fit(pool.jobs, args.jobs.is_some())?;
@@ -86,7 +86,7 @@ pub(crate) fn execute(args: Args) -> Outcome {
 /// Refuses programs that cannot be simulated, or may not run.
 pub(crate) fn check_programs(network: &Network, is_allowed: bool) -> Result<(), Failure> {
     if let Some(node) = network.first_node_of(NodeKind::External) {
-        return Err(Failure::usage(SimulationError::External(node)));
+        return Err(Failure::usage(SimulationError::External(node).describe(&network.names)));
     }
     // Planning a large network takes time and memory, and the check of memory is still to come.
     match network.first_node_of(NodeKind::Hosted) {

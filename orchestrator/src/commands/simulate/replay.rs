@@ -37,7 +37,7 @@ pub(crate) fn check(scenario: &Scenario, summary: &mut Summary, stats: &Replicat
 /// Why no simulation can give this run's samples.
 fn obstacle(network: &Network, summary: &Summary) -> Option<String> {
     if let Some(node) = network.node_kinds().iter().position(|&kind| kind != NodeKind::Own) {
-        Some(format!("n{node} is another program"))
+        Some(format!("{} is another program", network.names.node(node)))
     } else if network.links.iter().any(|link| link.timestamping == Timestamping::Kernel) {
         Some("kernel links carry the host's timing".into())
     } else {

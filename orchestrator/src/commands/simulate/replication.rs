@@ -78,7 +78,8 @@ fn unmeasured_grandmasters(plan: &Plan, statuses: &[DeviceStatus]) -> impl Itera
     let is_unmeasured = |&node: &usize| plan.kind(node) == NodeKind::Hosted && plan.tracks_of(node).next().is_none();
     followed.filter(is_unmeasured).collect::<BTreeSet<_>>().into_iter().map(|node| {
         format!(
-            "the grandmaster n{node} has measure = \"none\", so no error against its time is known; remove that key"
+            "the grandmaster {} has measure = \"none\", so no error against its time is known; remove that key",
+            plan.name(node)
         )
     })
 }

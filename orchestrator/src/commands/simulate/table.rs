@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use report::wording::{error_text, instant_text, synced_text};
+use report::wording::{self, error_text, instant_text, synced_text};
 use report::{FaultOutcome, NodeEntry, Quantile, Summary};
 
 /// A longer chain is shown at round hops, and at 64, where the accuracy of industrial networks is specified.
@@ -11,13 +11,13 @@ const FAULT_ROWS: usize = 20;
 
 /// Lines up rows under their headings, the first `left` columns to the left. A column without any text is left out.
 pub(crate) fn align(headings: &[&str], rows: &[Vec<String>], left: usize) -> String {
-    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().filter(|&width| width > 0);
+    let width = |column: usize| rows.iter().map(|row| wording::width(&row[column])).max().filter(|&width| width > 0);
     let columns: Vec<_> =
         (0..headings.len()).filter_map(|column| Some((column, width(column)?.max(headings[column].len())))).collect();
     let line = |cells: Vec<&str>| {
-        let pad = |&(column, width): &(usize, usize)| match column < left {
-            true => format!("{:<width$}", cells[column]),
-            false => format!("{:>width$}", cells[column]),
+        let pad = |&(column, width): &(usize, usize)| {
+            let (cell, room) = (cells[column], " ".repeat(width.saturating_sub(wording::width(cells[column]))));
+            if column < left { format!("{cell}{room}") } else { format!("{room}{cell}") }
         };
         columns.iter().map(pad).collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n"
     };

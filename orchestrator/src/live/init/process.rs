@@ -104,8 +104,10 @@ impl InitProcess<'_> {
                     NodeKind::Own => self.start_node(node),
                     _ => self.start_program(node),
                 };
-                let (pid, descriptor) =
-                    self.wiring.inside(node, start).map_err(|cause| refusal(format_args!("start n{node}"), cause))?;
+                let (pid, descriptor) = self
+                    .wiring
+                    .inside(node, start)
+                    .map_err(|cause| refusal(format_args!("start {}", self.plan.name(node)), cause))?;
                 self.processes[node] = Some(pid);
                 send_report(self.socket, &InitReport::Started { node }, Some(descriptor.as_fd()));
             }
@@ -131,7 +133,7 @@ impl InitProcess<'_> {
 
     fn start_node(&self, node: usize) -> io::Result<(Pid, OwnedFd)> {
         let (near, far) = UnixStream::pair()?;
-        let pid = self.fork(&format!("node n{node}"), || {
+        let pid = self.fork(&format!("node {}", self.plan.name(node)), || {
             // SAFETY: from here on the child touches neither `self.wiring` nor `self.socket`, and drops neither.
             #[expect(unsafe_code)]
             let channel = unsafe { sys::close_inherited(far.into()) }.into();

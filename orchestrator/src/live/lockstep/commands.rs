@@ -47,13 +47,14 @@ impl HostedCommands {
             )));
         }
         let (HostedCommand { words, environment, directory, .. }, started) = (command, simulation.now());
+        let name = simulation.plan().name(node);
         let spawned = simulation
             .act_on_machine(node, |machine, now| machine.spawn(now, words, environment, Path::new(directory), stdio))
-            .ok_or_else(|| Failure::Host(format!("n{node} is killed or frozen by a fault, and can run nothing")))?;
+            .ok_or_else(|| Failure::Host(format!("{name} is killed or frozen by a fault, and can run nothing")))?;
         // Even an attempt has woken the machine.
         self.first.get_or_insert_with(|| {
             let program = words.first().map(|word| word.to_string_lossy()).unwrap_or_default();
-            format!("`exec` ran {program} on the hosted node n{node} at {:.1} s", started.since_epoch().secs())
+            format!("`exec` ran {program} on the hosted node {name} at {:.1} s", started.since_epoch().secs())
         });
         let id = spawned.map_err(|error| match error.cause {
             Cause::NotFound => Failure::usage(error),
@@ -76,7 +77,10 @@ impl HostedCommands {
         let now = simulation.now();
         let is_killed = |it: &Running| outages.upcoming(Target::Killed { node: it.node }, it.started).start < now;
         for (client, Running { node, .. }) in self.running.extract_if(.., |_, running| is_killed(running)) {
-            control.answer(client, &Answer::Failed(format!("a fault killed n{node}, and the command with it")));
+            control.answer(
+                client,
+                &Answer::Failed(format!("a fault killed {}, and the command with it", simulation.plan().name(node))),
+            );
         }
         for node in self.running.values().map(|running| running.node).collect::<Vec<_>>() {
             while let Some((id, status)) = simulation.machine(node).and_then(|machine| machine.poll_exit()) {

@@ -188,7 +188,7 @@ impl Supervisor<'_> {
             let awaited = (0..self.processes.len()).find(|&node| self.is_awaited(node));
             let since = if self.startup_s.is_some() { self.last_report.max(self.end) } else { self.last_report };
             if let Some(node) = awaited.filter(|_| now > since + LONGEST_SILENCE) {
-                return Err(Failure::host(format!("n{node} has stopped responding")));
+                return Err(Failure::host(format!("{} has stopped responding", self.run.setup.plan.name(node))));
             }
             return Ok(self.startup_s.is_some() && awaited.is_none());
         }

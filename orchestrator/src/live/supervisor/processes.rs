@@ -144,10 +144,11 @@ impl Supervisor<'_> {
         let at = self.startup_s.map_or(TrueTime::EPOCH, |_| self.clock.now().clamp(TrueTime::EPOCH, self.end));
         self.run.collector.node_died(at, node, how);
         self.error_reference.node_died(node);
-        let log = self.run.setup.folder.join(log_name(node));
+        let names = &self.run.setup.plan.network().names;
+        let log = self.run.setup.folder.join(log_name(names, node));
         let advice =
             if self.is_program(node) { format!("; its output is in {}", log.display()) } else { String::new() };
-        let text = format!("n{node} died at {:.1} s: {how}{advice}", at.since_epoch().secs());
+        let text = format!("{} died at {:.1} s: {how}{advice}", names.node(node), at.since_epoch().secs());
         if self.startup_s.is_none() {
             return Err(Failure::Host(text));
         }

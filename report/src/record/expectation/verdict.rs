@@ -88,6 +88,10 @@ impl Verdict<'_> {
         self.run_end.state.label(track)
     }
 
+    fn name(&self, node: usize) -> String {
+        self.run_end.plan.name(node)
+    }
+
     fn judge_errors(&mut self) {
         let (window, expected) = (self.window, &self.window.expected);
         let step_limit = [expected.max_step, expected.max_abs_error].into_iter().flatten().min();
@@ -126,10 +130,10 @@ impl Verdict<'_> {
             Some(reference) => {
                 let followed = match sample.grandmaster {
                     _ if sample.hop == Some(0) => "was its own grandmaster".into(),
-                    Some(other) => format!("followed the grandmaster n{other}"),
+                    Some(other) => format!("followed the grandmaster {}", self.name(other as usize)),
                     None => "followed an unknown grandmaster".into(),
                 };
-                format!("{node} {followed} at {at}, so it was not synchronized to n{reference}")
+                format!("{node} {followed} at {at}, so it was not synchronized to {}", self.name(reference as usize))
             }
             None => format!("{node} had synced = {} at {at}, expected {expected}", !expected),
         };
@@ -155,7 +159,11 @@ impl Verdict<'_> {
         let crashes = self.run_end.deaths.iter().filter(|death| death.0 == node).map(|death| (death.1, i64::MAX));
         let mut dead = kills.into_iter().filter(|_| must_be_alive && !window.skips_killed_nodes()).chain(crashes);
         if let Some((at_ns, _)) = dead.find(|&(at, until)| at < until_ns && until > window.from_ns) {
-            self.fail(FailureKind::Dead, 0.0, format!("n{node} was dead at {}", at(at_ns.max(window.from_ns))));
+            self.fail(
+                FailureKind::Dead,
+                0.0,
+                format!("{} was dead at {}", self.name(node), at(at_ns.max(window.from_ns))),
+            );
         }
     }
 
@@ -182,13 +190,14 @@ impl Verdict<'_> {
 
     fn judge_position(&mut self, track: usize, at_ns: i64, (grandmaster, hop): (Option<usize>, Option<usize>)) {
         let expected = &self.window.expected;
-        for (kind, what, prefix, expected, found) in [
-            (FailureKind::Grandmaster, "grandmaster", "n", expected.grandmaster, grandmaster),
-            (FailureKind::Hop, "hop", "", expected.hop.map(|hop| hop as usize), hop),
+        for (kind, what, expected, found) in [
+            (FailureKind::Grandmaster, "grandmaster", expected.grandmaster, grandmaster),
+            (FailureKind::Hop, "hop", expected.hop.map(|hop| hop as usize), hop),
         ] {
             if let Some(expected) = expected.filter(|&expected| Some(expected) != found) {
-                let found = found.map_or(format!("no {what}"), |found| format!("{what} {prefix}{found}"));
-                let text = format!("{} had {found} at {}, expected {prefix}{expected}", self.label(track), at(at_ns));
+                let show = |value: usize| if kind == FailureKind::Hop { value.to_string() } else { self.name(value) };
+                let found = found.map_or(format!("no {what}"), |found| format!("{what} {}", show(found)));
+                let text = format!("{} had {found} at {}, expected {}", self.label(track), at(at_ns), show(expected));
                 self.fail(kind, 0.0, text);
             }
         }
