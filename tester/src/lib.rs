@@ -6,6 +6,7 @@
 
 #![allow(dead_code, reason = "the cases that use the rest of the bench are not written yet")]
 
+mod accuracy;
 mod bench;
 mod case;
 mod cases;
@@ -27,7 +28,7 @@ pub mod internal {
     pub use crate::dut::{Arrival, Dut, Rig};
     pub use crate::emulated::Emulated;
     pub use crate::frame::{Frame, Kind};
-    pub use crate::outcome::{Failure, Outcome, Record, Stage, Verdict};
+    pub use crate::outcome::{Chart, Failure, Outcome, Record, Stage, Verdict};
     pub use crate::setup::{Role, Setup};
 
     /// The fields of a [`Frame`].

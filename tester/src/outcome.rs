@@ -79,8 +79,25 @@ pub struct Outcome {
     pub steps: Vec<(TrueTime, String)>,
     /// What it measured. A name ends in its unit.
     pub figures: Vec<(&'static str, f64)>,
+    /// The same, to be drawn.
+    pub charts: Vec<Chart>,
     /// How much true time it took.
     pub duration: Span,
+}
+
+/// Lines on common axes.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Chart {
+    /// What it shows.
+    pub title: &'static str,
+    /// The titles of the horizontal and the vertical axis, with their units.
+    pub axes: [&'static str; 2],
+    /// Which of them are logarithmic.
+    pub is_log: [bool; 2],
+    /// Each line's name and points.
+    pub lines: Vec<(&'static str, Vec<(f64, f64)>)>,
+    /// Levels on the vertical axis that the case judges by.
+    pub limits: Vec<f64>,
 }
 
 /// Goes on with a value, or ends the case with a verdict other than a pass.

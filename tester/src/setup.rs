@@ -67,6 +67,8 @@ pub struct Setup {
     pub profile: Profile,
     /// The device as n1, with its links.
     pub network: Network,
+    /// The seed that `network` was drawn with.
+    pub seed: u64,
     overrides: Vec<String>,
 }
 
@@ -84,10 +86,11 @@ impl Setup {
             role.ports() + 1,
             if role == Role::Grandmaster { DEVICE } else { 0 }
         );
-        let mut network = Scenario::parse("test", text.as_bytes(), overrides)?.network(0);
+        let scenario = Scenario::parse("test", text.as_bytes(), overrides)?;
+        let mut network = scenario.network(0);
         network.domains.iter_mut().for_each(|domain| domain.prefer_grandmaster = false);
         network.nodes[DEVICE].command = command;
-        Ok(Self { role, profile, network, overrides: overrides.to_vec() })
+        Ok(Self { role, profile, network, seed: scenario.seed(), overrides: overrides.to_vec() })
     }
 
     /// How many ports the device has.

@@ -12,7 +12,7 @@ use self::engine::{Tamper, Tasks};
 use crate::dut::{Dut, Rig};
 use crate::frame::Frame;
 use crate::neighbor::Neighbor;
-use crate::outcome::{Check, Failure, Outcome, Record, Stage, Verdict};
+use crate::outcome::{Chart, Check, Failure, Outcome, Record, Stage, Verdict};
 use crate::setup::{Role, Setup};
 
 /// A device that has sent nothing for this long is taken to be silent.
@@ -35,6 +35,7 @@ pub(crate) struct Bench<'a> {
     stage: Stage,
     steps: Vec<(TrueTime, String)>,
     figures: Vec<(&'static str, f64)>,
+    charts: Vec<Chart>,
 }
 
 /// Plays well-behaved neighbors until the device sends a frame, and tells whether it did. The error is that of [`Dut`].
@@ -67,6 +68,7 @@ impl<'a> Bench<'a> {
             stage: Stage::Preparation,
             steps: Vec::new(),
             figures: Vec::new(),
+            charts: Vec::new(),
         };
         bench.reset_neighbors();
         bench
@@ -92,7 +94,14 @@ impl<'a> Bench<'a> {
 
     pub(crate) fn finish(self, verdict: Verdict) -> Outcome {
         let duration = self.now() - self.started;
-        Outcome { verdict, records: self.records, steps: self.steps, figures: self.figures, duration }
+        Outcome {
+            verdict,
+            records: self.records,
+            steps: self.steps,
+            figures: self.figures,
+            charts: self.charts,
+            duration,
+        }
     }
 
     pub(crate) fn now(&self) -> TrueTime {
@@ -117,6 +126,10 @@ impl<'a> Bench<'a> {
     /// Notes something that was measured. The name ends in the unit.
     pub(crate) fn figure(&mut self, name: &'static str, value: f64) {
         self.figures.push((name, value));
+    }
+
+    pub(crate) fn chart(&mut self, chart: Chart) {
+        self.charts.push(chart);
     }
 
     /// Passes each frame of a port's neighbor through `tamper`, which returns what to send in its place.

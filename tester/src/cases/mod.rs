@@ -4,7 +4,7 @@ mod sync;
 
 use crate::case::Case;
 
-const GROUPS: &[&[Case]] = &[sync::CASES];
+const GROUPS: &[&[Case]] = &[sync::CASES, crate::accuracy::CASES];
 
 /// All cases, in the order in which they are listed.
 pub fn cases() -> impl Iterator<Item = &'static Case> {
