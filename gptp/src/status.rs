@@ -95,7 +95,7 @@ named_enum! {
         StepsRemoved = "steps-removed",
         /// It asks for an interval out of range.
         BadInterval = "bad-interval",
-        /// A Sync with twoStepFlag clear that has neither the Follow_Up information TLV nor a Follow_Up.
+        /// A Sync with twoStepFlag clear whose time came neither with a TLV nor in a Follow_Up.
         OneStep = "one-step",
         /// It never reached the protocol, because of an injected fault, the link's loss rate or a frozen node.
         Injected = "injected",

@@ -9,6 +9,9 @@ use crate::{Discard, LocalTime, PortIdentity, Span, Uptime};
 /// Syncs that may wait for their Follow_Up at once.
 const MAX_WAITING: usize = 4;
 
+/// A port is taken to send one-step Syncs without a TLV after this many have had no Follow_Up.
+const SYNCS_WITHOUT_FOLLOW_UP: usize = 2;
+
 /// A Sync as it arrived.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct ReceivedSync {
@@ -22,7 +25,7 @@ pub(super) struct ReceivedSync {
 impl ReceivedSync {
     /// Duplicates and reordered messages arrive within half an interval. The same sequenceId much later means that the
     /// neighbor restarted, or that the field was corrupted.
-    fn is_close_to(&self, then: Uptime) -> bool {
+    pub(super) fn is_close_to(&self, then: Uptime) -> bool {
         (self.uptime - then).abs() * 2 < self.interval
     }
 
@@ -54,9 +57,29 @@ pub(super) struct Pairing {
     /// A Follow_Up that arrived before its Sync.
     early_follow_up: Option<(Header, FollowUp, Uptime)>,
     last_paired: Option<(MessageId, Uptime)>,
+    /// The last port that sent a Sync with twoStepFlag clear and no TLV, and whether its Follow_Ups come, once that is
+    /// known.
+    flag_clear: Option<(PortIdentity, Option<bool>)>,
 }
 
 impl Pairing {
+    /// Whether a Sync with twoStepFlag clear, an originTimestamp and no TLV is one-step, as in IEEE 1588.
+    ///
+    /// It may instead have a rough estimate there, and a Follow_Up. Only waiting shows which, so a port that has ever
+    /// followed one up is never taken for one-step.
+    pub(super) fn is_one_step(&mut self, sync: &ReceivedSync) -> bool {
+        let source = sync.header.source;
+        self.flag_clear.take_if(|(known, _)| *known != source);
+        let (_, has_follow_ups) = self.flag_clear.get_or_insert((source, None));
+        let is_overdue = |old: &&ReceivedSync| {
+            old.header.source == source && !old.header.is_two_step() && !sync.is_close_to(old.uptime)
+        };
+        if self.syncs.iter().filter(is_overdue).count() >= SYNCS_WITHOUT_FOLLOW_UP {
+            has_follow_ups.get_or_insert(false);
+        }
+        *has_follow_ups == Some(false)
+    }
+
     fn check_is_new(&self, sync: &ReceivedSync) -> Result<(), Discard> {
         let waiting = self.syncs.iter().map(|waiting| (message_id(&waiting.header), waiting.uptime));
         let mut seen = self.last_paired.into_iter().chain(waiting);
@@ -116,6 +139,9 @@ impl Pairing {
         follow_up: FollowUp,
         out: &mut Output,
     ) -> Result<Option<Pair>, Discard> {
+        if let Some((_, has_follow_ups)) = self.flag_clear.as_mut().filter(|(source, _)| *source == header.source) {
+            *has_follow_ups = Some(true);
+        }
         if let Some(index) = self.syncs.iter().position(|sync| message_id(&sync.header) == message_id(header)) {
             // followUpReceiptTimeout. The Sync stays until the next pair, which counts it.
             if now - self.syncs[index].uptime > self.syncs[index].interval {

@@ -22,8 +22,8 @@ pub(super) struct Receiver {
     pairing: Pairing,
     /// The rate ratio from successive Syncs.
     sync_rate: RateEstimator,
-    /// Whether it had the last Sync. After a gap its readings are too old.
-    uses_sync_rate: bool,
+    /// When it was last given a Sync, while it is in use.
+    last_reading: Option<Uptime>,
     upstream_drift: SlopeWindow,
     /// The grandmaster and the gmTimeBaseIndicator of the Syncs that the estimators have seen.
     time_base: Option<(ClockIdentity, u16)>,
@@ -40,7 +40,7 @@ impl Receiver {
         Self {
             pairing: Pairing::default(),
             sync_rate: RateEstimator::windowed(settings.sync_window, settings.sync_median, step, step),
-            uses_sync_rate: false,
+            last_reading: None,
             upstream_drift: SlopeWindow::new(UPSTREAM_DRIFT_WINDOW, 1),
             time_base: None,
             interval: settings.sync_interval,
@@ -60,6 +60,7 @@ impl Receiver {
 
     fn reset_rates(&mut self) {
         self.sync_rate.reset();
+        self.last_reading = None;
         self.upstream_drift.clear();
     }
 }
@@ -87,7 +88,7 @@ impl Domain {
         }
     }
 
-    /// Handles a Sync. Returns a pair if its Follow_Up has already arrived.
+    /// Handles a Sync without TLVs, which may have an `origin`. Returns a pair if there is no Follow_Up to wait for.
     #[inline]
     pub(crate) fn receive_sync(
         &mut self,
@@ -95,10 +96,18 @@ impl Domain {
         port: usize,
         header: &Header,
         ingress: LocalTime,
+        origin: Option<GrandmasterTime>,
         out: &mut Output,
     ) -> Result<Option<Pair>, Discard> {
-        let sync = self.accept_sync(now, port, header, ingress)?;
-        self.receiver.pairing.receive_sync(port, sync, out)
+        let (sync, pairing) = (self.accept_sync(now, port, header, ingress)?, &mut self.receiver.pairing);
+        match origin {
+            Some(origin) if pairing.is_one_step(&sync) => {
+                // IEEE 1588 has no rate ratio. Its clocks are steered to the grandmaster's rate.
+                let body = FollowUp { origin, information: Some(Default::default()), ..FollowUp::default() };
+                pairing.receive_one_step_sync(port, sync, body, out).map(Some)
+            }
+            _ => pairing.receive_sync(port, sync, out),
+        }
     }
 
     pub(crate) fn receive_one_step_sync(
@@ -185,7 +194,7 @@ impl Domain {
         };
         // Without a rate ratio the time would be microseconds off by the next Sync. It is still relayed, since the
         // error over one residence time is small, and a wait at each hop would delay the network's start.
-        if !link.lacks_rate() {
+        if !link.lacks_rate(sync.uptime) {
             self.update_time(&measurement, out);
             self.receive_alternates(&measurement, correction, &follow_up.alternates, out);
         }
@@ -225,17 +234,22 @@ impl Domain {
         upstream: Rate,
         link: &mut Link,
     ) -> Option<Rate> {
-        let neighbor_rate = link.rate_from_syncs();
-        let is_needed = self.settings.rate_ratio == RateRatioMethod::Sync || neighbor_rate.is_some();
-        let from_syncs = &mut self.receiver.sync_rate;
-        if std::mem::replace(&mut self.receiver.uses_sync_rate, is_needed) != is_needed {
-            from_syncs.reset();
-        }
-        if !is_needed {
+        let neighbor_rate = link.rate_from_syncs(sync.uptime);
+        let Receiver { sync_rate: from_syncs, last_reading, .. } = &mut self.receiver;
+        if self.settings.rate_ratio != RateRatioMethod::Sync && neighbor_rate.is_none() {
+            // Its readings would be too old when it is next needed.
+            if last_reading.take().is_some() {
+                from_syncs.reset();
+            }
             return None;
         }
-        let offset = time.since_epoch() - sync.ingress.since_epoch();
-        from_syncs.take(sync.uptime, OffsetReading { at: sync.ingress, offset });
+        // While a relay changes its interval, two Syncs may be too close to measure a rate between them.
+        let is_too_soon = neighbor_rate.is_some() && last_reading.is_some_and(|last| sync.is_close_to(last));
+        if !is_too_soon {
+            let offset = time.since_epoch() - sync.ingress.since_epoch();
+            from_syncs.take(sync.uptime, OffsetReading { at: sync.ingress, offset });
+            *last_reading = Some(sync.uptime);
+        }
         let rate = from_syncs.rate()?;
         match neighbor_rate {
             Some(neighbor_rate) => *neighbor_rate = Some(Rate::steady(rate.over(upstream).offset)),

@@ -34,6 +34,8 @@ struct Entry {
     measured_at: Uptime,
     /// The instant that the rate holds for.
     rate_at: Uptime,
+    /// The exchange had the responder's timestamps, and so gave the rate ratio.
+    has_measured_rate: bool,
     estimate: LinkEstimate,
 }
 
@@ -56,8 +58,6 @@ pub(super) struct LinkEstimator {
     two_way: bool,
     /// The neighbor rate ratio derived from Syncs, while Pdelay gives none.
     rate_from_syncs: Option<Rate>,
-    /// The last exchange had the responder's timestamps, and so a rate ratio.
-    has_measured_rate: bool,
     /// For a port that is always asCapable, the delay while none is measured: the configured or the last measured one.
     stored_delay_ns: Option<f64>,
     /// An exchange whose delay is larger than this, of either sign, is discarded.
@@ -85,7 +85,6 @@ impl LinkEstimator {
             rate,
             two_way,
             rate_from_syncs: None,
-            has_measured_rate: false,
             stored_delay_ns: settings.is_always_as_capable().then(|| settings.initial_link_delay.nanos()),
             plausible_ns: (threshold + config.noise_bound).nanos().max(PLAUSIBLE_DELAY_NS),
             window: settings.link_delay_window.max(1) as usize,
@@ -124,7 +123,6 @@ impl LinkEstimator {
             }
             None => (self.rate_from_syncs.unwrap_or_default(), false),
         };
-        self.has_measured_rate = exchange.t3.is_some();
         let delay_ns = self.average((both_ways_ns + rate.offset * exchange.round_trip.nanos()) / 2.0);
         if self.history.len() == HISTORY {
             self.history.pop_front();
@@ -132,6 +130,7 @@ impl LinkEstimator {
         self.history.push_back(Entry {
             measured_at: exchange.uptime,
             rate_at,
+            has_measured_rate: exchange.t3.is_some(),
             estimate: LinkEstimate { rate, delay_ns },
         });
         Outcome::Measured { delay_ns, after_step }
@@ -149,16 +148,25 @@ impl LinkEstimator {
 
     /// The estimate that was current at `instant`, so that the result does not depend on how late a Sync is handled.
     pub(super) fn at(&self, instant: Uptime) -> Option<LinkEstimate> {
-        let Some(entry) = self.history.iter().rfind(|entry| entry.measured_at <= instant).or(self.history.front())
-        else {
-            return self.stored();
+        let Some(entry) = self.entry_at(instant) else {
+            let rate = self.rate_from_syncs.unwrap_or_default();
+            return Some(LinkEstimate { rate, delay_ns: self.stored_delay_ns? });
         };
         let age = (instant - entry.rate_at).secs().clamp(-MAX_DRIFT_AGE_S, MAX_DRIFT_AGE_S);
         Some(LinkEstimate { rate: entry.estimate.rate.after(age), ..entry.estimate })
     }
 
-    fn stored(&self) -> Option<LinkEstimate> {
-        Some(LinkEstimate { rate: self.rate_from_syncs.unwrap_or_default(), delay_ns: self.stored_delay_ns? })
+    /// The last exchange before `instant`. The oldest stands in for it, unless the stored delay applied then.
+    #[inline]
+    fn entry_at(&self, instant: Uptime) -> Option<&Entry> {
+        let oldest =
+            || self.history.front().filter(|_| self.stored_delay_ns.is_none() || self.history.len() == HISTORY);
+        self.history.iter().rfind(|entry| entry.measured_at <= instant).or_else(oldest)
+    }
+
+    /// Whether there was no neighbor rate ratio at `instant`, from Pdelay or from Syncs.
+    pub(super) fn lacks_rate(&self, instant: Uptime) -> bool {
+        self.stored_delay_ns.is_some() && self.rate_from_syncs.is_none() && self.entry_at(instant).is_none()
     }
 
     /// The size of the last step of the neighbor's clock against ours.
@@ -176,9 +184,9 @@ impl LinkEstimator {
         self.history.back().map(|entry| entry.estimate.rate).or(self.rate_from_syncs)
     }
 
-    /// The ratio that the caller must derive from Syncs, if Pdelay gives none.
-    pub(super) fn rate_from_syncs(&mut self) -> Option<&mut Option<Rate>> {
-        (!self.has_measured_rate).then_some(&mut self.rate_from_syncs)
+    /// The ratio that the caller must derive from Syncs, if Pdelay gave none at `instant`.
+    pub(super) fn rate_from_syncs(&mut self, instant: Uptime) -> Option<&mut Option<Rate>> {
+        self.entry_at(instant).is_none_or(|entry| !entry.has_measured_rate).then_some(&mut self.rate_from_syncs)
     }
 
     pub(super) fn reset(&mut self) {
@@ -191,6 +199,6 @@ impl LinkEstimator {
         self.rate.reset();
         self.delays.clear();
         self.history.clear();
-        (self.delay_sum, self.has_measured_rate) = (0.0, false);
+        self.delay_sum = 0.0;
     }
 }

@@ -141,13 +141,13 @@ impl Link {
 
     /// The neighbor rate ratio that the caller must derive from Syncs, if there is no Pdelay or the responder sends no
     /// timestamps.
-    pub(crate) fn rate_from_syncs(&mut self) -> Option<&mut Option<Rate>> {
-        self.estimator.rate_from_syncs()
+    pub(crate) fn rate_from_syncs(&mut self, instant: Uptime) -> Option<&mut Option<Rate>> {
+        self.estimator.rate_from_syncs(instant)
     }
 
-    /// Whether there is no neighbor rate ratio yet, from Pdelay or from Syncs.
-    pub(crate) fn lacks_rate(&self) -> bool {
-        self.estimator.latest_rate().is_none()
+    /// Whether there was no neighbor rate ratio yet at `instant`, from Pdelay or from Syncs.
+    pub(crate) fn lacks_rate(&self, instant: Uptime) -> bool {
+        self.estimator.lacks_rate(instant)
     }
 
     /// Whether Pdelay under this domain's own number shows that the neighbor is in it.

@@ -165,11 +165,11 @@ impl System {
         now: Uptime,
         port: usize,
         header: &Header,
-        body: RawBody<'_>,
+        raw: RawBody<'_>,
         kind: MessageType,
         ingress: LocalTime,
     ) -> Result<(), Discard> {
-        let (body, links, out) = (body.parse(header)?, &mut self.links, &mut self.out);
+        let (body, links, out) = (raw.parse(header)?, &mut self.links, &mut self.out);
         out.counters(port).count_received(kind);
         if header.source.clock == out.identity() {
             return Err(Discard::OwnMessage);
@@ -193,7 +193,7 @@ impl System {
                 let pair = domain.receive_one_step_sync(now, port, header, ingress, body, out)?;
                 domain.synchronize(now, pair, link, may_align, out)
             }
-            Body::Sync => match domain.receive_sync(now, port, header, ingress, out)? {
+            Body::Sync => match domain.receive_sync(now, port, header, ingress, raw.one_step_origin(header), out)? {
                 Some(pair) => domain.synchronize(now, pair, link, may_align, out),
                 None => return Ok(()),
             },

@@ -8,7 +8,7 @@ use super::{
     Message, PDELAY_REQ, PDELAY_RESP, PDELAY_RESP_FOLLOW_UP, ParseError, PdelayResponse, SIGNALING, SOURCE_MAC_OFFSET,
     SYNC, Signaling, behind_tags,
 };
-use crate::MessageType;
+use crate::{GrandmasterTime, MessageType, Span};
 
 pub(crate) struct RawMessage<'a> {
     pub(crate) header: Header,
@@ -49,6 +49,19 @@ impl RawBody<'_> {
     #[inline]
     pub(crate) fn message_type(self) -> Option<MessageType> {
         message_type(self.code)
+    }
+
+    /// The originTimestamp of a Sync with twoStepFlag clear, unless it is zero or impossible.
+    #[inline]
+    pub(crate) fn one_step_origin(self, header: &Header) -> Option<GrandmasterTime> {
+        if header.is_two_step() {
+            return None;
+        }
+        Reader::new(self.bytes)
+            .timestamp()
+            .ok()
+            .filter(|&origin| origin != Span::ZERO)
+            .map(GrandmasterTime::after_epoch)
     }
 
     /// The body of a Pdelay message; a request has none.

@@ -78,6 +78,38 @@ fn a_bare_sync_with_the_flag_clear_is_used_only_with_its_follow_up() {
     assert_eq!((bench.error_and_syncs(), bench.discards(0)), ((Span::ZERO, 1), vec![(Discard::OneStep, 1)]));
 }
 
+/// A Sync as IEEE 1588 has it, with the flag clear and no TLV, whose originTimestamp is off by `error`.
+fn deliver_with_origin(bench: &mut Bench, sequence: u16, error: Span) {
+    let (_, mut message) = bench.sync(sequence);
+    let mut only_origin = FollowUp::default();
+    only_origin.origin = body(&message).origin + error;
+    message.body = Body::OneStepSync(only_origin);
+    bench.deliver(&message);
+}
+
+#[test]
+fn a_one_step_sync_without_a_tlv_is_used_once_two_have_had_no_follow_up() {
+    let mut bench = Bench::capable(|_| ());
+    for sequence in 0..6 {
+        deliver_with_origin(&mut bench, sequence, Span::ZERO);
+        bench.exchanges(1);
+    }
+    assert_eq!((bench.error_and_syncs(), bench.discards(0)), ((Span::ZERO, 4), vec![(Discard::OneStep, 2)]));
+}
+
+#[test]
+fn a_rough_origin_is_never_used_from_a_port_that_has_sent_a_follow_up() {
+    let mut bench = Bench::capable(|_| ());
+    for sequence in 0..10 {
+        deliver_with_origin(&mut bench, sequence, Span::from_millis(3));
+        if sequence == 1 {
+            bench.deliver(&bench.sync(sequence).1);
+        }
+        bench.exchanges(1);
+    }
+    assert_eq!(bench.error_and_syncs(), (Span::ZERO, 1));
+}
+
 #[test]
 fn a_follow_up_may_take_one_sync_interval_and_no_longer() {
     let late = vec![(Discard::Stale, 1), (Discard::MissingFollowUp, 1)];
