@@ -8,6 +8,7 @@ use std::sync::LazyLock;
 
 use emulation::{Device, NodeEvent, Observer, Plan, Sample, TrueTime};
 use gptp::Span;
+use gptp::internal::message_start;
 use libfuzzer_sys::arbitrary::{Result, Unstructured};
 use topologies::Scenario;
 
@@ -34,6 +35,11 @@ const VARIANTS: &[&[&str]] = &[
         "bridges=[{ node = n1, into = 1 }]",
         "gptp.roles=elected",
     ],
+    &["gptp.one_step=true", "nodes.n0.gptp.one_step=false", "gptp.roles=elected", "gptp.takeover=continue"],
+    &[TWO_DOMAINS, "gptp.one_step=true", "gptp.rate_ratio=tracked", "bridges=[{ node = n1, into = 1 }]"],
+    &["gptp.profile=automotive", "domains=[{ number = 1 }]", "gptp.request_sync_interval=250ms", "gptp.vlan=5"],
+    &["gptp.as_capable=always", "nodes.n0.gptp.answer_pdelay=false", "nodes.n2.gptp.send_pdelay=false"],
+    &["domains=[{ number = 1 }]", "nodes.n1.gptp.profile=automotive", "nodes.n2.gptp.pdelay=cmlds"],
 ];
 
 static PLANS: LazyLock<Vec<Plan>> = LazyLock::new(|| {
@@ -43,6 +49,11 @@ static PLANS: LazyLock<Vec<Plan>> = LazyLock::new(|| {
     };
     VARIANTS.iter().map(plan).collect()
 });
+
+/// The start of AUTOSAR's TLV, without its length.
+const AUTOSAR: ([u8; 2], [u8; 6]) = ([0, 3], [0x1a, 0x75, 0xfb, 0x60, 0x56, 0x76]);
+
+const VLAN_TAG: [u8; 4] = [0x81, 0, 0, 5];
 
 /// Far more than these networks send in a second, even at the shortest interval that a peer can ask for.
 const FLOOD_PER_SECOND: f64 = 20_000.0;
@@ -71,7 +82,8 @@ impl Bench {
                     self.sent += 1;
                     let allowed = FLOOD_PER_SECOND * (self.now.since_epoch().secs() + 1.0);
                     assert!(f64::from(self.sent) < allowed, "a flood of frames");
-                    assert!(departure.frame.len() <= 1514, "a frame that does not fit the wire");
+                    let length = departure.frame.len() - message_start(&departure.frame).unwrap();
+                    assert!(length <= 1500, "a frame that does not fit the wire");
                     let port = self.plan.ports(node)[departure.port];
                     return Flight { node: port.peer, port: port.peer_port, bytes: departure.frame };
                 }
@@ -101,7 +113,7 @@ impl Bench {
         self.pass(input.int_in_range(0..=15)?);
         let mut flight = self.next_flight();
         let mut late = Span::ZERO;
-        match input.int_in_range(0..=7)? {
+        match input.int_in_range(0..=10)? {
             0 => return Ok(()),
             1 => self.deliver(flight.clone(), Span::from_micros(input.arbitrary::<u16>()?.into())),
             2 => late = Span::from_millis(input.arbitrary::<u8>()?.into()),
@@ -115,8 +127,19 @@ impl Bench {
                 flight.bytes.truncate(input.arbitrary::<u8>()?.into());
                 let added = input.int_in_range(0..=255)?;
                 flight.bytes.extend_from_slice(input.bytes(added)?);
-                let length = flight.bytes.len().saturating_sub(gptp::wire::ETHERNET_HEADER) as u16;
-                overwrite(&mut flight.bytes, gptp::wire::ETHERNET_HEADER + 2, &length.to_be_bytes());
+                set_length(&mut flight.bytes);
+            }
+            6 => {
+                let length = input.int_in_range(0..=1420u16)?;
+                flight.bytes.extend([&AUTOSAR.0[..], &(length + 6).to_be_bytes(), &AUTOSAR.1].concat());
+                flight.bytes.resize(flight.bytes.len() + usize::from(length), 0x5a);
+                set_length(&mut flight.bytes);
+            }
+            7 if flight.bytes.len() > 12 => drop(flight.bytes.splice(12..12, VLAN_TAG)),
+            8 => {
+                // twoStepFlag.
+                let at = message_start(&flight.bytes).unwrap_or(0) + 6;
+                flight.bytes.iter_mut().skip(at).take(1).for_each(|flags| *flags ^= 0x02);
             }
             _ => {
                 let (offset, count) = (input.int_in_range(14..=141)?, input.int_in_range(1..=12)?);
@@ -125,6 +148,13 @@ impl Bench {
         }
         self.deliver(flight, late);
         Ok(())
+    }
+}
+
+/// Makes `messageLength` cover the rest of the frame.
+fn set_length(frame: &mut [u8]) {
+    if let Some(start) = message_start(frame) {
+        overwrite(frame, start + 2, &((frame.len() - start) as u16).to_be_bytes());
     }
 }
 
