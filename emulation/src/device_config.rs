@@ -29,6 +29,21 @@ pub(crate) struct PortSetup {
     pub(crate) peer_is_external: bool,
 }
 
+/// The oscillator of a node that can be grandmaster.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct ReferenceClock {
+    pub(crate) node: usize,
+    pub(crate) spec: ClockSpec,
+    /// See [`ahead_of_host`].
+    pub(crate) ahead_of_host: Span,
+}
+
+/// How far our node's clock is ahead of the host's, if it starts at the host's time. That is UTC, so a node that
+/// announces the PTP timescale must add the offset to TAI.
+pub(crate) fn ahead_of_host(settings: &gptp::Settings) -> Span {
+    Span::from_secs(if settings.is_ptp_timescale() { settings.utc_offset.into() } else { 0 })
+}
+
 /// What measuring hot standby needs to know.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Standby {
@@ -58,7 +73,7 @@ pub struct DeviceConfig {
     pub(crate) tracks: Vec<(u32, Track)>,
     pub(crate) sample_period: Span,
     /// The oscillators of the nodes that can be grandmaster, in order of node.
-    pub(crate) references: Arc<[(usize, ClockSpec)]>,
+    pub(crate) references: Arc<[ReferenceClock]>,
     /// The first external node.
     pub(crate) external: Option<usize>,
     pub(crate) standby: Option<Standby>,

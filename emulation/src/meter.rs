@@ -11,13 +11,11 @@ use std::sync::Arc;
 use gptp::{ClockIdentity, GrandmasterTime, LocalTime, PortStatus, Source, Span, SyncState, System, Timescale};
 
 use crate::address::node_of;
-use crate::device_config::Standby;
+use crate::device_config::{ReferenceClock, Standby};
 use crate::hops::NeighborHops;
 use crate::measurement::Basis;
 use crate::oscillator::Oscillator;
-use crate::{
-    Action, ClockSpec, DeviceConfig, Fault, Observer, Sample, Seed, Step, TimeError, TrackStatus, TrueTime, ceiling_ns,
-};
+use crate::{Action, DeviceConfig, Fault, Observer, Sample, Seed, Step, TimeError, TrackStatus, TrueTime, ceiling_ns};
 
 /// A smaller change of a node's time is rounding, not a jump.
 const SMALLEST_STEP_NS: f64 = 1.0;
@@ -46,7 +44,7 @@ pub(crate) struct Meter {
     seed: Seed,
     host_epoch: Span,
     /// The clocks of the nodes that a time may be measured against, sorted by node.
-    references: Arc<[(usize, ClockSpec)]>,
+    references: Arc<[ReferenceClock]>,
     /// The first external program. It stands for any unknown clock identity, since all such programs keep the host's
     /// time.
     external: Option<usize>,
@@ -217,8 +215,9 @@ impl Meter {
             return;
         }
         let other = node.filter(|&node| node != self.own.node()).and_then(|node| {
-            let found = self.references.binary_search_by_key(&node, |(node, _)| *node).ok()?;
-            Some(Oscillator::new(node, &self.references[found].1, self.seed, self.host_epoch, &self.faults))
+            let found = self.references.binary_search_by_key(&node, |clock| clock.node).ok()?;
+            let ReferenceClock { spec, ahead_of_host, .. } = &self.references[found];
+            Some(Oscillator::new(node, spec, self.seed, self.host_epoch + *ahead_of_host, &self.faults))
         });
         // Use our own oscillator if we are the grandmaster, or if it is unknown, as after a corrupted Announce.
         self.tracks[index].basis = Some(other.unwrap_or_else(|| self.own.clone()));

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use gptp::{DomainConfig, PortConfig, PortRole, Roles, Span, SystemConfig, Timescale};
 
 use crate::address::identity_of;
-use crate::device_config::{PortSetup, Standby};
+use crate::device_config::{PortSetup, ReferenceClock, Standby, ahead_of_host};
 use crate::{
     BridgeSpec, ClockSpec, DeviceConfig, DomainSpec, Fault, LinkSpec, Measure, Network, NodeKind, Port, Seed, Track,
     default_thresholds, port_mac,
@@ -34,7 +34,7 @@ pub struct Plan {
     trees: Vec<Vec<TreePosition>>,
     /// In order of node.
     tracks: Vec<Track>,
-    references: Arc<[(usize, ClockSpec)]>,
+    references: Arc<[ReferenceClock]>,
     external: Option<usize>,
     faults: Arc<[Fault]>,
     sample_period: Span,
@@ -296,14 +296,16 @@ impl Plan {
     }
 }
 
-fn references(network: &Network, kinds: &[NodeKind]) -> Arc<[(usize, ClockSpec)]> {
+fn references(network: &Network, kinds: &[NodeKind]) -> Arc<[ReferenceClock]> {
     let elected = network.nodes.iter().any(|node| node.settings.roles == Roles::Elected);
     let candidates = network.nodes.iter().enumerate();
     let host_clock = || ClockSpec { host_epoch: true, ..ClockSpec::default() };
     candidates
         .filter(|(index, _)| elected || network.domains.iter().any(|domain| domain.grandmaster == *index))
-        .map(|(index, node)| {
-            (index, if kinds[index] == NodeKind::External { host_clock() } else { node.clock.clone() })
+        .map(|(index, node)| ReferenceClock {
+            node: index,
+            spec: if kinds[index] == NodeKind::External { host_clock() } else { node.clock.clone() },
+            ahead_of_host: if kinds[index] == NodeKind::Own { ahead_of_host(&node.settings) } else { Span::ZERO },
         })
         .collect()
 }

@@ -14,8 +14,8 @@ use nix::net::if_::if_nametoindex;
 use crate::expected::ExpectedMessages;
 use crate::{Frames, HostClock, PacketSocket, trailer};
 
-/// The messages that need not wake the node: a Pdelay response needs no reply, and a Sync is useless until its
-/// Follow_Up.
+/// The messages that need not wake the node: a Pdelay response needs no reply, and a two-step Sync is useless until
+/// its Follow_Up.
 const POLLED_MESSAGES: u16 =
     1 << message_code(MessageType::Sync) | 1 << message_code(PdelayResp) | 1 << message_code(PdelayRespFollowUp);
 
@@ -33,9 +33,12 @@ fn message_id(frame: &[u8]) -> Option<MessageId> {
     Some((header.message_type()?, header.domain(), header.sequence()))
 }
 
-/// A frame's header, if it is that of a `message`.
+/// A frame's header, if it is that of a `message`. A one-step Sync counts as a Follow_Up, since it has the time.
 fn header_of(message: MessageType, frame: &[u8]) -> Option<FrameHeader<'_>> {
-    FrameHeader::of(frame).filter(|header| header.message_type() == Some(message))
+    FrameHeader::of(frame).filter(|header| match header.message_type() {
+        Some(MessageType::Sync) if !header.is_two_step() => message == FollowUp,
+        other => other == Some(message),
+    })
 }
 
 #[derive(Debug)]

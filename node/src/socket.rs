@@ -33,7 +33,7 @@ pub enum Frames {
     Arriving,
     /// All that arrive or leave.
     BothWays,
-    /// The PTP messages whose type's bit is set.
+    /// The PTP messages whose type's bit is set. A Sync with twoStepFlag clear counts as a Follow_Up.
     Messages(u16),
 }
 
@@ -226,12 +226,22 @@ impl Ancillary {
 }
 
 /// A classic BPF program that keeps a frame if the bit of its `messageType` is set in `types`.
-fn message_filter(types: u16) -> [SockFilter; 8] {
+fn message_filter(types: u16) -> [SockFilter; 13] {
     use libc::{BPF_A, BPF_ABS, BPF_ALU, BPF_AND, BPF_B, BPF_IMM, BPF_LD, BPF_MISC, BPF_MUL, BPF_RET, BPF_RSH, BPF_X};
+    use libc::{BPF_JEQ, BPF_JMP, BPF_LSH, BPF_XOR};
     const BPF_TAX: u32 = 0;
+    const IF_SYNC: u32 = BPF_JMP | BPF_JEQ;
+    const FLAGS_AT: u32 = ETHERNET_HEADER as u32 + 6;
+    const TWO_STEP: u32 = 0x02;
     [
         (BPF_LD | BPF_B | BPF_ABS, ETHERNET_HEADER as u32),
         (BPF_ALU | BPF_AND, 0x0f),
+        // For a Sync, the next four turn the flag into a type: 0 if it is set, and Follow_Up's 8 if it is clear.
+        (IF_SYNC, 0),
+        (BPF_LD | BPF_B | BPF_ABS, FLAGS_AT),
+        (BPF_ALU | BPF_AND, TWO_STEP),
+        (BPF_ALU | BPF_XOR, TWO_STEP),
+        (BPF_ALU | BPF_LSH, 2),
         (BPF_MISC | BPF_TAX, 0),
         (BPF_LD | BPF_IMM, types.into()),
         (BPF_ALU | BPF_RSH | BPF_X, 0),
@@ -239,7 +249,7 @@ fn message_filter(types: u16) -> [SockFilter; 8] {
         (BPF_ALU | BPF_MUL, LONGEST_FRAME as u32),
         (BPF_RET | BPF_A, 0),
     ]
-    .map(|(code, operand)| SockFilter::new(code as u16, 0, 0, operand))
+    .map(|(code, operand)| SockFilter::new(code as u16, 0, if code == IF_SYNC { 4 } else { 0 }, operand))
 }
 
 impl AsFd for PacketSocket {

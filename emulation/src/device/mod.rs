@@ -12,6 +12,7 @@ use std::collections::VecDeque;
 use gptp::{Cause, Discard, Span, System, Token, Uptime};
 
 use crate::candidacy::CandidacyWatch;
+use crate::device_config::ahead_of_host;
 use crate::event_queue::EventQueue;
 use crate::meter::Meter;
 use crate::oscillator::{ClockReading, Oscillator};
@@ -100,7 +101,8 @@ impl Device {
     /// A device that starts at `boot`.
     pub fn new(config: DeviceConfig, boot: TrueTime) -> Self {
         let node = config.node;
-        let oscillator = Oscillator::new(node, &config.spec.clock, config.seed, config.host_epoch, &config.faults);
+        let host_epoch = config.host_epoch + ahead_of_host(&config.spec.settings);
+        let oscillator = Oscillator::new(node, &config.spec.clock, config.seed, host_epoch, &config.faults);
         let mut device = Self {
             system: None,
             frozen: false,

@@ -3,6 +3,7 @@
 mod accuracy;
 mod failures;
 mod faults;
+mod matrix;
 mod repeating;
 mod state;
 

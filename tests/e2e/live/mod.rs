@@ -4,6 +4,7 @@ mod accuracy;
 mod control;
 mod endings;
 mod faults;
+mod forms;
 mod guest;
 mod hosts;
 mod links;

@@ -1,11 +1,14 @@
 //! The shipped scenarios that show the protocol's features hold their own expectations.
 
+mod forms;
+
 use crate::support::{Lab, entry};
 
 #[test]
 fn each_protocol_scenario_meets_its_expectations() {
     let lab = Lab::new();
     for name in [
+        "in-vehicle",
         "mesh",
         "signaling",
         "pdelay-conventions",

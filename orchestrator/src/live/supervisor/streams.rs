@@ -4,8 +4,7 @@ use std::io::Read;
 use std::os::fd::{AsFd, OwnedFd};
 
 use emulation::Timestamping;
-use etherparse::Ethernet2Slice;
-use gptp::wire::ETHERTYPE;
+use gptp::internal::message_start;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
 use super::{Source, Supervisor};
@@ -48,7 +47,7 @@ impl Supervisor<'_> {
         let is_modelled = self.run.setup.plan.network().links[link].timestamping == Timestamping::Modelled;
         self.taps[&link].receive(|frame, stamp| {
             let Some(writer) = &mut self.writer else { return };
-            let is_ptp = Ethernet2Slice::from_slice_without_fcs(frame).is_ok_and(|it| it.ether_type().0 == ETHERTYPE);
+            let is_ptp = message_start(frame).is_some();
             // On a modelled link the frame's true instant is in its trailer. The kernel's timestamp is only the batch's.
             let departure = node::trailer::read(frame).filter(|_| is_modelled && is_ptp);
             let at = departure.or_else(|| Some(self.clock.of_stamp(stamp?))).unwrap_or_else(|| self.clock.now());
