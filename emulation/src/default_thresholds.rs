@@ -2,7 +2,7 @@
 
 use std::f64::consts::FRAC_PI_2;
 
-use gptp::{RateRatioMethod, Span};
+use gptp::{NrrSource, RateRatioMethod, Span};
 
 use crate::{ClockModel, FrequencyTrace, LinkSpec, Network, NodeSpec, RampShape, Timestamping};
 
@@ -41,8 +41,9 @@ pub(crate) fn noise_bound(network: &Network, depth: u32) -> Span {
     let sources = links.chain(network.nodes.iter().map(timestamp_noise));
     let noise_ns = sources.map(|source| source.nanos() * source.nanos()).sum::<f64>().sqrt();
     // A rate ratio is noisy if it is measured over a short time, and stale if over a long one.
-    let rate_error_ns_per_s = noise_ns * most(|node| 1.0 / rate_baseline_s(node))
-        + 1e3 * most(drift_ppm_per_s) * most(rate_baseline_s)
+    let rate_error_ns_per_s = noise_ns
+        * most(|node| 1.0 / rate_baseline_s(node).min(sync_baseline_s(node).unwrap_or(f64::MAX)))
+        + 1e3 * most(drift_ppm_per_s) * most(|node| rate_baseline_s(node).max(sync_baseline_s(node).unwrap_or(0.0)))
         + 1e9 * most(oscillator_noise);
     let exposure_s = f64::from(depth) * most(|node| node.residence.longest().secs())
         + most(|node| node.settings.sync_interval.secs());
@@ -65,6 +66,11 @@ fn rate_baseline_s(node: &NodeSpec) -> f64 {
         RateRatioMethod::Tracked => settings.tracking_window.max(settings.pdelay_interval * 3).secs(),
         _ => (settings.pdelay_interval * settings.nrr_window).secs(),
     }
+}
+
+/// The same while its neighbor rate ratio comes from Syncs, each compared with the fourth before.
+fn sync_baseline_s(node: &NodeSpec) -> Option<f64> {
+    (node.settings.nrr_source == NrrSource::Sync).then(|| (node.settings.sync_interval * 4).secs())
 }
 
 /// About how far noise moves the frequency between the measurement of a rate ratio and its use.

@@ -53,7 +53,7 @@ pub use spec::{
 pub mod internal {
     pub use crate::capture_marks::{FrameMark, FrameMarker};
     pub use crate::command::{command_lines, interface_names};
-    pub use crate::device::system;
+    pub use crate::device::{interval_variation, system};
     pub use crate::hosted::{ClockKind, Computer, HostedDevice, SteeredClock, Transmit};
     pub use crate::node::Node;
     pub use crate::oscillator::ClockReading;

@@ -47,6 +47,10 @@ pub struct NodeSpec {
     pub residence: DelaySpec,
     /// From a Pdelay request's arrival until the response leaves.
     pub turnaround: DelaySpec,
+    /// Each Sync or Pdelay request that a timer sends leaves up to this much later, uniformly. Their intervals then vary
+    /// within plus or minus this.
+    #[serde(default)]
+    pub interval_variation: Span,
     /// Its protocol settings.
     pub settings: Settings,
     /// The largest mean link delay of an asCapable port. Unset, it is wide enough for each port's link.
@@ -69,6 +73,7 @@ impl Default for NodeSpec {
             rx: TimestampSpec::default(),
             residence: DelaySpec::Fixed(Span::from_millis(1)),
             turnaround: DelaySpec::Fixed(Span::from_millis(1)),
+            interval_variation: Span::ZERO,
             settings: Settings::default(),
             link_delay_threshold: None,
             command: None,

@@ -29,6 +29,29 @@ pub enum RateRatioMethod {
     Tracked,
 }
 
+/// Which messages the neighbor rate ratio is measured from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum NrrSource {
+    /// Pdelay exchanges.
+    #[default]
+    Pdelay,
+    /// The egress timestamps in the neighbor's Drift_Tracking TLVs, and the arrivals of their Syncs. A port that gets
+    /// none uses Pdelay.
+    Sync,
+}
+
+/// How the mean link delay is averaged.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum LinkDelayAverage {
+    /// The mean of the last [`Settings::link_delay_window`] exchanges.
+    #[default]
+    Window,
+    /// The mean of that many at first. Each later one gets a weight of one over that number.
+    Exponential,
+}
+
 /// How Pdelay messages carry fractions of a nanosecond and asymmetry.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -91,6 +114,9 @@ pub struct Settings {
     pub vlan_priority: u8,
     /// Where the rate ratio comes from.
     pub rate_ratio: RateRatioMethod,
+    /// Which messages the neighbor rate ratio is measured from.
+    #[serde(default)]
+    pub nrr_source: NrrSource,
     /// The neighbor rate ratio is measured across this many Pdelay intervals.
     pub nrr_window: u32,
     /// The neighbor rate ratio is the median of this many measurements.
@@ -103,6 +129,9 @@ pub struct Settings {
     pub tracking_window: Span,
     /// The mean link delay averages this many exchanges.
     pub link_delay_window: u32,
+    /// How it averages them.
+    #[serde(default)]
+    pub link_delay_average: LinkDelayAverage,
     /// The convention of this node's requests. A response uses the convention of its request.
     pub pdelay: PdelayConvention,
     /// Time Pdelay requests so that an exchange ends just before a Sync arrives.
@@ -166,12 +195,14 @@ impl Default for Settings {
             vlan: None,
             vlan_priority: 0,
             rate_ratio: RateRatioMethod::Neighbor,
+            nrr_source: NrrSource::Pdelay,
             nrr_window: 1,
             nrr_median: 1,
             sync_window: 1,
             sync_median: 1,
             tracking_window: Span::from_millis(900),
             link_delay_window: 16,
+            link_delay_average: LinkDelayAverage::Window,
             pdelay: PdelayConvention::Instance,
             pdelay_align: false,
             pdelay_misread: false,
@@ -194,6 +225,13 @@ impl Default for Settings {
             is_synced: IsSyncedSettings::default(),
             filter: FilterSettings::default(),
         }
+    }
+}
+
+impl Settings {
+    /// Whether the system measures drift and sends the Drift_Tracking TLV.
+    pub(crate) fn sends_drift_tracking(&self) -> bool {
+        self.rate_ratio == RateRatioMethod::Tracked || self.nrr_source == NrrSource::Sync
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 
-use emulation::internal::system;
+use emulation::internal::{interval_variation, system};
 use emulation::{Departure, Device, Ticket, Timestamping, TrueTime};
 use gptp::MessageType::{self, FollowUp, PdelayReq, PdelayResp, PdelayRespFollowUp};
 use gptp::Span;
@@ -184,7 +184,10 @@ impl Port {
             self.unstamped.extend(ticket.map(|ticket| (message_id(&frame), ticket, now)));
         } else {
             if let (Some(header), Some(system)) = (header_of(PdelayReq, &frame), system(device)) {
-                self.expected.sent_request(header.sequence(), at, system.pdelay_timeout(self.index));
+                let mut timeout = system.pdelay_timeout(self.index);
+                // The timer ran before the request left.
+                timeout.interval = timeout.interval - interval_variation(device);
+                self.expected.sent_request(header.sequence(), at, timeout);
             }
             trailer::append(&mut frame, at);
         }

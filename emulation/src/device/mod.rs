@@ -97,6 +97,11 @@ pub fn system(device: &Device) -> Option<&System> {
     device.system.as_ref()
 }
 
+/// The longest that a device holds back a Sync or a Pdelay request after its timer.
+pub fn interval_variation(device: &Device) -> Span {
+    device.config.spec.interval_variation
+}
+
 impl Device {
     /// A device that starts at `boot`.
     pub fn new(config: DeviceConfig, boot: TrueTime) -> Self {
@@ -294,6 +299,10 @@ impl Device {
             let delay = match cause {
                 Cause::Response => &self.config.spec.turnaround,
                 Cause::Relay => &self.config.spec.residence,
+                _ if self.config.spec.interval_variation != Span::ZERO && token.is_some() => {
+                    self.depart_later(at, port, frame, token);
+                    continue;
+                }
                 _ => {
                     self.depart(at, now, port, frame, token, send);
                     continue;

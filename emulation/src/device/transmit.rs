@@ -2,7 +2,7 @@
 
 // `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
 
-use gptp::Token;
+use gptp::{Span, Token};
 use rand::Rng;
 
 use super::{Departure, Device, Task, Ticket};
@@ -54,6 +54,14 @@ impl Device {
             }
         }
         send(Departure { port, at, frame, ticket: None });
+    }
+
+    /// Sends a timer's message within the interval variation.
+    #[inline(never)]
+    pub(super) fn depart_later(&mut self, at: TrueTime, port: usize, frame: Vec<u8>, token: Option<Token>) {
+        let share: f64 = self.ports[port].delay_seed.noise_at(at, &frame).random();
+        let due = at + Span::from_nanos_f64(self.config.spec.interval_variation.nanos() * share);
+        self.tasks.add(due, Task::Depart { port, frame, token });
     }
 
     #[inline(never)]

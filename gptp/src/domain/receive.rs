@@ -5,13 +5,13 @@ use super::pairing::{Pair, Pairing, ReceivedSync};
 use super::{Domain, send::PortSyncSync};
 use crate::clock::SyncMeasurement;
 use crate::interval;
-use crate::link::Link;
+use crate::link::{Link, SyncTransit};
 use crate::output::Output;
 use crate::rate::{OffsetReading, Point, Rate, RateEstimator, SlopeWindow};
 use crate::wire::{FollowUp, Header};
 use crate::{
-    ClockIdentity, Discard, Event, EventKind, EventValue, GrandmasterTime, LocalTime, PortRole, RateRatioMethod, Span,
-    SystemConfig, Takeover, Uptime,
+    ClockIdentity, Discard, Event, EventKind, EventValue, GrandmasterTime, LocalTime, NrrSource, PortRole,
+    RateRatioMethod, Span, SystemConfig, Takeover, Uptime,
 };
 
 /// Syncs over which the drift of a neighbor without Drift_Tracking is measured.
@@ -32,6 +32,7 @@ pub(super) struct Receiver {
     /// When the Sync receipt timeout expires.
     pub(super) deadline: Uptime,
     reported_out_of_range: bool,
+    reported_missing_tlv: bool,
 }
 
 impl Receiver {
@@ -46,6 +47,7 @@ impl Receiver {
             interval: settings.sync_interval,
             deadline: Uptime::NEVER,
             reported_out_of_range: false,
+            reported_missing_tlv: false,
         }
     }
 
@@ -160,6 +162,9 @@ impl Domain {
     ) -> Result<(), Discard> {
         let Pair { sync, correction, follow_up } = pair;
         let information = follow_up.information.ok_or(Discard::Malformed)?;
+        if self.settings.nrr_source == NrrSource::Sync {
+            self.measure_neighbor(&sync, &follow_up, link, out);
+        }
         let measured = link.estimate(sync.uptime).ok_or(Discard::NotAsCapable)?;
         // With fixed roles and no configured grandmaster, treat the neighbor as the grandmaster.
         let (grandmaster, steps_removed) = self.grandmaster.unwrap_or((sync.header.source.clock, 1));
@@ -173,7 +178,13 @@ impl Domain {
             + self.settings.delay_asymmetry;
         let time = follow_up.origin + correction;
 
-        let rate = self.rate_from_syncs(&sync, time, upstream, link).unwrap_or(upstream.times(measured.rate));
+        let product = upstream.times(measured.rate);
+        let rate = self.rate_from_syncs(&sync, time, upstream, link).unwrap_or(product);
+        // Only the tracked method applies the drift. Another that measures it still passes it on.
+        let (rate, drift) = match self.settings.rate_ratio {
+            RateRatioMethod::Tracked => (rate, rate.drift),
+            _ => (Rate::steady(rate.offset), product.drift),
+        };
         if !rate.fits_wire() && !std::mem::replace(&mut self.receiver.reported_out_of_range, true) {
             let detail = format!(
                 "a rate ratio of {:+.0} ppm does not fit the wire, which passes on at most 976 ppm",
@@ -209,6 +220,7 @@ impl Domain {
             ingress: sync.ingress,
             uptime: sync.uptime,
             rate,
+            drift,
             time_base: information.time_base,
             grandmaster: (grandmaster, steps_removed),
             alternates: follow_up.alternates,
@@ -217,6 +229,24 @@ impl Domain {
         let has_interval = interval::from_log(sync.header.log_interval).is_some();
         self.relay(now, relayed, if has_interval { sync.header.log_interval } else { self.sync_log_interval }, out);
         Ok(())
+    }
+
+    /// Gives the link a Sync's egress timestamp and arrival, or reports once that the neighbor sends none.
+    #[inline(never)]
+    fn measure_neighbor(&mut self, sync: &ReceivedSync, follow_up: &FollowUp, link: &mut Link, out: &mut Output) {
+        let egress = follow_up.drift_tracking.map(|tlv| tlv.sync_egress);
+        let timeout = self.sync_receipt_timeout(self.receiver.interval);
+        link.take_sync(&SyncTransit {
+            domain: self.number,
+            egress,
+            ingress: sync.ingress,
+            uptime: sync.uptime,
+            timeout,
+        });
+        if egress.is_none() && !std::mem::replace(&mut self.receiver.reported_missing_tlv, true) {
+            let detail = "nrr_source = \"sync\" has no effect, since a Sync came with no Drift_Tracking TLV";
+            out.event(Event::new(EventKind::ProtocolLimit, detail).on_port(self.upstream).in_domain(self.number));
+        }
     }
 
     fn update_time(&mut self, measurement: &SyncMeasurement, out: &mut Output) {
@@ -260,13 +290,13 @@ impl Domain {
         Some(rate)
     }
 
-    /// The rate ratio that the neighbor sent: the grandmaster's frequency over the neighbor's. Only the tracked method
-    /// uses its drift.
+    /// The rate ratio that the neighbor sent: the grandmaster's frequency over the neighbor's. Its drift is of use only
+    /// to a system that passes it on.
     fn upstream_rate(&mut self, ingress: Uptime, scaled_offset: i32, follow_up: &FollowUp) -> Rate {
         let steady = Rate::from_scaled(scaled_offset, 0);
-        match (self.settings.rate_ratio, follow_up.drift_tracking) {
-            (RateRatioMethod::Tracked, Some(tlv)) => Rate::from_scaled(scaled_offset, tlv.scaled_drift),
-            (RateRatioMethod::Tracked, None) => {
+        match (self.settings.sends_drift_tracking(), follow_up.drift_tracking) {
+            (true, Some(tlv)) => Rate::from_scaled(scaled_offset, tlv.scaled_drift),
+            (true, None) => {
                 let per_ns = self.receiver.upstream_drift.take(Point { x: ingress.0 as f64, y: steady.offset });
                 Rate { drift: per_ns.unwrap_or(0.0) * 1e9, ..steady }
             }

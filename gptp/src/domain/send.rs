@@ -9,9 +9,7 @@ use crate::interval::{self, Periodic};
 use crate::output::{Output, Purpose};
 use crate::rate::{self, Rate};
 use crate::wire::{AlternateTime, Body, DriftTracking, FollowUp, FollowUpInformation, Header, Message, TimeBase};
-use crate::{
-    Cause, ClockIdentity, Discard, GrandmasterTime, LocalTime, PortRole, RateRatioMethod, Settings, Span, Token, Uptime,
-};
+use crate::{Cause, ClockIdentity, Discard, GrandmasterTime, LocalTime, PortRole, Settings, Span, Token, Uptime};
 
 /// The most Syncs that may wait for their transmit timestamp. It covers twice the longest residence time at the highest
 /// Sync rate.
@@ -30,6 +28,8 @@ pub(super) struct PortSyncSync {
     pub(super) ingress: LocalTime,
     pub(super) uptime: Uptime,
     pub(super) rate: Rate,
+    /// rateRatioDrift, which `rate` has only if this system applies it.
+    pub(super) drift: f64,
     pub(super) time_base: TimeBase,
     pub(super) grandmaster: (ClockIdentity, u16),
     pub(super) alternates: Vec<AlternateTime>,
@@ -193,11 +193,11 @@ impl Domain {
             return Err(Discard::Implausible);
         }
         let rate = sync.rate.after(residence.secs());
-        let drift_tracking = (self.settings.rate_ratio == RateRatioMethod::Tracked).then(|| DriftTracking {
+        let drift_tracking = self.settings.sends_drift_tracking().then(|| DriftTracking {
             sync_egress: egress.since_epoch(),
             grandmaster: sync.grandmaster.0,
             steps_removed: sync.grandmaster.1,
-            scaled_drift: rate::scaled(rate.drift),
+            scaled_drift: rate::scaled(sync.drift),
         });
         let mut alternates = sync.alternates;
         alternates.iter_mut().for_each(|alternate| alternate.steps_removed = alternate.steps_removed.saturating_add(1));
@@ -229,6 +229,7 @@ impl Domain {
             ingress: egress,
             uptime: now,
             rate,
+            drift: rate.drift,
             time_base: self.own_time_base.at(egress, time, rate),
             grandmaster: (out.identity(), 0),
             alternates: Vec::new(),

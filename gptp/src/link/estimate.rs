@@ -3,15 +3,17 @@
 
 use std::collections::VecDeque;
 
+use super::average::Average;
 use super::exchange::Measurement;
+use super::sync_rate::{SyncRate, SyncTransit};
 use crate::rate::{OffsetReading, Rate, RateEstimator, ReadingOutcome, TRACKER_MIN_EXCHANGES};
-use crate::{RateRatioMethod, Settings, Span, SystemConfig, Uptime};
+use crate::{NrrSource, RateRatioMethod, Settings, Span, SystemConfig, Uptime};
 
 /// How many past estimates are kept, for a Sync that is handled late.
 const HISTORY: usize = 32;
 
 /// A smaller jump of the neighbor's clock is treated as noise.
-const SMALLEST_STEP: Span = Span::from_nanos(200);
+pub(super) const SMALLEST_STEP: Span = Span::from_nanos(200);
 
 /// A measured drift is extrapolated for at most this long.
 const MAX_DRIFT_AGE_S: f64 = 4.0;
@@ -29,14 +31,15 @@ pub(crate) struct LinkEstimate {
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Entry {
+pub(super) struct Entry {
     /// When the exchange ended.
-    measured_at: Uptime,
+    pub(super) measured_at: Uptime,
+    pub(super) round_trip_ns: f64,
     /// The instant that the rate holds for.
     rate_at: Uptime,
     /// The exchange had the responder's timestamps, and so gave the rate ratio.
     has_measured_rate: bool,
-    estimate: LinkEstimate,
+    pub(super) estimate: LinkEstimate,
 }
 
 /// The result of one exchange.
@@ -62,9 +65,9 @@ pub(super) struct LinkEstimator {
     stored_delay_ns: Option<f64>,
     /// An exchange whose delay is larger than this, of either sign, is discarded.
     plausible_ns: f64,
-    window: usize,
-    delays: VecDeque<f64>,
-    delay_sum: f64,
+    /// For [`NrrSource::Sync`]. While it has a ratio, that replaces the others.
+    sync_rate: Option<Box<SyncRate>>,
+    delay: Average,
     history: VecDeque<Entry>,
 }
 
@@ -87,9 +90,8 @@ impl LinkEstimator {
             rate_from_syncs: None,
             stored_delay_ns: settings.is_always_as_capable().then(|| settings.initial_link_delay.nanos()),
             plausible_ns: (threshold + config.noise_bound).nanos().max(PLAUSIBLE_DELAY_NS),
-            window: settings.link_delay_window.max(1) as usize,
-            delays: VecDeque::new(),
-            delay_sum: 0.0,
+            sync_rate: (settings.nrr_source == NrrSource::Sync).then(|| Box::new(SyncRate::new(config))),
+            delay: Average::new(settings),
             history: VecDeque::new(),
         }
     }
@@ -123,12 +125,14 @@ impl LinkEstimator {
             }
             None => (self.rate_from_syncs.unwrap_or_default(), false),
         };
-        let delay_ns = self.average((both_ways_ns + rate.offset * exchange.round_trip.nanos()) / 2.0);
+        let round_trip_ns = exchange.round_trip.nanos();
+        let delay_ns = self.delay.take((both_ways_ns + rate.offset * round_trip_ns) / 2.0);
         if self.history.len() == HISTORY {
             self.history.pop_front();
         }
         self.history.push_back(Entry {
             measured_at: exchange.uptime,
+            round_trip_ns,
             rate_at,
             has_measured_rate: exchange.t3.is_some(),
             estimate: LinkEstimate { rate, delay_ns },
@@ -136,18 +140,37 @@ impl LinkEstimator {
         Outcome::Measured { delay_ns, after_step }
     }
 
-    #[inline]
-    fn average(&mut self, delay_ns: f64) -> f64 {
-        if self.delays.len() == self.window {
-            self.delay_sum -= self.delays.pop_front().unwrap_or_default();
+    /// Takes a Sync, if the neighbor rate ratio is measured from Syncs.
+    pub(super) fn take_sync(&mut self, sync: &SyncTransit) {
+        if let Some(sync_rate) = &mut self.sync_rate {
+            sync_rate.take(sync, self.history.iter());
         }
-        self.delays.push_back(delay_ns);
-        self.delay_sum += delay_ns;
-        self.delay_sum / self.delays.len() as f64
     }
 
     /// The estimate that was current at `instant`, so that the result does not depend on how late a Sync is handled.
     pub(super) fn at(&self, instant: Uptime) -> Option<LinkEstimate> {
+        let estimate = self.by_pdelay(instant)?;
+        Some(self.sync_rate.as_ref().and_then(|sync_rate| sync_rate.improve(estimate, instant)).unwrap_or(estimate))
+    }
+
+    fn latest(&self) -> Option<LinkEstimate> {
+        self.latest_by_syncs().or_else(|| self.history.back().map(|entry| entry.estimate))
+    }
+
+    /// The latest estimate, if the Syncs' egress timestamps give its ratio.
+    fn latest_by_syncs(&self) -> Option<LinkEstimate> {
+        let sync_rate = self.sync_rate.as_ref()?;
+        let last_sync = sync_rate.last_sync()?;
+        let latest = self.history.back().map_or(last_sync, |entry| entry.measured_at.max(last_sync));
+        sync_rate.improve(self.by_pdelay(latest)?, latest)
+    }
+
+    fn has_sync_rate(&self, instant: Uptime) -> bool {
+        self.sync_rate.as_ref().is_some_and(|sync_rate| sync_rate.rate(instant).is_some())
+    }
+
+    #[inline]
+    fn by_pdelay(&self, instant: Uptime) -> Option<LinkEstimate> {
         let Some(entry) = self.entry_at(instant) else {
             let rate = self.rate_from_syncs.unwrap_or_default();
             return Some(LinkEstimate { rate, delay_ns: self.stored_delay_ns? });
@@ -166,7 +189,10 @@ impl LinkEstimator {
 
     /// Whether there was no neighbor rate ratio at `instant`, from Pdelay or from Syncs.
     pub(super) fn lacks_rate(&self, instant: Uptime) -> bool {
-        self.stored_delay_ns.is_some() && self.rate_from_syncs.is_none() && self.entry_at(instant).is_none()
+        self.stored_delay_ns.is_some()
+            && self.rate_from_syncs.is_none()
+            && self.entry_at(instant).is_none()
+            && !self.has_sync_rate(instant)
     }
 
     /// The size of the last step of the neighbor's clock against ours.
@@ -176,17 +202,18 @@ impl LinkEstimator {
 
     /// The latest mean link delay, measured or stored.
     pub(super) fn delay_ns(&self) -> Option<f64> {
-        self.history.back().map(|entry| entry.estimate.delay_ns).or(self.stored_delay_ns)
+        self.latest().map(|estimate| estimate.delay_ns).or(self.stored_delay_ns)
     }
 
     /// The latest neighbor rate ratio, from Pdelay or from Syncs.
     pub(super) fn latest_rate(&self) -> Option<Rate> {
-        self.history.back().map(|entry| entry.estimate.rate).or(self.rate_from_syncs)
+        self.latest().map(|estimate| estimate.rate).or(self.rate_from_syncs)
     }
 
-    /// The ratio that the caller must derive from Syncs, if Pdelay gave none at `instant`.
+    /// The ratio that the caller must derive from Syncs, if neither Pdelay nor their egress timestamps gave one at `instant`.
     pub(super) fn rate_from_syncs(&mut self, instant: Uptime) -> Option<&mut Option<Rate>> {
-        self.entry_at(instant).is_none_or(|entry| !entry.has_measured_rate).then_some(&mut self.rate_from_syncs)
+        let lacks_pdelay = self.entry_at(instant).is_none_or(|entry| !entry.has_measured_rate);
+        (lacks_pdelay && !self.has_sync_rate(instant)).then_some(&mut self.rate_from_syncs)
     }
 
     pub(super) fn reset(&mut self) {
@@ -197,8 +224,8 @@ impl LinkEstimator {
             self.rate_from_syncs = None;
         }
         self.rate.reset();
-        self.delays.clear();
+        self.delay.clear();
         self.history.clear();
-        self.delay_sum = 0.0;
+        self.sync_rate.iter_mut().for_each(|sync_rate| sync_rate.reset());
     }
 }

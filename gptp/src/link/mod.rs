@@ -3,17 +3,20 @@
 
 // `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
 
+mod average;
 mod capability;
 mod estimate;
 mod exchange;
 pub(crate) mod responder;
 mod service;
+mod sync_rate;
 
 use self::capability::Incapable;
 pub(crate) use self::estimate::LinkEstimate;
 use self::estimate::{LinkEstimator, Outcome};
 use self::exchange::{Exchange, Measurement};
 use self::service::ServiceChoice;
+pub(crate) use self::sync_rate::SyncTransit;
 use crate::interval::Periodic;
 use crate::output::{Output, Purpose};
 use crate::rate::Rate;
@@ -132,6 +135,12 @@ impl Link {
     /// The count of lost responses in a row at which the port stops being asCapable.
     pub(crate) fn lost_response_limit(&self) -> u32 {
         self.allowed_lost.saturating_add(1)
+    }
+
+    /// Takes a Sync that is about to be used.
+    #[inline]
+    pub(crate) fn take_sync(&mut self, sync: &SyncTransit) {
+        self.estimator.take_sync(sync);
     }
 
     /// The estimate that was current at `instant`.

@@ -3,11 +3,13 @@
 // `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
 
 mod step_detector;
+mod sync_window;
 mod tracker;
 mod window;
 
 pub(crate) use self::step_detector::OffsetReading;
 use self::step_detector::{StepDetector, Verdict};
+use self::sync_window::SyncWindow;
 pub use self::tracker::TRACKER_MIN_EXCHANGES;
 use self::tracker::Tracker;
 pub(crate) use self::window::SlopeWindow;
@@ -72,6 +74,7 @@ pub(crate) fn scaled(value: f64) -> i32 {
 enum Method {
     Window(SlopeWindow),
     Tracked(Box<Tracker>),
+    Syncs(SyncWindow),
 }
 
 /// What the estimator did with a reading.
@@ -114,6 +117,12 @@ impl RateEstimator {
         }
     }
 
+    /// The ratio and its drift, from the last 32 readings.
+    pub(crate) fn of_syncs(floor: Span, noise_bound: Span) -> Self {
+        let method = Method::Syncs(SyncWindow::default());
+        Self { step_detector: StepDetector::new(floor, noise_bound), method, rate: None }
+    }
+
     #[inline(always)]
     pub(crate) fn take(&mut self, now: Uptime, reading: OffsetReading) -> ReadingOutcome {
         let (point, outcome) = match self.step_detector.take(now, reading) {
@@ -128,6 +137,7 @@ impl RateEstimator {
         let rate = match &mut self.method {
             Method::Window(window) => window.take(point).map(Rate::steady),
             Method::Tracked(tracker) => tracker.take(point),
+            Method::Syncs(window) => window.take(point),
         };
         if let Some(rate) = rate.filter(|rate| rate.offset.abs() <= MAX_OFFSET) {
             self.rate = Some(rate);
@@ -146,11 +156,12 @@ impl RateEstimator {
         self.step_detector.last_step_ns
     }
 
-    /// Whether the configured window and median are full.
+    /// Whether it has the readings that its method needs, such as a full window and median.
     pub(crate) fn is_full(&self) -> bool {
         match &self.method {
             Method::Window(window) => window.is_full(),
             Method::Tracked(_) => self.rate.is_some(),
+            Method::Syncs(window) => window.has_enough(),
         }
     }
 
@@ -165,6 +176,7 @@ impl RateEstimator {
         match &mut self.method {
             Method::Window(window) => window.clear(),
             Method::Tracked(tracker) => tracker.clear(),
+            Method::Syncs(window) => window.clear(),
         }
     }
 }

@@ -8,7 +8,7 @@ use emulation::{
     TimestampSpec, Timestamping,
 };
 use gptp::internal::TRACKER_MIN_EXCHANGES;
-use gptp::{FilterSettings, RateRatioMethod, Span};
+use gptp::{FilterSettings, LinkDelayAverage, NrrSource, RateRatioMethod, Span};
 use topologies::{Bounds, Scenario, format_time};
 
 use super::drift;
@@ -33,6 +33,9 @@ pub(super) fn read(scenario: &Scenario, path: &Path) -> Result<(Chain, Vec<Strin
             return refuse(
                 "gptp.rate_ratio is \"sync\", and the model builds the rate ratio from neighbor rate ratios",
             );
+        }
+        if node.low.settings.nrr_source == NrrSource::Sync {
+            return refuse("gptp.nrr_source is \"sync\", and the model measures neighbor rate ratios by Pdelay");
         }
         hops.push(reader.hop(&upstream, &link, &node, link.low.ends[1] == index));
         reader.note_left_out(&link.high, &node.high, scenario.budget());
@@ -218,7 +221,9 @@ impl Reader {
         let settings = &node.settings;
         if settings.link_delay_window > 1 {
             let window = settings.link_delay_window;
-            let equivalent = 1.0 - 1.0 / f64::from(window).sqrt();
+            // In the long run an exponential average removes as much noise as a window of nearly twice its length.
+            let is_exponential = settings.link_delay_average == LinkDelayAverage::Exponential;
+            let equivalent = 1.0 - 1.0 / f64::from(if is_exponential { 2 * window - 1 } else { window }).sqrt();
             let text = format_args!(
                 "not an input; budget.link_delay_correction ({}) stands for averaging, and a window of {window} \
                  removes about {equivalent:.2} of the timestamps' part",
@@ -233,6 +238,9 @@ impl Reader {
                 factors.nrr_drift_correction, factors.rr_drift_correction
             );
             self.note("gptp.rate_ratio", text);
+        }
+        if node.interval_variation != Span::ZERO {
+            self.note("gptp.interval_variation", "left out; every interval is taken at its mean");
         }
         if settings.pdelay_align {
             let text =

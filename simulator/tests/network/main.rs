@@ -7,6 +7,7 @@ mod domains;
 mod election;
 mod faults;
 mod keys;
+mod nrr_from_syncs;
 mod oscillators;
 mod run;
 mod sync_forms;

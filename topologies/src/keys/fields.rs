@@ -172,6 +172,8 @@ choices! {
     Timestamping { Modelled = "modelled", Kernel = "kernel" }
     Roles { Fixed = "fixed", Elected = "elected" }
     RateRatioMethod { Neighbor = "neighbor", Sync = "sync", Tracked = "tracked" }
+    gptp::NrrSource { Pdelay = "pdelay", Sync = "sync" }
+    gptp::LinkDelayAverage { Window = "window", Exponential = "exponential" }
     PdelayConvention { Instance = "instance", Cmlds = "cmlds" }
     gptp::Profile { Ieee8021As = "802.1as", Automotive = "automotive" }
     gptp::AsCapable { Measured = "measured", Always = "always" }

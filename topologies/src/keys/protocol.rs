@@ -1,7 +1,8 @@
 //! The keys of the protocol and the endpoint filter.
 
 use gptp::{
-    AsCapable, Counting, PdelayConvention, Profile, RateRatioMethod, RequestWhen, Roles, Takeover, TimescaleKind,
+    AsCapable, Counting, LinkDelayAverage, NrrSource, PdelayConvention, Profile, RateRatioMethod, RequestWhen, Roles,
+    Takeover, TimescaleKind,
 };
 
 use super::Kind::{Choice, Delay, Drawn, Flag, Integer, List, Quantity, Table};
@@ -32,12 +33,20 @@ pub(super) const GPTP: &[Key] = &[
         .sets(fields!(node.settings.pdelay_interval)),
     key("announce_interval", Drawn(INTERVAL), "Time between Announces, and between Signaling messages")
         .sets(fields!(node.settings.announce_interval)),
+    key(
+        "interval_variation",
+        Drawn(NODE_DELAY),
+        "The times between Syncs and between Pdelay requests vary within plus or minus this",
+    )
+    .sets(fields!(node.interval_variation)),
     key("residence", Delay(NODE_DELAY, PER_MESSAGE), "From a Sync's arrival until it is sent on")
         .sets(fields!(node.residence)),
     key("turnaround", Delay(NODE_DELAY, PER_MESSAGE), "From a Pdelay request's arrival until the response leaves")
         .sets(fields!(node.turnaround)),
     key("rate_ratio", Choice(RateRatioMethod::NAMES), "Where the rate ratio to the grandmaster comes from")
         .sets(fields!(node.settings.rate_ratio)),
+    key("nrr_source", Choice(NrrSource::NAMES), "Which messages the neighbor rate ratio is measured from")
+        .sets(fields!(node.settings.nrr_source)),
     key("nrr_window", Integer(1, 1024), "The neighbor rate ratio compares with this many exchanges earlier")
         .sets(fields!(node.settings.nrr_window)),
     key("nrr_median", Integer(1, 255), "The neighbor rate ratio is the median of this many")
@@ -54,6 +63,12 @@ pub(super) const GPTP: &[Key] = &[
     .sets(fields!(node.settings.tracking_window)),
     key("link_delay_window", Integer(1, 8192), "The mean link delay averages this many exchanges")
         .sets(fields!(node.settings.link_delay_window)),
+    key(
+        "link_delay_average",
+        Choice(LinkDelayAverage::NAMES),
+        "The mean of the last link_delay_window exchanges, or an average that weighs each by one over that",
+    )
+    .sets(fields!(node.settings.link_delay_average)),
     key("link_delay_threshold", Drawn(Range::time(1.0, 10.0 * SECOND)), "The largest link delay of an asCapable port")
         .sets(fields!(node.link_delay_threshold))
         .unset("wide enough for each link"),

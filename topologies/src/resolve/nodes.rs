@@ -81,6 +81,10 @@ fn conflict(node: &Bounds<NodeSpec>) -> Option<(&'static [&'static str], &'stati
     if is_synced.counting == Counting::Window && is_synced.window_good > is_synced.window {
         return Some((&["gptp.is_synced.window_good", "gptp.is_synced.window"], "window_good cannot exceed window"));
     }
+    if node.high.interval_variation * 2 > settings.sync_interval.min(settings.pdelay_interval) {
+        let keys = &["gptp.interval_variation", "gptp.sync_interval", "gptp.pdelay_interval"];
+        return Some((keys, "interval_variation cannot exceed half of the Sync or the Pdelay interval"));
+    }
     let requests: [(&'static [&'static str], _); 3] = [
         (&["gptp.request_sync_interval"], settings.request_sync_interval),
         (&["gptp.request_pdelay_interval"], settings.request_pdelay_interval),
