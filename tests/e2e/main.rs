@@ -5,6 +5,7 @@ mod cli;
 mod decode;
 mod hosted;
 mod live;
+mod plant;
 mod protocol;
 mod simulate;
 mod stored;

@@ -72,6 +72,7 @@ pub(crate) struct Files<'a> {
     stored: Vec<Item>,
     /// What was read, in order, each with the value of its `file`.
     sheets: RefCell<Vec<(String, Arc<Sheet>)>>,
+    notices: RefCell<Vec<String>>,
 }
 
 impl<'a> Files<'a> {
@@ -86,7 +87,7 @@ impl<'a> Files<'a> {
                 return Err(name.problem("two stored files have this name"));
             }
         }
-        Ok(Self { folder, stored, sheets: Default::default() })
+        Ok(Self { folder, stored, sheets: RefCell::default(), notices: RefCell::default() })
     }
 
     /// The CSV file that `item` names. Every item that names it gets the same `Arc`.
@@ -97,8 +98,14 @@ impl<'a> Files<'a> {
             return Ok(sheet.clone());
         }
         let sheet = Arc::new(self.read(given, columns).map_err(|why| item.problem(why))?);
+        sheet.notices.iter().for_each(|notice| self.note(notice.clone()));
         sheets.push((given.to_owned(), sheet.clone()));
         Ok(sheet)
+    }
+
+    /// Adds a notice about a file's content.
+    pub(crate) fn note(&self, notice: String) {
+        self.notices.borrow_mut().push(notice);
     }
 
     fn read(&self, given: &str, columns: &[Column]) -> Result<Sheet, String> {
@@ -122,7 +129,7 @@ impl<'a> Files<'a> {
         if !copies.tables.is_empty() {
             tree.or_insert("files", Value::List(copies.tables));
         }
-        Ok(sheets.iter().flat_map(|(_, sheet)| sheet.notices.clone()).collect())
+        Ok(self.notices.into_inner())
     }
 }
 

@@ -158,6 +158,10 @@ fn a_cable_list_gives_what_its_links_would_and_is_not_needed_again() {
     let scenario = with_cables(&format!("{FROM_FILE}{own}"), &[], cables).unwrap();
     assert_eq!(scenario.resolved_toml(), read(&format!("{listed}{own}"), &[]).unwrap().resolved_toml());
     assert_resolves_to_itself(&scenario);
+    assert_eq!(
+        scenario.notices(),
+        ["plant.csv, row 4: the length is empty, so link.delay applies (rows like this: 1)"]
+    );
     assert_eq!(scenario.with_overrides(&[]).unwrap().network(0), scenario.network(0));
 }
 
@@ -173,6 +177,7 @@ fn a_new_cable_list_replaces_the_one_in_a_result() {
 fn a_wrong_cable_list_is_refused_with_its_row() {
     for (rows, expected) in [
         ("a,b\n\nB,A", "plant.csv, row 4: b and a are linked twice"),
+        ("a,b\nb.,c", "plant.csv, row 3: b. is in domain 0, but no path"),
         ("a,b,-1", "plant.csv, row 2, length: -1 m is out of range"),
         ("a,b,10,1 us", "row 2, length: 10 m takes 50 ns, and the row gives another delay"),
         ("a,b,,2 s", "row 2, delay: 2 s is out of range"),

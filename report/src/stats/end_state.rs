@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use emulation::{DeviceStatus, Plan, Track, TrackStatus};
+use emulation::{DeviceStatus, Names, Plan, Track, TrackStatus};
 use gptp::{Discard, MessageType, StandbyState, Timescale};
 use serde::{Deserialize, Serialize};
 
@@ -26,6 +26,8 @@ pub(crate) struct EndState {
     pub(crate) dead: BTreeSet<usize>,
     ports: Vec<Port>,
     several_domains: bool,
+    #[serde(default)]
+    pub(crate) names: Names,
 }
 
 impl EndState {
@@ -37,6 +39,7 @@ impl EndState {
             dead,
             ports: Vec::new(),
             several_domains: plan.network().domains.len() > 1,
+            names: plan.network().names.clone(),
         };
         for device in devices.iter().filter(|device| device.alive && !state.dead.contains(&device.node)) {
             let node = device.node;
@@ -56,10 +59,11 @@ impl EndState {
     /// Names a track in a message.
     pub(crate) fn label(&self, track: usize) -> String {
         let Track { node, timescale, domain, .. } = self.tracks[track];
+        let name = self.names.node(node);
         match timescale {
-            Timescale::Application => format!("n{node} (application)"),
-            _ if self.several_domains => format!("n{node} (domain {domain})"),
-            _ => format!("n{node}"),
+            Timescale::Application => format!("{name} (application)"),
+            _ if self.several_domains => format!("{name} (domain {domain})"),
+            _ => name,
         }
     }
 
@@ -81,9 +85,9 @@ impl EndState {
         let entry = |Port { node, number, peer, status }: &Port| {
             let (messages, counters) = (MessageType::ALL.iter(), &status.counters);
             PortEntry {
-                node: format!("n{node}"),
+                node: self.names.node(*node),
                 port: *number,
-                peer: format!("n{peer}"),
+                peer: self.names.node(*peer),
                 as_capable: status.as_capable,
                 reason: status.reason.clone(),
                 link_delay_ns: status.mean_link_delay_ns,

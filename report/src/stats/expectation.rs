@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use emulation::Names;
 use serde::{Deserialize, Serialize};
 
 use super::reading::{TrackReading, keep_first};
@@ -77,13 +78,13 @@ impl ExpectationStats {
     }
 
     /// Says which nodes could not be judged and why, if there are any.
-    pub(crate) fn not_judged_text(&self) -> Option<String> {
+    pub(crate) fn not_judged_text(&self, names: &Names) -> Option<String> {
         let reasons = [
             (NotJudged::Unmeasured, "another program, whose time is not measured"),
             (NotJudged::Killed, "dead for the whole window"),
         ];
         let part = |(reason, words): (NotJudged, &str)| {
-            let nodes = self.not_judged.iter().filter(|(_, why)| **why == reason).map(|(node, _)| format!("n{node}"));
+            let nodes = self.not_judged.iter().filter(|(_, why)| **why == reason).map(|(&node, _)| names.node(node));
             let nodes: Vec<_> = nodes.collect();
             (!nodes.is_empty()).then(|| format!("{} ({words})", some_of(&nodes)))
         };

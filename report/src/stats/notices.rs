@@ -12,7 +12,9 @@ impl ReplicationStats {
     pub(super) fn all_notices(&self, scenario: &Scenario) -> Vec<String> {
         let mut notices: Vec<_> = self.notices.iter().chain(&self.added_notices).cloned().collect();
         let limits = self.events.limits.values();
-        notices.extend(limits.map(|(node, detail)| format!("n{node} is past a limit of the protocol: {detail}")));
+        notices.extend(limits.map(|(node, detail)| {
+            format!("{} is past a limit of the protocol: {detail}", self.state.names.node(*node))
+        }));
         let warmup_ns = scenario.warmup().whole_nanos();
         if self.end_ns <= warmup_ns {
             notices.push(format!(

@@ -1,5 +1,6 @@
 //! The summary's entries for expectations and faults.
 
+use emulation::Names;
 use topologies::{Expectation, Scenario, format_time};
 
 use super::expectation::{ExpectationStats, Failure};
@@ -15,7 +16,7 @@ impl ReplicationStats {
     fn peak(&self, TrackReading { track, reading }: TrackReading) -> Peak {
         let track = self.state.tracks[track];
         Peak {
-            node: format!("n{}", track.node),
+            node: self.state.names.node(track.node),
             domain: track.domain,
             replication: reading.replication.into(),
             at_s: seconds(reading.at_ns),
@@ -25,7 +26,7 @@ impl ReplicationStats {
 
     pub(super) fn expectation_outcomes(&self, scenario: &Scenario) -> Vec<ExpectationOutcome> {
         let outcome = |(expected, stats): (&Expectation, &ExpectationStats)| ExpectationOutcome {
-            name: describe(expected),
+            name: describe(expected, &self.state.names),
             passed: stats.failed_replications == 0,
             message: self.message(stats),
             from_s: expected.from.secs(),
@@ -36,7 +37,7 @@ impl ReplicationStats {
             failed_replications: Some(stats.failed_replications),
             peak: stats.peak.map(|peak| self.peak(peak)),
             largest_step: stats.largest_step.map(|step| self.peak(step)),
-            not_judged: stats.not_judged.keys().map(|node| format!("n{node}")).collect(),
+            not_judged: stats.not_judged.keys().map(|&node| self.state.names.node(node)).collect(),
         };
         scenario.expectations().iter().zip(&self.expectations).map(outcome).collect()
     }
@@ -48,7 +49,7 @@ impl ReplicationStats {
                 let (error, at) = (error_text(reading.filtered_ns), instant_text(seconds(reading.at_ns)));
                 format!("; the largest error was {error}, at {} at {at}", self.state.label(track))
             });
-            let gaps = stats.not_judged_text().map(|text| format!("; it {text}")).unwrap_or_default();
+            let gaps = stats.not_judged_text(&self.state.names).map(|text| format!("; it {text}")).unwrap_or_default();
             return format!("held over {} samples{}{gaps}", stats.samples, largest.unwrap_or_default());
         }
         let located = |failure: &Failure| match several {
@@ -57,7 +58,7 @@ impl ReplicationStats {
         };
         let share =
             several.then(|| format!("it failed in {} of {} replications", stats.failed_replications, self.count()));
-        let gaps = stats.not_judged_text().map(|text| format!("it {text}"));
+        let gaps = stats.not_judged_text(&self.state.names).map(|text| format!("it {text}"));
         stats.failures().map(located).chain(gaps).chain(share).collect::<Vec<_>>().join("; ")
     }
 
@@ -84,10 +85,10 @@ impl ReplicationStats {
 }
 
 /// Such as "n99 from 35 s: error within 1 us, synced".
-fn describe(expected: &Expectation) -> String {
-    let names = |nodes: &Vec<usize>| some_of(&nodes.iter().map(|node| format!("n{node}")).collect::<Vec<_>>());
+fn describe(expected: &Expectation, names: &Names) -> String {
+    let listed = |nodes: &Vec<usize>| some_of(&nodes.iter().map(|&node| names.node(node)).collect::<Vec<_>>());
     let scope = [
-        Some(expected.nodes.as_ref().map_or("all nodes".into(), names)),
+        Some(expected.nodes.as_ref().map_or("all nodes".into(), listed)),
         expected.domain.map(|domain| format!("in domain {domain}")),
         expected.application.then(|| "(application)".into()),
         Some(format!("from {}", instant_text(expected.from.secs()))),
@@ -99,7 +100,7 @@ fn describe(expected: &Expectation) -> String {
         expected.max_rms_error.map(|limit| format!("rms error within {}", format_time(limit))),
         expected.max_step.map(|limit| format!("no jump over {}", format_time(limit))),
         expected.synced.map(|synced| if synced { "synced" } else { "not synced" }.into()),
-        expected.grandmaster.map(|node| format!("{}grandmaster n{node}", at_the_end("ends with "))),
+        expected.grandmaster.map(|node| format!("{}grandmaster {}", at_the_end("ends with "), names.node(node))),
         expected.hop.map(|hop| format!("{}at hop {hop}", at_the_end("ends "))),
     ];
     let join = |parts: &[Option<String>], between| parts.iter().flatten().cloned().collect::<Vec<_>>().join(between);

@@ -50,11 +50,11 @@ impl ReplicationStats {
             (self.state.tracks[index], &self.tracks[index], self.state.statuses[index].as_ref());
         let standby = self.state.standby.get(&track.node).filter(|_| self.is_application(index));
         NodeEntry {
-            name: format!("n{}", track.node),
+            name: self.state.names.node(track.node),
             domain: track.domain,
             via: if let Timescale::Bridged { via, .. } = track.timescale { Some(via) } else { None },
             hop: self.state.hop(index),
-            grandmaster: status.and_then(|status| status.grandmaster).map(|node| format!("n{node}")),
+            grandmaster: status.and_then(|status| status.grandmaster).map(|node| self.state.names.node(node)),
             synced: stats.ended_synced,
             synchronized: Some(stats.ended_synced && !stats.ended_off_reference),
             max_step_ns: (stats.largest_step_ns > 0.0).then_some(stats.largest_step_ns),
@@ -78,7 +78,7 @@ impl ReplicationStats {
     fn stability(&self, index: usize) -> Option<Stability> {
         let (track, stats) = (self.state.tracks[index], self.tracks[index].stability.as_ref()?);
         Some(Stability {
-            name: format!("n{}", track.node),
+            name: self.state.names.node(track.node),
             domain: track.domain,
             application: self.is_application(index),
             mtie: stats.mtie(seconds(self.period_ns)),
@@ -92,7 +92,7 @@ impl ReplicationStats {
         self.tracks.iter().zip(&self.state.tracks).enumerate().flat_map(move |(index, (stats, track))| {
             stats.series.bins().iter().flat_map(Extremes::readings).map(move |reading: Reading| SampleRow {
                 time_s: seconds(reading.at_ns),
-                node: format!("n{}", track.node),
+                node: self.state.names.node(track.node),
                 domain: track.domain,
                 hop: self.state.hop(index),
                 time_error_ns: known(reading.filtered_ns),

@@ -4,6 +4,7 @@ mod accuracy;
 mod failures;
 mod faults;
 mod matrix;
+mod names;
 mod repeating;
 mod state;
 

@@ -9,6 +9,7 @@ mod guest;
 mod hosts;
 mod links;
 mod lockstep;
+mod names;
 mod other_stacks;
 mod replay;
 mod testbed;

@@ -4,6 +4,7 @@ mod expectations;
 mod files;
 mod garner;
 mod memory;
+mod names;
 mod replications;
 mod solve;
 mod sweep;

@@ -4,6 +4,7 @@ mod browser;
 mod grafana;
 mod live_page;
 mod monitoring;
+mod plants;
 mod prometheus;
 mod reports;
 mod servers;

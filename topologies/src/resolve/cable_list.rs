@@ -32,6 +32,11 @@ pub(super) fn expand(topology: &mut Item, files: &Files<'_>) -> Result<Vec<Item>
     if let Some(row) = sheet.rows().nth(limits::LINKS) {
         return Err(file.problem(format!("{}: there are more links than the limit of {}", row.place(), limits::LINKS)));
     }
+    let mut without_delay = sheet.rows().filter(|row| row.text("length").or(row.text("delay")).is_none());
+    if let Some(first) = without_delay.next().filter(|_| sheet.rows().any(|row| row.text("length").is_some())) {
+        let count = 1 + without_delay.count();
+        files.note(format!("{}: the length is empty, so link.delay applies (rows like this: {count})", first.place()));
+    }
     let pair = |row: Row<'_>| {
         let ends = ["from", "to"].map(|end| Value::Text(row.text(end).unwrap_or_default().to_owned()).into());
         Item { key: row.place(), ..file.with(Value::List(ends.into())) }

@@ -130,8 +130,11 @@ pub(super) fn check_reach(resolved: &Resolved, plan: &Plan) -> Result<(), Proble
             domains.iter().zip(tree.list("domains")).find(|(domain, _)| domain.number == track.domain)
     {
         let place = ["exclude_links", "nodes"].into_iter().find_map(|key| table.get(key));
-        return Err(place.unwrap_or_else(|| tree.or_self("topology.links")).problem(format!(
-            "{} is in domain {}, but no path through that domain's nodes and links leads to it from the grandmaster {}",
+        let own_link = plan.ports(track.node).first().and_then(|port| tree.list("topology.links").get(port.link));
+        let is_named = place.is_none() && !resolved.topology.names.are_numbers();
+        let hint = if is_named { "; a cable may be missing, or a name spelled in two ways" } else { "" };
+        return Err(place.or(own_link).unwrap_or(tree).problem(format!(
+            "{} is in domain {}, but no path through that domain's nodes and links leads to it from the grandmaster {}{hint}",
             plan.name(track.node),
             domain.number,
             plan.name(domain.grandmaster)

@@ -116,8 +116,10 @@ impl Topology {
 
     /// Makes `list` hold each link as a pair of names, with one spelling for each node.
     fn write_pairs(&self, list: &mut Item) {
-        let pair = |ends: &[usize; 2]| Value::List(ends.map(|node| Value::Text(self.name(node)).into()).into()).into();
-        list.value = Value::List(self.links.iter().map(pair).collect());
+        let pair = |(item, ends): (&Item, &[usize; 2])| {
+            item.with(Value::List(ends.map(|node| Value::Text(self.name(node)).into()).into()))
+        };
+        list.value = Value::List(list.elements().iter().zip(&self.links).map(pair).collect());
     }
 
     pub(crate) fn name(&self, node: usize) -> String {

@@ -59,6 +59,8 @@ pub(super) fn outline(neighbors: &[Vec<usize>]) -> Vec<Row> {
         // thirds of them, which keeps the indent small.
         let main = children.iter().position(|&child| 3 * sizes[child] >= 2 * (sizes[node] - 1));
         open.extend(main.map(|index| below(RowKind::Node, children.remove(index), indent)));
+        // A switch's own devices stay near it, above the rest of a backbone.
+        children.sort_by_key(|&child| 3 * sizes[child] > sizes[node]);
         open.extend(children.iter().rev().map(|&child| below(RowKind::Node, child, indent + 1)));
         open.extend(loops.iter().rev().map(|&peer| below(RowKind::Loop, peer, indent + 1)));
     }
