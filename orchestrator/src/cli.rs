@@ -14,7 +14,7 @@ Example:
 
 Exit status:
   0  done, and every expectation held
-  1  an expectation failed
+  1  an expectation or a test case failed
   2  a bad command or scenario
   3  the host cannot do it, or the run broke";
 
@@ -36,6 +36,7 @@ enum Command {
     Budget(commands::budget::Args),
     Sweep(commands::sweep::Args),
     Solve(commands::solve::Args),
+    Test(commands::test::Args),
     Merge(commands::merge::Args),
     List(commands::list::Args),
     Show(commands::show::Args),
@@ -60,6 +61,7 @@ pub(crate) fn main() -> ExitCode {
         Command::Budget(args) => commands::budget::execute(args),
         Command::Sweep(args) => commands::sweep::execute(args),
         Command::Solve(args) => commands::solve::execute(args),
+        Command::Test(args) => commands::test::execute(args),
         Command::Merge(args) => commands::merge::execute(args),
         Command::List(args) => commands::list::execute(args),
         Command::Show(args) => commands::show::execute(args),

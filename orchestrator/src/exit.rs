@@ -2,6 +2,8 @@
 
 use std::fmt::Display;
 
+use report::FileError;
+
 /// How a command that ran to its end came out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Verdict {
@@ -29,6 +31,12 @@ impl Failure {
 
     pub(crate) fn host(cause: impl Display) -> Self {
         Self::Host(cause.to_string())
+    }
+}
+
+impl From<FileError> for Failure {
+    fn from(error: FileError) -> Self {
+        if matches!(error, FileError::Occupied { .. }) { Self::usage(error) } else { Self::host(error) }
     }
 }
 

@@ -93,14 +93,7 @@ impl LinkFile {
         let path = folder.join(format!("{}.pcapng", names.link_file_stem(ends)));
         let open = || {
             let file = BufWriter::with_capacity(WRITE_BUFFER_BYTES, File::create_new(&path)?);
-            let mut writer = PcapNgWriter::with_endianness(file, Endianness::Little).map_err(io_error)?;
-            let options = vec![
-                InterfaceDescriptionOption::IfName(names.link(ends).into()),
-                InterfaceDescriptionOption::IfTsResol(NANOSECOND_RESOLUTION),
-            ];
-            let interface = InterfaceDescriptionBlock { linktype: DataLink::ETHERNET, snaplen: 0, options };
-            writer.write_pcapng_block(interface).map_err(io_error)?;
-            Ok(writer)
+            start_file(file, [names.link(ends)])
         };
         let writer = open().map_err(|cause| cannot_write(&path, &cause))?;
         Ok(Self { path, writer: Ok(writer) })
@@ -108,10 +101,8 @@ impl LinkFile {
 
     fn record(&mut self, timestamp: Duration, frame: &[u8], comment: Option<String>) {
         let Ok(writer) = &mut self.writer else { return };
-        let original_len = frame.len() as u32;
         let options = comment.map(|text| EnhancedPacketOption::Comment(text.into())).into_iter().collect();
-        let packet = EnhancedPacketBlock { interface_id: 0, timestamp, original_len, data: frame.into(), options };
-        if let Err(cause) = writer.write_pcapng_block(packet) {
+        if let Err(cause) = writer.write_pcapng_block(packet(0, timestamp, frame, options)) {
             self.writer = Err(io_error(cause));
         }
     }
@@ -121,8 +112,34 @@ impl LinkFile {
     }
 }
 
+/// Writes the head of a pcapng file with these Ethernet interfaces.
+pub(super) fn start_file<W: Write>(
+    file: W,
+    interfaces: impl IntoIterator<Item = String>,
+) -> io::Result<PcapNgWriter<W>> {
+    let mut writer = PcapNgWriter::with_endianness(file, Endianness::Little).map_err(io_error)?;
+    for name in interfaces {
+        let options = vec![
+            InterfaceDescriptionOption::IfName(name.into()),
+            InterfaceDescriptionOption::IfTsResol(NANOSECOND_RESOLUTION),
+        ];
+        let interface = InterfaceDescriptionBlock { linktype: DataLink::ETHERNET, snaplen: 0, options };
+        writer.write_pcapng_block(interface).map_err(io_error)?;
+    }
+    Ok(writer)
+}
+
+pub(super) fn packet<'a>(
+    interface_id: u32,
+    timestamp: Duration,
+    frame: &'a [u8],
+    options: Vec<EnhancedPacketOption<'a>>,
+) -> EnhancedPacketBlock<'a> {
+    EnhancedPacketBlock { interface_id, timestamp, original_len: frame.len() as u32, data: frame.into(), options }
+}
+
 /// Unwraps an I/O error, because `pcap-file` describes a failed write as a failed read and omits the cause.
-fn io_error(error: PcapError) -> io::Error {
+pub(super) fn io_error(error: PcapError) -> io::Error {
     match error {
         PcapError::IoError(cause) => cause,
         other => io::Error::other(other),

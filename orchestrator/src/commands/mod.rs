@@ -21,3 +21,4 @@ pub(crate) mod solve;
 pub(crate) mod status;
 pub(crate) mod study;
 pub(crate) mod sweep;
+pub(crate) mod test;

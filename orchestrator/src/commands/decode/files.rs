@@ -22,10 +22,7 @@ struct Saved<'a> {
 
 /// Claims the folder before the capture is read, so that the reading is not wasted.
 pub(super) fn claim(out: &Path) -> Result<ResultFolder, Failure> {
-    ResultFolder::create(Some(out), "decode").map_err(|error| match error {
-        FileError::Occupied { .. } => Failure::usage(error),
-        _ => Failure::host(error),
-    })
+    ResultFolder::create(Some(out), "decode").map_err(Failure::from)
 }
 
 pub(super) fn write(folder: &ResultFolder, capture: &Path, decoded: &Decoded) -> Result<(), FileError> {

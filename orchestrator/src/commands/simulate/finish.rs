@@ -16,10 +16,7 @@ static ANNOUNCED: Mutex<Vec<String>> = Mutex::new(Vec::new());
 
 /// Claims the result folder. Call it before the run, so that a bad folder does not waste one.
 pub(crate) fn claim(options: &OutputOptions, scenario: &Scenario) -> Result<ResultFolder, Failure> {
-    ResultFolder::create(options.out.as_deref(), scenario.name()).map_err(|error| match error {
-        FileError::Occupied { .. } => Failure::usage(error),
-        _ => Failure::host(error),
-    })
+    ResultFolder::create(options.out.as_deref(), scenario.name()).map_err(Failure::from)
 }
 
 /// Adds a notice for the summary, and shows it now instead of at the end.

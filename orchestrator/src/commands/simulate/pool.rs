@@ -112,7 +112,8 @@ impl Pool {
         lock(&failures).pop_first().map_or(Ok(()), |((scenario, _), failure)| Err(Broken { scenario, failure }))
     }
 
-    fn on_threads(&self, tasks: u64, work: &(dyn Fn() + Sync)) -> Result<(), Failure> {
+    /// Runs `work` on a thread for each job, or for each of `tasks` if they are fewer.
+    pub(crate) fn on_threads(&self, tasks: u64, work: &(dyn Fn() + Sync)) -> Result<(), Failure> {
         thread::scope(|scope| {
             // If the host allows fewer threads, fewer do the same work.
             let spawned =
