@@ -12,6 +12,8 @@ pub(crate) const ALL_ROLES: &[Role] = &Role::ALL;
 /// The roles that take time.
 pub(crate) const RECEIVERS: &[Role] = &[Role::EndStation, Role::Bridge];
 pub(crate) const BOTH_PROFILES: &[Profile] = &[Profile::Ieee8021As, Profile::Automotive];
+pub(crate) const STANDARD: &[Profile] = &[Profile::Ieee8021As];
+pub(crate) const AUTOMOTIVE: &[Profile] = &[Profile::Automotive];
 
 /// What a case needs of the rig, or of the device's configuration.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,6 +26,22 @@ pub enum Need {
     DeviceTime,
     /// The device has just started, or the case leaves it unfit for the next one.
     Restart,
+    /// Its roles are elected.
+    Election,
+    /// It can be grandmaster.
+    Grandmaster,
+    /// It has priority1 255.
+    NoGrandmaster,
+    /// It has a port that gives time.
+    Transmitter,
+    /// It sends Pdelay requests.
+    Requester,
+    /// It answers them.
+    Responder,
+    /// Pdelay decides whether its ports are asCapable.
+    MeasuredAsCapable,
+    /// Its ports are asCapable whenever they are up.
+    ForcedAsCapable,
 }
 
 impl Need {
@@ -34,6 +52,14 @@ impl Need {
             Self::TrueClock => "the true clock",
             Self::DeviceTime => "an end station's true clock",
             Self::Restart => "a restart",
+            Self::Election => "elected roles",
+            Self::Grandmaster => "a device that can be grandmaster",
+            Self::NoGrandmaster => "priority1 255",
+            Self::Transmitter => "a port that gives time",
+            Self::Requester => "a device that sends Pdelay requests",
+            Self::Responder => "a device that answers Pdelay",
+            Self::MeasuredAsCapable => "measured asCapable",
+            Self::ForcedAsCapable => "forced asCapable",
         }
     }
 
@@ -47,6 +73,14 @@ impl Need {
                 (setup.device().measure != Measure::None, "it reads the device's clock, and measure is none")
             }
             Self::Restart => (rig.restarts, "it needs a restart of the device"),
+            Self::Election => (setup.is_elected(), "the device's roles are fixed"),
+            Self::Transmitter if setup.role == Role::Bridge => return None,
+            Self::Grandmaster | Self::Transmitter => (setup.may_be_grandmaster(), "the device cannot be grandmaster"),
+            Self::NoGrandmaster => (!setup.may_be_grandmaster(), "the device's priority1 is not 255"),
+            Self::Requester => (setup.sends_pdelay(), "the device sends no Pdelay requests"),
+            Self::Responder => (setup.settings().answer_pdelay, "the device answers no Pdelay requests"),
+            Self::MeasuredAsCapable => (!setup.settings().is_always_as_capable(), "the device is always asCapable"),
+            Self::ForcedAsCapable => (setup.settings().is_always_as_capable(), "the device measures asCapable"),
         };
         (!is_met).then_some(reason)
     }
@@ -73,6 +107,18 @@ pub struct Case {
 }
 
 impl Case {
+    /// What a case takes over unless it says otherwise: it is for every device, and needs nothing.
+    pub(crate) const ANY: Self = Self {
+        id: "",
+        title: "",
+        roles: ALL_ROLES,
+        profiles: BOTH_PROFILES,
+        needs: &[],
+        seconds: 0,
+        limits: "",
+        run: |b| Err(b.failure("a case with a script", "none")),
+    };
+
     /// Why the case does not apply, if that is known before it runs.
     pub fn skip_reason(&self, setup: &Setup, rig: &Rig) -> Option<String> {
         if !self.roles.contains(&setup.role) {

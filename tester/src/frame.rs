@@ -44,6 +44,8 @@ impl Kind {
         Self::Signaling,
     ];
 
+    pub(crate) const PERIODIC: [Self; 3] = [Self::PdelayReq, Self::Announce, Self::Sync];
+
     /// The standard's name.
     pub fn name(self) -> &'static str {
         match self {
@@ -63,6 +65,15 @@ impl Kind {
             Self::Sync | Self::FollowUp | Self::Signaling => 44,
             Self::PdelayReq | Self::PdelayResp | Self::PdelayFollowUp => 54,
             Self::Announce => 64,
+        }
+    }
+
+    /// The field of an interval request that is about a periodic message.
+    pub(crate) fn requested_interval(self) -> Field {
+        match self {
+            Self::Sync => SYNC_INTERVAL,
+            Self::Announce => ANNOUNCE_INTERVAL,
+            _ => PDELAY_INTERVAL,
         }
     }
 
@@ -117,6 +128,18 @@ impl Frame {
         let after_addresses = self.0.get(ADDRESSES_LENGTH..).unwrap_or_default();
         let tags = after_addresses.chunks(4).take_while(|tag| tag.starts_with(&VLAN_ETHERTYPE)).count();
         ADDRESSES_LENGTH + 4 * tags + PTP_ETHERTYPE.len()
+    }
+
+    /// The VLAN ID of its first tag.
+    pub(crate) fn vlan(&self) -> Option<u16> {
+        let tag = self.0.get(ADDRESSES_LENGTH..)?.strip_prefix(&VLAN_ETHERTYPE)?;
+        Some(u16::from_be_bytes(*tag.first_chunk()?) & 0x0fff)
+    }
+
+    /// Puts it into a VLAN, if one is given.
+    pub(crate) fn tag(&mut self, vlan: Option<u16>) {
+        let tag = vlan.into_iter().flat_map(|id| [VLAN_ETHERTYPE, id.to_be_bytes()]).flatten();
+        self.0.splice(ADDRESSES_LENGTH..ADDRESSES_LENGTH, tag);
     }
 
     /// The message, and whatever follows it in the frame.

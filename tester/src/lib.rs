@@ -4,8 +4,6 @@
 //! short script for the bench. Frames are built and judged without the parser and the state machines of our own stack,
 //! so that the suite cannot share their mistakes.
 
-#![allow(dead_code, reason = "the cases that use the rest of the bench are not written yet")]
-
 mod accuracy;
 mod bench;
 mod case;

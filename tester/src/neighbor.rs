@@ -75,6 +75,7 @@ pub(crate) struct Neighbor {
     /// Its port identity.
     pub(crate) identity: i128,
     domain: u8,
+    vlan: Option<u16>,
     /// Its oscillator, which gives the Pdelay timestamps.
     pub(crate) clock: Clock,
     /// Those timestamps are rounded to the nearest multiple of this.
@@ -91,6 +92,8 @@ pub(crate) struct Neighbor {
     pub(crate) request: Stream,
     pub(crate) announce: Stream,
     pub(crate) sync: Stream,
+    /// The number of its last Signaling message.
+    pub(crate) signaling_sequence: u16,
     /// What it announces.
     pub(crate) offer: Frame,
     /// The Follow_Up that holds its time base.
@@ -112,6 +115,7 @@ impl Neighbor {
             mac,
             identity: i128::from(clock) << 16 | 1,
             domain: setup.domain(),
+            vlan: settings.vlan,
             clock: Clock::new(epoch),
             granularity: Span::from_nanos(1),
             time: Clock::new(epoch),
@@ -122,6 +126,7 @@ impl Neighbor {
             request: Stream { is_on: !is_automotive_grandmaster, ..stream(settings.pdelay_interval, 310) },
             announce: stream(settings.announce_interval, 90),
             sync: stream(settings.sync_interval, 110),
+            signaling_sequence: 0,
             offer: Frame::new(Kind::Announce)
                 .with(PRIORITY1, 0)
                 .with(CLOCK_CLASS, 6)
@@ -152,6 +157,7 @@ impl Neighbor {
     /// Makes a frame this neighbor's.
     pub(crate) fn sign(&self, mut frame: Frame, sequence: impl Into<i128>) -> Frame {
         frame.0[6..12].copy_from_slice(&self.mac);
+        frame.tag(self.vlan);
         frame.with(SOURCE, self.identity).with(DOMAIN, self.domain).with(SEQUENCE, sequence)
     }
 
@@ -187,11 +193,18 @@ impl Neighbor {
     }
 
     pub(crate) fn grant(&mut self, now: TrueTime, request: &Frame) {
-        for (kind, field) in
-            [(Kind::PdelayReq, PDELAY_INTERVAL), (Kind::Sync, SYNC_INTERVAL), (Kind::Announce, ANNOUNCE_INTERVAL)]
-        {
-            self.stream(kind).grant(now, request.get(field) as i8);
+        for kind in Kind::PERIODIC {
+            self.stream(kind).grant(now, request.get(kind.requested_interval()) as i8);
         }
+    }
+
+    /// Makes it a bridge that announces a grandmaster `steps` links away.
+    pub(crate) fn relay(&mut self, grandmaster: u64, steps: u16) {
+        /// The identities of the bridges in between count up from this.
+        const BRIDGES: u64 = 0x0274_65ff_fe00_0000;
+        let between = (1..u64::from(steps)).map(|step| BRIDGES + step);
+        let path: Vec<_> = [grandmaster].into_iter().chain(between).chain([self.clock_identity()]).collect();
+        self.offer = self.offer.clone().with(GRANDMASTER, grandmaster).with(STEPS_REMOVED, steps).with_path(&path);
     }
 
     /// Steps the grandmaster's time, and says so in its time base.

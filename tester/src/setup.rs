@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use captures::Profile;
 use emulation::{Network, NodeSpec};
-use gptp::{Roles, Settings};
+use gptp::{Roles, Settings, Span};
 use topologies::{Scenario, ScenarioError};
 
 /// The device's number in its network. The tester plays n0, and behind a bridge also n2.
@@ -82,7 +82,8 @@ impl Setup {
     ) -> Result<Self, ScenarioError> {
         let roles = if profile == Profile::Automotive { "fixed" } else { "elected" };
         let text = format!(
-            "{HARDWARE}gptp.roles = \"{roles}\"\ntopology.nodes = {}\n[[domains]]\nnumber = 0\ngrandmaster = \"n{}\"\n",
+            "{HARDWARE}gptp.profile = \"{}\"\ngptp.roles = \"{roles}\"\ntopology.nodes = {}\n[[domains]]\nnumber = 0\ngrandmaster = \"n{}\"\n",
+            profile.name(),
             role.ports() + 1,
             if role == Role::Grandmaster { DEVICE } else { 0 }
         );
@@ -119,6 +120,19 @@ impl Setup {
 
     pub(crate) fn is_elected(&self) -> bool {
         self.settings().roles == Roles::Elected
+    }
+
+    pub(crate) fn may_be_grandmaster(&self) -> bool {
+        self.role == Role::Grandmaster || (self.is_elected() && self.settings().priority1 != u8::MAX)
+    }
+
+    pub(crate) fn sends_pdelay(&self) -> bool {
+        self.settings().sends_pdelay(self.role == Role::Grandmaster && !self.is_elected())
+    }
+
+    /// meanLinkDelayThresh.
+    pub(crate) fn threshold(&self) -> Span {
+        self.device().link_delay_threshold.unwrap_or_default()
     }
 
     /// Whether the user gave this key of `[gptp]`. Where right devices differ, only a given value is demanded.

@@ -114,8 +114,7 @@ impl Bench<'_> {
 
     /// Takes one frame from the device, or else does the next thing that is due by `end`.
     fn advance(&mut self, end: TrueTime) -> Check {
-        let streams = (0..self.neighbors.len())
-            .flat_map(|port| [Kind::PdelayReq, Kind::Announce, Kind::Sync].map(|kind| (port, kind)));
+        let streams = (0..self.neighbors.len()).flat_map(|port| Kind::PERIODIC.map(|kind| (port, kind)));
         let timer = streams.map(|(port, kind)| (self.neighbors[port].stream(kind).next, port, kind));
         let Some((timer, port, kind)) = timer.min_by_key(|(at, ..)| *at) else { return Ok(()) };
         let due = timer.min(self.tasks.next());

@@ -1,7 +1,10 @@
 //! The bench that a case runs on: the neighbors, the record of all frames, and the means to give a verdict.
 
 mod engine;
+mod health;
+mod link;
 mod observe;
+mod sending;
 mod time;
 
 use emulation::{NodeSpec, TrueTime};
@@ -9,6 +12,7 @@ use gptp::Span;
 
 pub(crate) use self::engine::Sends;
 use self::engine::{Tamper, Tasks};
+pub(crate) use self::sending::START_LIMIT;
 use crate::dut::{Dut, Rig};
 use crate::frame::Frame;
 use crate::neighbor::Neighbor;

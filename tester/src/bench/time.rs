@@ -5,6 +5,7 @@ use gptp::Span;
 
 use super::Bench;
 use super::observe::TimedSync;
+use crate::case::Need;
 use crate::outcome::{Check, show};
 use crate::setup::Role;
 
@@ -14,6 +15,16 @@ const LOCK_LIMIT: Span = Span::from_secs(40);
 const FOLLOWING: Span = Span::from_micros(20);
 /// It must be so for this long.
 const STEADY: Span = Span::from_secs(3);
+/// The limits of a time that is right. The second leaves room for a noisy servo.
+const EXACT_MEAN: Span = Span::from_nanos(100);
+const EXACT_PEAK: Span = Span::from_micros(1);
+/// They must hold for so many seconds in a row, so that a clock which only swings through does not pass.
+const EXACT_WINDOWS: u32 = 5;
+
+/// The error of the largest size.
+fn largest(errors: &[f64]) -> Option<f64> {
+    errors.iter().copied().max_by(|a, b| a.abs().total_cmp(&b.abs()))
+}
 
 impl Bench<'_> {
     /// A limit on a time, widened by what the timestamps of this rig can be off.
@@ -27,28 +38,72 @@ impl Bench<'_> {
         (neighbor.announce.is_on, neighbor.sync.is_on) = (self.setup.is_elected(), true);
     }
 
+    /// Waits until the upstream neighbor's next Sync and Follow_Up are out, so that a change cannot fall between them.
+    pub(crate) fn wait_past_sync(&mut self) -> Check {
+        let sync = &self.neighbors[self.upstream].sync;
+        self.wait(sync.next - self.now() + Span::from_ticks(sync.interval().ticks() / 8))
+    }
+
     /// Offers a grandmaster, and waits until the device follows it.
     pub(crate) fn lock(&mut self) -> Check {
         self.serve_time();
         self.prepare("Pdelay and the time of a grandmaster, as a well-behaved neighbor");
-        self.expect_following(LOCK_LIMIT)
+        self.expect_following(LOCK_LIMIT)?;
+        if !self.setup.sends_pdelay() || self.records.iter().any(|record| record.from_device) {
+            return Ok(());
+        }
+        let request = self.wait_for_frame(LOCK_LIMIT, |_| true)?;
+        self.require(request.is_some(), "Pdelay_Req, unless gptp.send_pdelay is false", "no frame at all")
     }
 
     /// Waits until the device has followed the grandmaster for a while, which it must start to do within `limit`.
     pub(crate) fn expect_following(&mut self, limit: Span) -> Check {
-        let (start, bound) = (self.now(), self.widened(FOLLOWING));
+        let follows = self.follows_within(limit)?;
+        let bound = show(self.widened(FOLLOWING));
+        let expected = format!("{} within {bound} of the grandmaster's after {}", self.its_time(), show(limit));
+        self.require(follows, expected, self.show_error(largest(&self.errors_since(self.now() - STEADY))))
+    }
+
+    pub(super) fn follows_within(&mut self, limit: Span) -> Check<bool> {
+        let bound = self.widened(FOLLOWING).nanos();
         let (mut seen, mut good) = (self.errors.len(), None::<(TrueTime, TrueTime)>);
-        let follows = self.wait_until(limit + STEADY, |bench| {
+        self.wait_until(limit + STEADY, |bench| {
             for &(at, error) in &bench.errors[std::mem::replace(&mut seen, bench.errors.len())..] {
                 let first = good.filter(|(_, last)| at - *last < STEADY).map_or(at, |(first, _)| first);
-                good = (error.abs() <= bound.nanos()).then_some((first, at));
+                good = (error.abs() <= bound).then_some((first, at));
             }
             good.is_some_and(|(first, last)| last - first >= STEADY)
-        })?;
-        let expected = format!("{} within {} of the grandmaster's in {}", self.its_time(), show(bound), show(limit));
-        let worst =
-            self.errors_since(start.max(self.now() - STEADY)).into_iter().max_by(|a, b| a.abs().total_cmp(&b.abs()));
-        self.require(follows, expected, self.show_error(worst))
+        })
+    }
+
+    /// Waits until the device's time is right on average, as only that of a device with the right arithmetic gets.
+    pub(crate) fn expect_exact_time(&mut self) -> Check {
+        let (end, mean_limit) = (self.now() + LOCK_LIMIT, self.widened(EXACT_MEAN));
+        let (peak_limit, mut good) = (self.widened(EXACT_PEAK), 0);
+        loop {
+            let since = self.now();
+            self.wait(Span::from_secs(1).max(self.neighbors[self.upstream].sync.interval() * 2))?;
+            let errors = self.errors_since(since);
+            let (mean, peak) = (errors.iter().sum::<f64>() / errors.len() as f64, largest(&errors));
+            let is_good = mean.abs() <= mean_limit.nanos() && peak.is_some_and(|peak| peak.abs() <= peak_limit.nanos());
+            good = if is_good { good + 1 } else { 0 };
+            if good == EXACT_WINDOWS {
+                self.figure("mean_error_ns", mean);
+                return Ok(());
+            }
+            if !is_good && self.now() > end {
+                let (time, mean_limit, peak_limit) = (self.its_time(), show(mean_limit), show(peak_limit));
+                let expected =
+                    format!("{time} within {mean_limit} of the grandmaster's on average, and {peak_limit} at most");
+                let on_average = peak.map(|_| format!(" at most, and {} on average", show(Span::from_nanos_f64(mean))));
+                return Err(self.failure(expected, self.show_error(peak) + &on_average.unwrap_or_default()));
+            }
+        }
+    }
+
+    /// Whether the device's time can be seen at all.
+    pub(crate) fn sees_time(&self) -> bool {
+        Need::DeviceTime.lack(self.setup, &self.rig).is_none()
     }
 
     /// What the errors are measured on, for a sentence.

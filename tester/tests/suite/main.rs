@@ -1,17 +1,22 @@
 //! The cases, run against our own stack, against stacks with defects, and against ptp4l.
 
-use captures::Profile;
-use tester::internal::{Emulated, Role, Setup, Verdict, cases};
+mod defective;
+mod defects;
+mod own_stack;
 
-#[test]
-fn our_stack_passes() {
-    for (role, profile) in
-        Role::ALL.into_iter().flat_map(|role| [(role, Profile::Ieee8021As), (role, Profile::Automotive)])
-    {
-        let setup = Setup::new(role, profile, &[], None).unwrap();
-        for case in cases() {
-            let verdict = case.execute(&setup, &mut Emulated::start(&setup, None).unwrap()).verdict;
-            assert!(!matches!(verdict, Verdict::Fail(_)), "{} as {role:?}, {profile:?}: {verdict:?}", case.id);
-        }
-    }
+use captures::Profile;
+use tester::internal::{Case, Role, Setup, cases};
+
+/// The protocol cases. Those of accuracy have tests of their own.
+fn protocol_cases() -> Vec<&'static Case> {
+    cases().filter(|case| !case.id.starts_with("accuracy.")).collect()
+}
+
+fn roles_and_profiles() -> impl Iterator<Item = (Role, Profile)> {
+    [Profile::Ieee8021As, Profile::Automotive].into_iter().flat_map(|profile| Role::ALL.map(|role| (role, profile)))
+}
+
+/// Our own stack with these settings.
+fn own(role: Role, profile: Profile, sets: &[&str]) -> Setup {
+    Setup::new(role, profile, &sets.iter().map(|&set| set.to_owned()).collect::<Vec<_>>(), None).unwrap()
 }
