@@ -30,7 +30,8 @@ pub fn width(text: &str) -> usize {
 }
 
 /// The first few of some names, and how many more there are.
-pub(crate) fn some_of(names: &[String]) -> String {
+#[doc(hidden)]
+pub fn some_of(names: &[String]) -> String {
     const SHOWN: usize = 5;
     match names.len().saturating_sub(SHOWN) {
         0 => names.join(", "),

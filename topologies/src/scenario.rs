@@ -16,7 +16,7 @@ use crate::resolve::{self, Resolved};
 use crate::syntax::{self, Item, Value};
 use crate::{Bounds, Expectation, ScenarioError, Shape, describe, limits, shipped, writer};
 
-/// The corrections that the error budget assumes, each from 0 to 1.
+/// The settings of the error budget. Each correction runs from 0 to 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Budget {
@@ -28,6 +28,10 @@ pub struct Budget {
     pub rr_drift_correction: f64,
     /// How close Pdelay ends before Sync: 0 is at random, 1 just before.
     pub pdelay_alignment: f64,
+    /// Whether timestamp errors act as in a real node, instead of as in McCall and Stanton's paper.
+    pub has_real_timestamps: bool,
+    /// The end station whose path is wanted; `None` is the worst.
+    pub node: Option<usize>,
 }
 
 #[derive(Debug)]
@@ -184,14 +188,17 @@ impl Scenario {
         self.resolved.value("budget.runs").integer()
     }
 
-    /// The corrections that the budget assumes.
+    /// The settings of the budget.
     pub fn budget(&self) -> Budget {
         let factor = |key| self.resolved.value("budget").or_self(key).number();
+        let timestamp_model = self.resolved.tree.get("budget.timestamp_model");
         Budget {
             link_delay_correction: factor("link_delay_correction"),
             nrr_drift_correction: factor("nrr_drift_correction"),
             rr_drift_correction: factor("rr_drift_correction"),
             pdelay_alignment: factor("pdelay_alignment"),
+            has_real_timestamps: timestamp_model.is_some_and(|model| keys::TIMESTAMP_MODELS[model.choice()] == "real"),
+            node: self.resolved.budget_node,
         }
     }
 

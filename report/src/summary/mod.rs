@@ -14,7 +14,7 @@ pub use self::live::{HostLateness, LiveFacts};
 pub use self::node::{CurvePoint, NodeEntry, PortEntry, PortRoleEntry, Quantile, Stability, Statistics};
 pub use self::outcome::{ExpectationOutcome, FaultOutcome, Peak};
 pub use self::solve::{Margin, Search, SearchPoint, Solution, Solve};
-pub use self::study::{BudgetFindings, BudgetHop, HopFigures, Sweep, SweepPoint};
+pub use self::study::{BudgetFindings, BudgetHop, EndStation, HopFigures, Sweep, SweepPoint};
 use crate::FileError;
 
 /// The version of the layout. Adding a field does not change it.

@@ -13,6 +13,8 @@ use crate::Quantile;
 pub struct BudgetHop {
     /// The hop, from 1.
     pub hop: u32,
+    /// The node there. It is empty in a result of an earlier release.
+    pub node: String,
     /// The standard deviation over the runs.
     pub sigma_ns: f64,
     /// Seven times that. It bounds the error only if `normal`, and counts from `mean_ns`.
@@ -56,6 +58,24 @@ pub struct BudgetFindings {
     pub settings: Vec<String>,
     /// The share of the last hop's mean square error by root cause, such as `timestamps` and `drift`.
     pub causes: BTreeMap<String, f64>,
+    /// In a tree, every end station, from the largest rms error down. The summary's hops lead to the first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub end_stations: Vec<EndStation>,
+}
+
+/// A budget's error at the end of one path of a tree.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct EndStation {
+    /// The node.
+    pub node: String,
+    /// Its hops from the grandmaster.
+    pub hop: u32,
+    /// The rms error, about zero.
+    pub rms_ns: f64,
+    /// The largest magnitude.
+    pub max_abs_ns: f64,
 }
 
 /// The error at one hop: the worst of the nodes there. For a budget, `rms_ns` is sigma.

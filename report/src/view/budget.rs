@@ -7,7 +7,7 @@ use super::axis::Axis;
 use super::page::{Charts, Tone, folded, row, table, tile};
 use super::plot::{AMBER, BLUE, Curve, INK, MUTED, Pen, Plot, TEAL, WIDE, against_hop};
 use super::units::{LIMIT_NS, count, decimal, nanos};
-use crate::{BudgetHop, Summary};
+use crate::{BudgetHop, EndStation, Summary};
 
 fn words(name: &str) -> String {
     let name = name.replace("nrr", "neighbor rate ratio").replace('_', " ");
@@ -26,9 +26,22 @@ fn curve(summary: &Summary, name: &str, pen: Pen, pick: impl Fn(&BudgetHop) -> f
     Curve { name: name.to_owned(), pen, points: by_hop(summary, pick) }
 }
 
+fn end_stations(summary: &Summary, ends: &[EndStation]) -> Markup {
+    let path: Vec<_> = summary.hops.iter().map(|hop| hop.node.as_str()).collect();
+    let rows = ends.iter().map(|end| row![end.node, end.hop, nanos(end.rms_ns), nanos(end.max_abs_ns)]);
+    html! {
+        p.card { b { "The worst of " (ends.len()) " paths, by rms error: " } (path.join(" › ")) }
+        (folded("Every end station", table(&["End station", "Hop", "Rms error", "Largest"], rows)))
+    }
+}
+
 pub(super) fn sections(summary: &Summary, charts: &mut Charts) -> Markup {
     let Some(last) = summary.hops.last() else { return html! { p { "No run finished." } } };
-    let at_last = format!("at hop {}", last.hop);
+    let ends = summary.budget.as_ref().map_or(&[][..], |findings| &findings.end_stations);
+    let at_last = match last.node.as_str() {
+        "" => format!("at hop {}", last.hop),
+        node => format!("at {node}, hop {}", last.hop),
+    };
     let totals = [
         curve(summary, "7 sigma", Pen::solid(AMBER), |hop| hop.seven_sigma_ns),
         curve(summary, "largest of all runs", Pen::solid(BLUE), |hop| hop.max_abs_ns),
@@ -46,6 +59,7 @@ pub(super) fn sections(summary: &Summary, charts: &mut Charts) -> Markup {
                 (tile(&format!("From {}", words(cause)), Tone::Plain, &percent(share), "of the mean square error"))
             }
         }
+        @if !ends.is_empty() { (end_stations(summary, ends)) }
         @if let Some(findings) = findings.filter(|findings| findings.largest_source.is_some()) {
             p.card {
                 b { "Largest source: " } (findings.description.trim_end_matches('.')) ". Governed by "

@@ -2,6 +2,7 @@
 
 use super::parts::{PARTS, Source};
 use super::sums::{Histogram, Scale, Sums};
+use super::tree::Tree;
 
 const PROBABILITIES: [f64; 7] = [0.5, 0.9, 0.99, 0.999, 0.9999, 0.99999, 0.999999];
 /// A quantile is given if at least this many runs exceed it.
@@ -19,8 +20,50 @@ const RUNS_FOR_SHAPE: u64 = 5000;
 pub struct Estimate {
     /// The runs that were made: fewer than asked for only if stopped.
     pub runs: u64,
-    /// The error at each hop from the first; empty if no run was made. The last includes the end station's.
+    /// The error at each hop from the first; empty if no run was made. The last includes the end station's. In a tree
+    /// they are the hops to the end station with the largest rms error.
     pub hops: Vec<HopError>,
+    /// Every node that was computed but the grandmaster, each after its upstream node.
+    pub nodes: Vec<NodeError>,
+    /// The node of each of `hops`.
+    pub path: Vec<usize>,
+}
+
+/// The error at one node.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct NodeError {
+    /// The node.
+    pub node: usize,
+    /// Its hops from the grandmaster.
+    pub hop: u32,
+    /// Whether it relays to no other, so that its error includes the wait for the next Sync.
+    pub is_end_station: bool,
+    /// Its error.
+    pub error: HopError,
+}
+
+impl Estimate {
+    /// `errors` are in the order of the tree's hops.
+    pub(super) fn new(runs: u64, errors: Vec<HopError>, tree: &Tree) -> Self {
+        let mut nodes: Vec<NodeError> = Vec::with_capacity(errors.len());
+        for ((error, place), &node) in errors.into_iter().zip(&tree.places).zip(&tree.nodes[1..]) {
+            let hop = place.upstream.checked_sub(1).map_or(1, |upstream| nodes[upstream].hop + 1);
+            nodes.push(NodeError { node, hop, is_end_station: place.is_end_station, error });
+        }
+        let ends = (0..nodes.len()).filter(|&index| nodes[index].is_end_station);
+        let worst = ends.min_by(|&a, &b| nodes[a].worst_first(&nodes[b]));
+        let path = worst.map(|last| tree.hops_to(last)).unwrap_or_default();
+        let (hops, path) = path.into_iter().map(|index| (nodes[index].error.clone(), nodes[index].node)).unzip();
+        Self { runs, hops, nodes, path }
+    }
+}
+
+impl NodeError {
+    /// Orders by falling rms error, and then by node.
+    pub fn worst_first(&self, other: &Self) -> std::cmp::Ordering {
+        other.error.rms_ns().total_cmp(&self.error.rms_ns()).then(self.node.cmp(&other.node))
+    }
 }
 
 /// How a distribution compares with a normal one.
@@ -96,6 +139,11 @@ pub struct HopError {
 }
 
 impl HopError {
+    /// The root mean square about zero, which unlike sigma includes the mean.
+    pub fn rms_ns(&self) -> f64 {
+        self.sigma_ns.hypot(self.mean_ns)
+    }
+
     pub(super) fn new(runs: u64, parts: usize, sums: &Sums, histogram: &Histogram, scale: Scale) -> Self {
         let count = runs as f64;
         let [m1, m2, m3, m4] = sums.powers.map(|sum| sum / count);

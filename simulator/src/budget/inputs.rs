@@ -14,21 +14,22 @@ use topologies::{Bounds, Scenario, format_time};
 use super::drift;
 use super::model::{Chain, Hop, Remaining};
 use super::noise::{IntervalNoise, RandomValue, TimestampNoise};
-use super::path::Path;
 use super::refusal::{Refusal, refuse};
+use super::tree::{Place, Tree};
 
 /// The model's inputs, and the notices on how they differ from the scenario.
-pub(super) fn read(scenario: &Scenario, path: &Path) -> Result<(Chain, Vec<String>), Refusal> {
+pub(super) fn read(scenario: &Scenario, tree: &Tree) -> Result<(Chain, Vec<String>), Refusal> {
     let mut reader = Reader { measured: [scenario.warmup(), scenario.duration()], ..Reader::default() };
-    let mut upstream = scenario.node_ranges(path.nodes[0]);
-    let sync_interval = upstream.low.settings.sync_interval;
-    let grandmaster_drift = reader.drift(&upstream);
-    check_node(path.nodes[0], &upstream, sync_interval)?;
+    let grandmaster = scenario.node_ranges(tree.nodes[0]);
+    let sync_interval = grandmaster.low.settings.sync_interval;
+    let grandmaster_drift = reader.drift(&grandmaster);
+    check_node(&scenario.names().node(tree.nodes[0]), &grandmaster, sync_interval)?;
 
-    let mut hops = Vec::with_capacity(path.links.len());
-    for (&index, &link) in path.nodes[1..].iter().zip(&path.links) {
+    let mut hops = Vec::with_capacity(tree.links.len());
+    for ((&index, &link), &place) in tree.nodes[1..].iter().zip(&tree.links).zip(&tree.places) {
+        let upstream = scenario.node_ranges(tree.nodes[place.upstream]);
         let (node, link) = (scenario.node_ranges(index), scenario.link_ranges(link));
-        check_node(index, &node, sync_interval)?;
+        check_node(&scenario.names().node(index), &node, sync_interval)?;
         if node.low.settings.rate_ratio == RateRatioMethod::Sync {
             return refuse(
                 "gptp.rate_ratio is \"sync\", and the model builds the rate ratio from neighbor rate ratios",
@@ -37,9 +38,8 @@ pub(super) fn read(scenario: &Scenario, path: &Path) -> Result<(Chain, Vec<Strin
         if node.low.settings.nrr_source == NrrSource::Sync {
             return refuse("gptp.nrr_source is \"sync\", and the model measures neighbor rate ratios by Pdelay");
         }
-        hops.push(reader.hop(&upstream, &link, &node, link.low.ends[1] == index));
+        hops.push(reader.hop(&upstream, &link, &node, link.low.ends[1] == index, place));
         reader.note_left_out(&link.high, &node.high, scenario.budget());
-        upstream = node;
     }
 
     let factors = scenario.budget();
@@ -50,21 +50,22 @@ pub(super) fn read(scenario: &Scenario, path: &Path) -> Result<(Chain, Vec<Strin
         rr_drift: left(factors.rr_drift_correction),
         nrr_age: left(factors.pdelay_alignment),
     };
+    let real_timestamps = factors.has_real_timestamps;
     let notices = reader.notices.into_iter().map(|(key, text)| format!("{key}: {text}")).collect();
-    Ok((Chain { grandmaster_drift, hops, sync_interval: millis(sync_interval), remaining }, notices))
+    Ok((Chain { grandmaster_drift, hops, sync_interval: millis(sync_interval), remaining, real_timestamps }, notices))
 }
 
-fn check_node(index: usize, node: &Bounds<NodeSpec>, sync_interval: Span) -> Result<(), Refusal> {
+fn check_node(name: &str, node: &Bounds<NodeSpec>, sync_interval: Span) -> Result<(), Refusal> {
     let settings = &node.low.settings;
     if [settings, &node.high.settings].iter().any(|settings| settings.sync_interval != sync_interval) {
         let interval = format_time(sync_interval);
         refuse(format_args!(
-            "the gptp.sync_interval of n{index} can differ from {interval}, and the model needs the same for all nodes"
+            "the gptp.sync_interval of {name} can differ from {interval}, and the model needs the same for all nodes"
         ))
     } else if settings.request_sync_interval.or(settings.request_pdelay_interval).is_some() {
-        refuse(format_args!("n{index} asks its neighbor for another interval, and the model has no Signaling"))
+        refuse(format_args!("{name} asks its neighbor for another interval, and the model has no Signaling"))
     } else if settings.pdelay_misread {
-        refuse(format_args!("n{index} misreads Pdelay responses, and the model has no such defect"))
+        refuse(format_args!("{name} misreads Pdelay responses, and the model has no such defect"))
     } else {
         Ok(())
     }
@@ -104,6 +105,7 @@ impl Reader {
         link: &Bounds<LinkSpec>,
         node: &Bounds<NodeSpec>,
         forward: bool,
+        place: Place,
     ) -> Hop {
         let jitter = self.size("link.jitter", link.low.jitter, link.high.jitter);
         let [far_tx, far_rx] = self.timestamps(upstream);
@@ -122,6 +124,7 @@ impl Reader {
             false => (low.nrr_window as usize, low.nrr_median as usize),
         };
         Hop {
+            place,
             drift: self.drift(node),
             residence: delay(&node.low.residence, &node.high.residence),
             turnaround: delay(&upstream.low.turnaround, &upstream.high.turnaround),

@@ -1,7 +1,7 @@
-//! The Monte Carlo error budget of McCall and Stanton: which source the time error of a chain comes from.
+//! The Monte Carlo error budget of McCall and Stanton: which source the time error of a chain or a tree comes from.
 //!
-//! There are no clocks and no protocol here, only their errors. Each run follows one Sync down the chain.
-//! `path` and `inputs` turn a scenario into the model's inputs, `model` holds the formulas, and `runner` drives
+//! There are no clocks and no protocol here, only their errors. Each run follows one Sync down every path.
+//! `path`, `tree` and `inputs` turn a scenario into the model's inputs, `model` holds the formulas, and `runner` drives
 //! blocks of runs through them. `sums` accumulates the errors, and `figures` turns the sums into the result.
 
 mod drift;
@@ -13,21 +13,24 @@ mod model;
 mod noise;
 mod parts;
 mod path;
+mod real_timestamps;
 mod refusal;
 mod runner;
 mod sums;
 #[cfg(test)]
 mod tests;
+mod tree;
 
 use std::sync::atomic::AtomicBool;
 
 use topologies::Scenario;
 
-pub use self::figures::{Component, Estimate, HopError, Shape};
+pub use self::figures::{Component, Estimate, HopError, NodeError, Shape};
 use self::model::Chain;
 pub use self::parts::{Cause, Source};
 pub use self::refusal::Refusal;
 use self::runner::Runner;
+use self::tree::Tree;
 
 /// The histograms count in 32 bits.
 const MAX_RUNS: u64 = 4_000_000_000;
@@ -36,7 +39,7 @@ const MAX_RUNS: u64 = 4_000_000_000;
 #[derive(Clone, Debug)]
 pub struct Budget {
     chain: Chain,
-    nodes: Vec<usize>,
+    tree: Tree,
     notices: Vec<String>,
     seed: u64,
     runs: u64,
@@ -49,9 +52,9 @@ impl Budget {
         if runs > MAX_RUNS {
             return Err(Refusal(format!("{runs} runs are over the limit of {MAX_RUNS}")));
         }
-        let path = path::find(&scenario.network(0))?;
-        let (chain, notices) = inputs::read(scenario, &path)?;
-        Ok(Self { chain, nodes: path.nodes, notices, seed: scenario.seed(), runs })
+        let tree = path::find(&scenario.network(0), scenario.budget().node)?;
+        let (chain, notices) = inputs::read(scenario, &tree)?;
+        Ok(Self { chain, tree, notices, seed: scenario.seed(), runs })
     }
 
     /// Where the model approximates the scenario or leaves something out, one sentence each.
@@ -59,9 +62,10 @@ impl Budget {
         &self.notices
     }
 
-    /// The node at each hop, from the grandmaster at hop 0.
+    /// The nodes that it computes, each after its upstream node. In a chain that is the node at each hop, from the
+    /// grandmaster at hop 0.
     pub fn nodes(&self) -> &[usize] {
-        &self.nodes
+        &self.tree.nodes
     }
 
     /// The scenario keys that govern a source in this scenario, the most direct first.
@@ -80,7 +84,8 @@ impl Budget {
     /// Makes the runs on up to `jobs` threads. The result depends neither on `jobs` nor on the processor.
     /// `progress` is called now and then with the number of runs done; setting `stop` ends them early.
     pub fn run(&self, jobs: usize, stop: &AtomicBool, progress: &dyn Fn(u64)) -> Estimate {
-        self.runner(pulp::Arch::new(), stop).run(jobs, progress)
+        let (runs, errors) = self.runner(pulp::Arch::new(), stop).run(jobs, progress);
+        Estimate::new(runs, errors, &self.tree)
     }
 
     fn runner<'a>(&'a self, arch: pulp::Arch, stop: &'a AtomicBool) -> Runner<'a> {

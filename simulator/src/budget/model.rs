@@ -1,4 +1,4 @@
-//! McCall and Stanton's error model: one Sync goes down the chain in each run of a block.
+//! McCall and Stanton's error model: one Sync goes down the chain, or every path of the tree, in each run of a block.
 //!
 //! Units are the paper's: ms, ppm, ppm/s and ns, so that ppm times ms is ns. Drift has the opposite sign to the
 //! paper's, so that a positive error is a node that is ahead, as in the other engines.
@@ -9,6 +9,8 @@ use super::lanes::{BLOCK, Lanes};
 use super::median::{Candidates, Median};
 use super::noise::{Generator, IntervalNoise, RandomValue, uniform};
 use super::parts::{LINK_DELAY_PARTS, PARTS, RELAY_PARTS};
+use super::real_timestamps;
+use super::tree::{Branch, Place};
 
 const MS_PER_S: f32 = 1000.0;
 
@@ -16,9 +18,12 @@ const MS_PER_S: f32 = 1000.0;
 #[derive(Clone, Debug)]
 pub(super) struct Chain {
     pub(super) grandmaster_drift: RandomValue,
+    /// Depth first, if the chain branches.
     pub(super) hops: Vec<Hop>,
     pub(super) sync_interval: f32,
     pub(super) remaining: Remaining,
+    /// Whether timestamp errors act as in a real node, instead of as in the paper.
+    pub(super) real_timestamps: bool,
 }
 
 /// The share of each error that remains after its correction: one minus the correction factor.
@@ -33,6 +38,7 @@ pub(super) struct Remaining {
 /// A link and the node at its far end.
 #[derive(Clone, Debug)]
 pub(super) struct Hop {
+    pub(super) place: Place,
     pub(super) drift: RandomValue,
     pub(super) residence: RandomValue,
     /// The upstream neighbor's, since it answers this node's requests.
@@ -71,7 +77,7 @@ pub(super) struct Draws {
 }
 
 /// The errors of a block of runs at the hop that it has reached.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Errors {
     pub(super) total: Lanes,
     /// In the order of [`PARTS`].
@@ -85,7 +91,7 @@ pub(super) struct Errors {
 }
 
 /// The error of the rate ratio that the Sync carries.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 struct RateRatioError {
     nrr_timestamps: Lanes,
     nrr_drift: Lanes,
@@ -98,6 +104,8 @@ pub(super) struct Block {
     pub(super) generator: Generator,
     pub(super) draws: Draws,
     pub(super) errors: Errors,
+    /// The errors and the drift at nodes whose other branches are still to come.
+    saved: Vec<(Errors, Lanes)>,
     median: Median,
     scratch: Lanes,
 }
@@ -115,16 +123,39 @@ impl Block {
     #[inline(always)]
     pub(super) fn advance(&mut self, chain: &Chain, index: usize) -> usize {
         let hop = &chain.hops[index];
+        self.go_upstream(hop.place.branch);
         self.draw(hop, chain.remaining);
-        self.measure_nrr(hop, chain.remaining);
+        self.measure_nrr(hop, chain);
+        if chain.real_timestamps {
+            real_timestamps::average_responses(
+                hop,
+                chain.remaining,
+                &mut self.generator,
+                &mut self.draws.responses,
+                &mut self.scratch,
+            );
+            real_timestamps::add_sync_ends(hop, &mut self.generator, &mut self.errors, &mut self.scratch);
+        }
         self.add_path(hop);
         self.errors.cross_link(&self.draws, chain.remaining);
-        if index + 1 < chain.hops.len() {
+        if !hop.place.is_end_station {
             self.errors.relay(&self.draws, chain.remaining);
             RELAY_PARTS
         } else {
             self.errors.wait_for_next_sync(&self.draws, chain);
             PARTS.len()
+        }
+    }
+
+    /// Makes the errors those at a hop's upstream node.
+    fn go_upstream(&mut self, branch: Branch) {
+        match branch {
+            Branch::None => {}
+            Branch::First(slot) => {
+                self.saved.truncate(slot);
+                self.saved.push((self.errors.clone(), self.draws.drift.clone()));
+            }
+            Branch::Further(slot) => (self.errors, self.draws.drift) = self.saved[slot].clone(),
         }
     }
 
@@ -151,14 +182,16 @@ impl Block {
     }
 
     #[inline(always)]
-    fn measure_nrr(&mut self, hop: &Hop, remaining: Remaining) {
+    fn measure_nrr(&mut self, hop: &Hop, chain: &Chain) {
         let Self { draws, errors, scratch, .. } = self;
-        let interval = remaining.nrr_drift * hop.pdelay_interval / MS_PER_S;
+        let interval = chain.remaining.nrr_drift * hop.pdelay_interval / MS_PER_S;
+        // A late t4 lengthens the link delay. In a real node it lowers the ratio, and in the paper it raises it.
+        let sign = if chain.real_timestamps { -1.0 } else { 1.0 };
         scratch.set(|run| (draws.drift[run] - draws.upstream_drift[run]) * interval);
         let candidates = Candidates {
             ends: &draws.responses[..hop.nrr_median],
             starts: &draws.responses[draws.responses.len() - hop.nrr_median..],
-            per_window: 1.0 / (hop.pdelay_interval * hop.nrr_window as f32),
+            per_window: sign / (hop.pdelay_interval * hop.nrr_window as f32),
             drift_per_interval: scratch,
             first_age: hop.nrr_window as f32 / 2.0,
         };

@@ -9,7 +9,7 @@ use std::thread;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::figures::{Estimate, HopError};
+use super::figures::HopError;
 use super::lanes::{BLOCK, RunningSum};
 use super::model::{Block, Chain};
 use super::parts::{PARTS, RELAY_PARTS};
@@ -48,7 +48,8 @@ struct Chunk {
 }
 
 impl Runner<'_> {
-    pub(super) fn run(&self, jobs: usize, progress: &dyn Fn(u64)) -> Estimate {
+    /// The number of runs made, and the error at every hop unless that is zero.
+    pub(super) fn run(&self, jobs: usize, progress: &dyn Fn(u64)) -> (u64, Vec<HopError>) {
         let hops = self.chain.hops.len();
         let scales = self.scales();
         let chunks = self.runs.div_ceil(self.chunk_runs());
@@ -75,10 +76,10 @@ impl Runner<'_> {
         let figures = |hop: usize| {
             let mut histogram = Histogram::default();
             workers.iter().for_each(|worker| histogram.merge(&worker.histograms[hop]));
-            let parts = if hop + 1 < hops { RELAY_PARTS } else { PARTS.len() };
+            let parts = if self.chain.hops[hop].place.is_end_station { PARTS.len() } else { RELAY_PARTS };
             HopError::new(done, parts, &sums[hop], &histogram, scales[hop])
         };
-        Estimate { runs: done, hops: if done == 0 { Vec::new() } else { (0..hops).map(figures).collect() } }
+        (done, if done == 0 { Vec::new() } else { (0..hops).map(figures).collect() })
     }
 
     fn chunk_runs(&self) -> u64 {

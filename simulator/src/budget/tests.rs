@@ -86,7 +86,7 @@ fn no_bit_depends_on_the_jobs_or_the_instruction_set() {
     let budget = budget(&[&VARIED[..], &["budget.runs=53001"]].concat());
     let run = |arch, jobs| budget.runner(arch, &AtomicBool::new(false)).run(jobs, &|_| {});
     let plain = run(Arch::Scalar, 1);
-    assert_eq!(plain.runs, 53001);
+    assert_eq!(plain.0, 53001);
     assert_eq!(run(Arch::new(), 3), plain);
     #[cfg(target_arch = "x86_64")]
     assert_eq!(run(pulp::x86::V3::try_new().map_or(Arch::Scalar, Arch::V3), 2), plain);

@@ -86,10 +86,9 @@ fn what_the_model_cannot_express_is_refused_with_the_reason() {
     let chain = "[topology]\nnodes = 4\n";
     for (text, reason) in [
         ("shape = 'ring'", "ring"),
-        ("shape = 'custom'\nlinks = ['n0-n1', 'n1-n2', 'n1-n3']", "branches at n1"),
+        ("shape = 'custom'\nlinks = ['n0-n1', 'n1-n2', 'n1-n3', 'n2-n3']", "ring through"),
         ("[[faults]]\nat = '1 s'\naction = 'link-down'\nlink = 'n0-n1'", "faults"),
         ("[[domains]]\nnumber = 0\n[[domains]]\nnumber = 1", "2 domains"),
-        ("[gptp]\nroles = 'elected'\n[nodes.n2.gptp]\npriority1 = 1", "n2 is not at an end"),
         ("[gptp]\nrate_ratio = 'sync'", "rate_ratio"),
         ("[nodes.n2.gptp]\nsync_interval = '250 ms'", "sync_interval"),
     ] {

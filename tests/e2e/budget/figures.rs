@@ -104,6 +104,34 @@ fn without_drift_the_simulator_differs_by_the_sign_of_one_correlation() {
 }
 
 #[test]
+fn with_real_timestamps_the_simulator_agrees_within_five_percent() {
+    // Offsets keep the rounding of timestamps random.
+    let common = format!(r#"mccall {NO_DRIFT} --set clock.offset=["-50ppm","50ppm"]"#);
+    let fast = "--set gptp.pdelay_interval=125ms --duration 20s";
+    let lab = Lab::new();
+    for (last, setting) in [
+        (30, String::new()),
+        (1, fast.into()),
+        (10, format!("{fast} --set gptp.nrr_window=4 --set gptp.residence=1ms")),
+        (10, format!("{fast} --set gptp.nrr_window=3 --set gptp.nrr_median=3 --set link.jitter=10ns")),
+        (20, "--set gptp.link_delay_window=4 --set budget.link_delay_correction=0.5".into()),
+    ] {
+        let options = format!("{common} --set topology.nodes={} {setting}", last + 1);
+        let summary = lab.summary(&format!("simulate {options} --replications 40"));
+        // Each figure has 2,000 or more Pdelay exchanges behind it, for a standard error of about 1.5%.
+        let simulated = number(&entry(&summary, &format!("n{last}"), 0)["before_sync_error_ns"]["rms"]);
+        let budget = |model: &str| {
+            let summary = lab.summary(&format!("budget {options} --runs 20000 --set budget.timestamp_model={model}"));
+            number(&summary["hops"][last - 1]["sigma_ns"])
+        };
+        assert_within(budget("real"), simulated, 0.05);
+        // Averaging leaves little of the covariance, whatever its sign.
+        let is_averaged = setting.contains("link_delay_window");
+        assert!(is_averaged || (budget("paper") / simulated - 1.0).abs() > 0.05, "the paper's model agrees: {setting}");
+    }
+}
+
+#[test]
 fn a_tracking_node_smooths_by_its_memory_and_not_by_the_windows_that_it_ignores() {
     let tracked = "--runs 2000 --set gptp.rate_ratio=tracked --set gptp.pdelay_interval=50ms --set gptp.nrr_median=5";
     assert_eq!(sigma(tracked), sigma("--runs 2000 --set gptp.pdelay_interval=50ms --set gptp.nrr_window=18"));

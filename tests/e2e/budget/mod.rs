@@ -2,6 +2,7 @@
 
 mod command;
 mod figures;
+mod trees;
 
 use serde_json::Value;
 

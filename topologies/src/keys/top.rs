@@ -153,6 +153,8 @@ const ANALYSIS: &[Key] = &[
     key("samples_per_sync", Integer(8, 1024), "Ground-truth samples in the shortest Sync interval").or_integer(8),
 ];
 
+pub(crate) const TIMESTAMP_MODELS: &[&str] = &["paper", "real"];
+
 const CORRECTION: Kind = Quantity(Range::FRACTION);
 
 const BUDGET: &[Key] = &[
@@ -163,4 +165,11 @@ const BUDGET: &[Key] = &[
     key("rr_drift_correction", CORRECTION, "The share of the rate ratio's drift error that is removed").or_number(0.0),
     key("pdelay_alignment", CORRECTION, "How close Pdelay ends before Sync: 0 is at random, 1 just before")
         .or_number(0.0),
+    key(
+        "timestamp_model",
+        Choice(TIMESTAMP_MODELS),
+        "The sign of the Pdelay covariance, and the Sync's first and last timestamps: as in the paper or in a real node",
+    )
+    .unset("paper"),
+    key("node", Text, "The end station whose path is shown").unset("the one with the largest rms error"),
 ];

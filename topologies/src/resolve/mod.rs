@@ -71,6 +71,7 @@ pub(crate) fn resolve(written: &Item, is_shipped: bool, folder: &Folder) -> Resu
     let mut resolved = Resolved {
         bridges: domains::read_bridges(&mut tree, &topology, &domains)?,
         hot_standby: domains::read_hot_standby(&mut tree, &topology, &domains, &nodes)?,
+        budget_node: tree.get("budget.node").map(|name| topology.node(name)).transpose()?,
         faults: Vec::new(),
         expectations: Vec::new(),
         tree,

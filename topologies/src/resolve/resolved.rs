@@ -22,6 +22,7 @@ pub(crate) struct Resolved {
     pub(crate) faults: Vec<Fault>,
     pub(crate) expectations: Vec<Expectation>,
     pub(crate) analysis_nodes: Vec<usize>,
+    pub(crate) budget_node: Option<usize>,
     pub(crate) notices: Vec<String>,
 }
 

@@ -16,10 +16,10 @@ use crate::exit::{Failure, Outcome};
 use crate::options::{KeyOption, OutputOptions, ScenarioOptions};
 use crate::output;
 
-/// Break a chain's time error down by source, with a Monte Carlo model
+/// Break the time error of a chain or a tree down by source, with a Monte Carlo model
 ///
 /// Each run follows the errors of one Sync down the chain, as in McCall and Stanton's model. No protocol runs, so
-/// millions of runs take seconds. The figures are those before the endpoint filter.
+/// millions of runs take seconds. The figures are those before the endpoint filter. In a tree it shows the worst path.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  gptp-lab budget mccall --runs 1000000 --set gptp.pdelay_interval=250ms")]
 pub(crate) struct Args {
@@ -28,6 +28,9 @@ pub(crate) struct Args {
     /// How many runs [default: the scenario's budget.runs, or 100000]
     #[arg(long, value_name = "N")]
     runs: Option<u64>,
+    /// Show the path to this node, as an end station [default: the scenario's budget.node, or the worst]
+    #[arg(long, value_name = "NAME")]
+    node: Option<String>,
     /// How many threads; it changes no result [default: all cores]
     #[arg(long, value_name = "N")]
     jobs: Option<usize>,
@@ -37,7 +40,9 @@ pub(crate) struct Args {
 
 pub(crate) fn execute(args: Args) -> Outcome {
     let pool = Pool::new(args.jobs)?;
-    let scenario = args.scenario.load_with(&[KeyOption::runs(args.runs)])?;
+    // The quotes keep a name such as 1e3 from being read as a number.
+    let node = KeyOption::new("--node", "budget.node", args.node.as_deref().map(serde_json::Value::from));
+    let scenario = args.scenario.load_with(&[KeyOption::runs(args.runs), node])?;
     let budget = Budget::new(&scenario).map_err(Failure::usage)?;
     let folder = finish::claim(&args.output, &scenario)?;
     budget.notices().iter().for_each(|notice| finish::announce(&mut Vec::new(), notice));

@@ -84,8 +84,8 @@ fn estimate(budget: &Budget) -> Estimate {
 /// What the budget does with the first of `settings`, given the others. If they need it too, it is compared with the base.
 fn observed(settings: &[&str]) -> InBudget {
     let Ok(with) = Budget::new(&scenario(settings)) else { return InBudget::Refused };
-    let others = parse(&settings[1..]).unwrap_or_else(|_| scenario(&[]));
-    let without = Budget::new(&others).expect("the row's other settings are not refused");
+    let others = parse(&settings[1..]).ok().and_then(|others| Budget::new(&others).ok());
+    let without = others.unwrap_or_else(|| Budget::new(&scenario(&[])).expect("the base is not refused"));
     let has_notice = with.notices().iter().any(|notice| !without.notices().contains(notice));
     match (estimate(&with) != estimate(&without), has_notice) {
         (true, false) => InBudget::Modelled,
