@@ -134,7 +134,10 @@ impl Case {
     pub fn execute(&self, setup: &Setup, dut: &mut dyn Dut) -> Outcome {
         let skip_reason = self.skip_reason(setup, &dut.rig());
         let mut bench = Bench::new(setup, dut);
-        let verdict = skip_reason.map_or_else(|| (self.run)(&mut bench).err().unwrap_or(Verdict::Pass), Verdict::Skip);
+        let verdict = match skip_reason {
+            Some(reason) => Verdict::Skip(reason),
+            None => (self.run)(&mut bench).and_then(|()| bench.expect_any_frame()).err().unwrap_or(Verdict::Pass),
+        };
         bench.finish(verdict)
     }
 }

@@ -63,6 +63,15 @@ impl Bench<'_> {
         )
     }
 
+    /// Fails if the device has sent nothing at all, although it is to ask for the link delay.
+    pub(crate) fn expect_any_frame(&mut self) -> Check {
+        if !self.setup.sends_pdelay() || self.records.iter().any(|record| record.from_device) {
+            return Ok(());
+        }
+        let frame = self.wait_for_frame(START_LIMIT, |_| true)?;
+        self.require(frame.is_some(), "Pdelay_Req, unless gptp.send_pdelay is false", "no frame at all")
+    }
+
     /// The largest error just before an instant.
     fn error_before(&self, at: TrueTime) -> Span {
         let before = self.timed_errors_since(at - BEFORE).iter().take_while(|(then, _)| *then < at);

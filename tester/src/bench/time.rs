@@ -48,12 +48,7 @@ impl Bench<'_> {
     pub(crate) fn lock(&mut self) -> Check {
         self.serve_time();
         self.prepare("Pdelay and the time of a grandmaster, as a well-behaved neighbor");
-        self.expect_following(LOCK_LIMIT)?;
-        if !self.setup.sends_pdelay() || self.records.iter().any(|record| record.from_device) {
-            return Ok(());
-        }
-        let request = self.wait_for_frame(LOCK_LIMIT, |_| true)?;
-        self.require(request.is_some(), "Pdelay_Req, unless gptp.send_pdelay is false", "no frame at all")
+        self.expect_following(LOCK_LIMIT)
     }
 
     /// Waits until the device has followed the grandmaster for a while, which it must start to do within `limit`.
