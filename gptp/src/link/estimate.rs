@@ -211,8 +211,9 @@ impl LinkEstimator {
     }
 
     /// The ratio that the caller must derive from Syncs, if neither Pdelay nor their egress timestamps gave one at `instant`.
-    pub(super) fn rate_from_syncs(&mut self, instant: Uptime) -> Option<&mut Option<Rate>> {
-        let lacks_pdelay = self.entry_at(instant).is_none_or(|entry| !entry.has_measured_rate);
+    /// With `has_stopped`, the ratio from Pdelay is no longer kept up to date.
+    pub(super) fn rate_from_syncs(&mut self, instant: Uptime, has_stopped: bool) -> Option<&mut Option<Rate>> {
+        let lacks_pdelay = has_stopped || self.entry_at(instant).is_none_or(|entry| !entry.has_measured_rate);
         (lacks_pdelay && !self.has_sync_rate(instant)).then_some(&mut self.rate_from_syncs)
     }
 

@@ -29,11 +29,6 @@ use crate::{
 /// An aligned exchange ends this fraction of the Sync interval before the Sync.
 const ALIGNMENT_MARGIN_DIVISOR: i64 = 64;
 
-/// After this many requests in a row that two ports answered, a port sends none for a while. It is probably behind a
-/// hub, where each request adds to the load of every other port.
-const MULTIPLE_RESPONSES_LIMIT: u16 = 3;
-const MULTIPLE_RESPONSES_PAUSE: Span = Span::from_secs(300);
-
 /// The state of the current exchange.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum ExchangeState {
@@ -114,19 +109,6 @@ impl Link {
         link
     }
 
-    /// Starts on a link that has come up.
-    fn start(&mut self, first_request: Uptime, out: &mut Output) {
-        self.has_carrier = true;
-        if self.sends_requests {
-            self.timer.start(first_request);
-        }
-        match self.estimator.delay_ns() {
-            Some(stored_ns) => self.set_as_capable("forced, with a stored", stored_ns, out),
-            None if self.sends_requests => self.capability = Err(Incapable::Unmeasured),
-            None => self.capability = Err(Incapable::SendsNoRequests),
-        }
-    }
-
     #[inline]
     pub(crate) fn as_capable(&self) -> bool {
         self.capability.is_ok()
@@ -151,7 +133,7 @@ impl Link {
     /// The neighbor rate ratio that the caller must derive from Syncs, if there is no Pdelay or the responder sends no
     /// timestamps.
     pub(crate) fn rate_from_syncs(&mut self, instant: Uptime) -> Option<&mut Option<Rate>> {
-        self.estimator.rate_from_syncs(instant)
+        self.estimator.rate_from_syncs(instant, self.timer.is_stopped_by_neighbor())
     }
 
     /// Whether there was no neighbor rate ratio yet at `instant`, from Pdelay or from Syncs.
@@ -190,19 +172,6 @@ impl Link {
         self.estimator.reconfigure(settings);
     }
 
-    pub(crate) fn set_carrier(&mut self, now: Uptime, up: bool, out: &mut Output) {
-        if !up {
-            self.timer.stop();
-            self.has_carrier = false;
-            self.state = ExchangeState::NotStarted;
-            (self.doubly_answered, self.paused_until) = (None, now);
-            self.service.reset();
-            self.forget_neighbor(now, Incapable::LinkDown, out);
-        } else if !self.has_carrier {
-            self.start(now, out);
-        }
-    }
-
     /// Starts an exchange. Call it when the timer fires.
     #[inline(always)]
     pub(crate) fn send_request(&mut self, now: Uptime, out: &mut Output) {
@@ -223,22 +192,6 @@ impl Link {
             ..out.header(self.port, self.service.current.domain, self.exchange.sequence)
         };
         out.send(self.port, &Message { header, body: Body::PdelayReq }, Cause::Own, Some(Purpose::PdelayReq));
-    }
-
-    #[cold]
-    fn count_lost_response(&mut self, now: Uptime, out: &mut Output) {
-        self.lost = self.lost.saturating_add(1);
-        self.unstamped = self.unstamped.saturating_add(self.exchange.t1.is_none().into());
-        if self.lost == self.lost_response_limit() {
-            let reason = match self.unstamped {
-                0 => Incapable::LostResponses(self.lost),
-                unstamped => Incapable::MissingTimestamps { unstamped, failed: self.lost },
-            };
-            self.forget_neighbor(now, reason, out);
-        }
-        if self.neighbor.is_none() && self.exchange.responder.is_none() {
-            self.service.note_no_answer();
-        }
     }
 
     #[inline(always)]
@@ -291,17 +244,6 @@ impl Link {
         }
     }
 
-    #[cold]
-    fn count_second_responder(&mut self, now: Uptime) {
-        let sequence = self.exchange.sequence;
-        let row = self.doubly_answered.filter(|&(_, last)| sequence.wrapping_sub(last) <= 1);
-        let first = row.map_or(sequence, |(first, _)| first);
-        self.doubly_answered = Some((first, sequence));
-        if sequence.wrapping_sub(first) == MULTIPLE_RESPONSES_LIMIT - 1 {
-            (self.doubly_answered, self.paused_until) = (None, now + MULTIPLE_RESPONSES_PAUSE);
-        }
-    }
-
     #[inline(always)]
     fn try_complete(&mut self, out: &mut Output) -> Result<(), Discard> {
         match self.exchange.measurement(self.service.current.is_cmlds() != self.misreads) {
@@ -351,40 +293,6 @@ impl Link {
     fn report_step(&self, out: &mut Output) {
         let event = Event::new(EventKind::TimeStep, "the offset to the neighbor's clock jumped");
         out.event(event.on_port(self.port).with(EventValue::NeighborStepNs(self.estimator.last_step_ns())));
-    }
-
-    #[cold]
-    fn set_as_capable(&mut self, origin: &str, delay_ns: f64, out: &mut Output) {
-        self.capability = Ok(());
-        let event = Event::new(EventKind::AsCapable, format!("{origin} link delay {delay_ns:.1} ns"));
-        out.event(event.on_port(self.port).with(EventValue::MeanLinkDelayNs(delay_ns)));
-    }
-
-    #[cold]
-    fn count_fault(&mut self, reason: Incapable, out: &mut Output) {
-        self.faults = self.faults.saturating_add(1);
-        if self.faults > self.allowed_faults || !self.as_capable() {
-            self.clear_as_capable(reason, out);
-        }
-    }
-
-    #[cold]
-    fn forget_neighbor(&mut self, now: Uptime, reason: Incapable, out: &mut Output) {
-        self.estimator.reset();
-        self.service.forget_domains();
-        self.timer.reset(now);
-        (self.neighbor, self.faults) = (None, 0);
-        self.clear_as_capable(reason, out);
-    }
-
-    fn clear_as_capable(&mut self, reason: Incapable, out: &mut Output) {
-        if self.is_always_capable && self.has_carrier {
-            return;
-        }
-        if self.as_capable() {
-            out.event(Event::new(EventKind::AsCapableLost, reason.to_string()).on_port(self.port).with(reason.value()));
-        }
-        self.capability = Err(reason);
     }
 
     /// Shifts the next request so that its exchange ends shortly before the next Sync. The last Sync arrived at

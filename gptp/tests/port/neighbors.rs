@@ -94,6 +94,20 @@ fn a_request_under_the_cmlds_changes_only_the_pdelay_interval() {
 }
 
 #[test]
+fn the_rate_ratio_comes_from_syncs_once_the_neighbor_has_stopped_our_requests() {
+    let mut bench = Bench::capable(|_| ());
+    bench.request_intervals(IntervalRequest::STOP, IntervalRequest::KEEP);
+    for sequence in 0..3 {
+        // The neighbor now gains 1 us in each interval.
+        let (sync, mut follow_up) = bench.sync(sequence);
+        follow_up.header.correction = Span::from_micros(sequence.into());
+        [sync, follow_up].iter().for_each(|message| bench.deliver(message));
+        bench.now += INTERVAL;
+    }
+    assert!((bench.error_and_syncs().0.nanos() - 3000.0).abs() < 0.01);
+}
+
+#[test]
 fn a_port_that_must_not_answer_still_counts_the_request() {
     let mut bench = Bench::new(|settings| settings.answer_pdelay = false);
     bench.deliver(&from_neighbor((1, 0), Body::PdelayReq));
