@@ -25,6 +25,17 @@ fn a_cut_ring_goes_the_long_way_round() {
 }
 
 #[test]
+fn each_rank_outweighs_all_later_ones() {
+    let ranks = ["priority1", "clock_class", "clock_accuracy", "clock_variance", "priority2"];
+    for (index, rank) in ranks.iter().enumerate() {
+        let later: String = ranks[index + 1..].iter().map(|later| format!(" nodes.n0.gptp.{later}=0")).collect();
+        let run = Run::of(written("duration = '4 s'", &format!("gptp.roles=elected nodes.n2.gptp.{rank}=200{later}")));
+        assert_eq!((run.end(0, DOMAIN_0).grandmaster, run.end(0, DOMAIN_0).hop), (Some(2), Some(2)), "{rank}");
+        assert_below(run.peak(0..3, DOMAIN_0, 3.0..4.0), 0.05, rank);
+    }
+}
+
+#[test]
 fn a_chain_of_100_converges() {
     let run = Run::of(shipped("elected-100", "duration=12s"));
     assert!(run.stays_synced(0..100, DOMAIN_0, 3.0..12.0));

@@ -21,7 +21,9 @@ fn capture(settings: &str, profile: &str) -> Lab {
     lab.write("s.toml", format!("{CHAIN}gptp = {{ profile = '{profile}', {settings} }}"));
     lab.summary("simulate s.toml --capture n1-n2 --out out");
     let decoded = lab.summary(&format!("decode out/n1-n2.pcapng --check --profile {profile}"));
-    assert_eq!(decoded["findings"], serde_json::json!([]));
+    // In an election n1 announces itself until it hears of n0.
+    let mut findings = decoded["findings"].as_array().unwrap().iter();
+    assert!(findings.all(|finding| finding["rule"] == "grandmaster-change"), "{}", decoded["findings"]);
     assert_eq!(count(&lab, "!ptp || _ws.malformed || _ws.expert.severity >= warning"), 0);
     lab
 }
