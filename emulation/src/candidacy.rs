@@ -4,9 +4,8 @@ use gptp::wire::{self, Body, Message, SystemIdentity};
 use gptp::{ClockIdentity, MessageType};
 use serde::{Deserialize, Serialize};
 
-use crate::TrueTime;
 use crate::address::node_of;
-use crate::ceiling_ns;
+use crate::{Setting, TrueTime, ceiling_ns};
 
 /// A systemIdentity, in a form that can be sent to another process. Lower is better.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -28,6 +27,19 @@ impl From<SystemIdentity> for Rank {
 impl Rank {
     pub(crate) fn can_be_grandmaster(&self) -> bool {
         self.priority1 != u8::MAX
+    }
+
+    /// The rank of one of our nodes with another setting.
+    pub(crate) fn with(mut self, setting: Setting) -> Self {
+        match setting {
+            Setting::Priority1(priority) => self.priority1 = priority,
+            Setting::ClockClass(class) => self.quality.0 = class,
+            Setting::ClockAccuracy(accuracy) => self.quality.1 = accuracy,
+            Setting::ClockVariance(variance) => self.quality.2 = variance,
+            Setting::Priority2(priority) => self.priority2 = priority,
+            _ => {}
+        }
+        self
     }
 }
 

@@ -31,7 +31,8 @@ pub(crate) fn link_delay_threshold(network: &Network, link: usize) -> Span {
     } else {
         Span::ZERO
     };
-    ((link.delay + link.jitter) * 2 + errors * 4 + pause).max(Span::from_nanos(800))
+    let latency = latencies(ends[0]) + latencies(ends[1]);
+    ((link.delay + link.jitter) * 2 + latency + errors * 4 + pause).max(Span::from_nanos(800))
 }
 
 /// An offset between two Syncs that noise and drift do not reach in `depth` hops, so that a larger one is a fault.
@@ -47,7 +48,9 @@ pub(crate) fn noise_bound(network: &Network, depth: u32) -> Span {
         + 1e9 * most(oscillator_noise);
     let exposure_s = f64::from(depth) * most(|node| node.residence.longest().secs())
         + most(|node| node.settings.sync_interval.secs());
-    Span::from_nanos_f64(10.0 * (noise_ns + rate_error_ns_per_s * exposure_s)) + SMALLEST_BOUND
+    // A relay compares each residence time with its timers, which see neither the latencies nor their corrections.
+    let latency_ns = most(|node| latencies(node).nanos());
+    Span::from_nanos_f64(10.0 * (noise_ns + rate_error_ns_per_s * exposure_s) + latency_ns) + SMALLEST_BOUND
 }
 
 fn kernel_noise(link: &LinkSpec) -> Span {
@@ -56,6 +59,12 @@ fn kernel_noise(link: &LinkSpec) -> Span {
 
 fn timestamp_noise(node: &NodeSpec) -> Span {
     node.tx.error + node.tx.granularity + node.rx.error + node.rx.granularity
+}
+
+/// The most that a node's PHY latencies and its corrections of them can add to a round trip or a residence time.
+fn latencies(node: &NodeSpec) -> Span {
+    let corrections = node.settings.egress_latency.abs() + node.settings.ingress_latency.abs();
+    node.tx.latency.abs() + node.rx.latency.abs() + corrections
 }
 
 /// The time over which a node measures its rate ratio.

@@ -3,7 +3,7 @@
 use gptp::{MessageType, Span};
 use serde::{Deserialize, Serialize};
 
-use crate::TrueTime;
+use crate::{Setting, TrueTime};
 
 /// One fault. Its effect is a function of true time and the seed, so it replays in either engine.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -81,6 +81,13 @@ pub enum Action {
         node: usize,
         /// How far.
         by_ppm: f64,
+    },
+    /// One of our own nodes has another protocol setting. Of two such faults in force, the later to start counts.
+    Set {
+        /// The node.
+        node: usize,
+        /// The setting and its value.
+        setting: Setting,
     },
 }
 

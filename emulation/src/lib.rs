@@ -26,6 +26,7 @@ mod plan;
 mod port;
 mod reference;
 mod seed;
+mod setting;
 mod spec;
 mod timing;
 
@@ -44,6 +45,7 @@ pub use node::NodeFailure;
 pub use oscillator::{AllanDeviation, ClockModel, ClockSpec, FrequencyTrace, RampShape, TemperatureSpec};
 pub use plan::Plan;
 pub use seed::Seed;
+pub use setting::Setting;
 pub use spec::{
     BridgeSpec, DelaySpec, Distribution, DomainSpec, LinkSpec, Measure, Network, NodeSpec, TimestampSpec, Timestamping,
 };

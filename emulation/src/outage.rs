@@ -1,6 +1,6 @@
 //! The faults that change a device's state: which are in force, and when one next starts or ends.
 
-use gptp::Span;
+use gptp::{Span, SystemConfig};
 
 use crate::{Action, DeviceConfig, Fault, TrueTime};
 
@@ -28,6 +28,7 @@ impl Outages {
             Action::NodeKill { node }
             | Action::NodeFreeze { node }
             | Action::ClockStep { node, .. }
+            | Action::Set { node, .. }
             | Action::LoseTimestamp { node, .. } => node == self.node,
             Action::Frames { .. } | Action::FrequencyStep { .. } => false,
         };
@@ -72,6 +73,19 @@ impl Outages {
     pub(crate) fn clock_step(&self) -> Span {
         self.in_force()
             .fold(Span::ZERO, |sum, action| if let Action::ClockStep { by, .. } = action { sum + *by } else { sum })
+    }
+
+    /// `base` with the settings in force; `None` if no fault ever changes one.
+    pub(crate) fn changed_config(&self, base: &SystemConfig) -> Option<SystemConfig> {
+        let change = |fault| match fault {
+            &Fault { action: Action::Set { setting, .. }, .. } => Some((fault, setting)),
+            _ => None,
+        };
+        let mut changes: Vec<_> = self.faults.iter().filter_map(change).collect();
+        changes.sort_by_key(|(fault, _)| fault.at);
+        let mut config = changes.first().map(|_| base.clone())?;
+        changes.iter().filter(|(fault, _)| fault.covers(self.reached)).for_each(|(_, it)| it.apply(&mut config));
+        Some(config)
     }
 
     /// The chance that a transmit timestamp is lost.

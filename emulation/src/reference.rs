@@ -1,14 +1,15 @@
 //! Chooses the node whose time is the reference at each instant. The choice follows from the scenario, the faults and
 //! what other programs announce, never from what the measured nodes have elected.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use gptp::{ClockIdentity, Takeover, Timescale};
 
 use crate::address::identity_of;
 use crate::candidacy::{Candidacy, Evidence, Rank};
 use crate::ceiling_ns;
-use crate::{Action, DomainSpec, Fault, NodeKind, Plan};
+use crate::{Action, DomainSpec, Fault, NodeKind, Plan, Setting, TrueTime};
 
 /// A node that can be the reference.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,10 +67,36 @@ struct Election {
     domain: u8,
     /// The domain's configured grandmaster, which is the reference until there is a candidate.
     configured: Candidate,
-    /// Our own nodes, best first.
+    /// Our own nodes, with the ranks that they start with.
     ours: Vec<(Rank, Candidate)>,
+    /// The `set` faults on each of them, in order of their start.
+    changes: BTreeMap<u32, Vec<Change>>,
     /// The other programs, in order of node.
     programs: Vec<Program>,
+}
+
+#[derive(Debug)]
+struct Change {
+    start: TrueTime,
+    in_force_ns: Range<i64>,
+    setting: Setting,
+}
+
+impl Election {
+    fn new(domain: u8, configured: Candidate, ours: Vec<(Rank, Candidate)>, programs: Vec<Program>) -> Self {
+        Self { domain, configured, ours, changes: BTreeMap::new(), programs }
+    }
+
+    /// The nodes that can be grandmaster at an instant, with their ranks then.
+    fn candidates(&self, at_ns: i64) -> impl Iterator<Item = (Rank, Candidate)> {
+        let ours = self.ours.iter().map(move |&(rank, candidate)| {
+            let changes = self.changes.get(&candidate.node).into_iter().flatten();
+            let in_force = changes.filter(|change| change.in_force_ns.contains(&at_ns));
+            (in_force.fold(rank, |rank, change| rank.with(change.setting)), candidate)
+        });
+        let programs = self.programs.iter().filter_map(move |program| program.standing(at_ns));
+        programs.chain(ours.filter(|(rank, _)| rank.can_be_grandmaster()))
+    }
 }
 
 #[derive(Debug)]
@@ -129,23 +156,19 @@ impl Timeline {
                     presumed,
                     answered_ns: i64::MAX,
                 });
-            } else if rank.can_be_grandmaster() {
+            } else {
                 ours.push((rank, candidate(node)));
             }
         }
-        ours.sort_by_key(|&(rank, _)| rank);
         let configured = candidate(domain.grandmaster);
-        Self::new(plan, Rule::Elected(Election { domain: domain.number, configured, ours, programs }))
+        Self::new(plan, Rule::Elected(Election::new(domain.number, configured, ours, programs)))
     }
 
     /// The timeline of a domain with fixed roles whose hosted nodes may elect a grandmaster all the same. That is an
     /// election without candidates, so the configured grandmaster stays the reference.
     pub(crate) fn configured(plan: &Plan, domain: &DomainSpec) -> Self {
         let configured = Candidate::new(plan, domain.grandmaster, Timescale::Domain(domain.number));
-        Self::new(
-            plan,
-            Rule::Elected(Election { domain: domain.number, configured, ours: Vec::new(), programs: Vec::new() }),
-        )
+        Self::new(plan, Rule::Elected(Election::new(domain.number, configured, Vec::new(), Vec::new())))
     }
 
     /// The time of `node` while it is alive, and `unless_alive`, if given, is dead.
@@ -155,7 +178,7 @@ impl Timeline {
 
     fn new(plan: &Plan, rule: Rule) -> Self {
         let mut timeline = Self { rule, outages: Vec::new(), edges: BTreeSet::from([0]), references: Vec::new() };
-        plan.network().faults.iter().for_each(|fault| _ = timeline.add_outage(fault, 0));
+        plan.network().faults.iter().for_each(|fault| _ = timeline.add_fault(fault, 0));
         timeline.choose_from(0);
         timeline
     }
@@ -176,7 +199,7 @@ impl Timeline {
 
     /// Takes a fault, with no effect before `earliest_ns`.
     pub(crate) fn inject(&mut self, fault: &Fault, earliest_ns: i64) {
-        if let Some(from_ns) = self.add_outage(fault, earliest_ns) {
+        if let Some(from_ns) = self.add_fault(fault, earliest_ns) {
             self.choose_from(from_ns);
         }
     }
@@ -205,13 +228,22 @@ impl Timeline {
         election.programs.iter().find(is_named).map(|program| program.candidate.node)
     }
 
-    /// Returns the outage's start, if the fault is one.
-    fn add_outage(&mut self, fault: &Fault, earliest_ns: i64) -> Option<i64> {
-        let (Action::NodeKill { node } | Action::NodeFreeze { node }) = fault.action else { return None };
+    /// Returns the fault's start, if it can change the reference.
+    fn add_fault(&mut self, fault: &Fault, earliest_ns: i64) -> Option<i64> {
         let from_ns = ceiling_ns(fault.at).max(earliest_ns);
         let until_ns = fault.until.map_or(i64::MAX, ceiling_ns).max(from_ns);
-        let is_dead = matches!(fault.action, Action::NodeKill { .. });
-        self.outages.push(Outage { node: node as u32, is_dead, from_ns, until_ns });
+        match (&fault.action, &mut self.rule) {
+            (&(Action::NodeKill { node } | Action::NodeFreeze { node }), _) => {
+                let is_dead = matches!(fault.action, Action::NodeKill { .. });
+                self.outages.push(Outage { node: node as u32, is_dead, from_ns, until_ns });
+            }
+            (&Action::Set { node, setting }, Rule::Elected(election)) => {
+                let changes = election.changes.entry(node as u32).or_default();
+                let index = changes.partition_point(|earlier| earlier.start <= fault.at);
+                changes.insert(index, Change { start: fault.at, in_force_ns: from_ns..until_ns, setting });
+            }
+            _ => return None,
+        }
         self.edges.extend([from_ns, until_ns]);
         Some(from_ns)
     }
@@ -240,8 +272,7 @@ impl Timeline {
         };
         let out: BTreeSet<_> = in_force().map(|outage| outage.node).collect();
         let is_in = |(_, candidate): &(Rank, Candidate)| !out.contains(&candidate.node);
-        let programs = election.programs.iter().filter_map(|program| program.standing(at_ns)).filter(is_in);
-        let best = programs.chain(election.ours.iter().copied().find(is_in)).min_by_key(|it| it.0);
+        let best = election.candidates(at_ns).filter(is_in).min_by_key(|it| it.0);
         let node = match (best, self.references.last()) {
             (Some((_, best)), _) => best,
             (None, Some((_, Reference::Living(last) | Reference::Unsampled { node: last, .. }))) => *last,

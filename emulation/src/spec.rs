@@ -120,6 +120,8 @@ pub struct TimestampSpec {
     pub error: Span,
     /// Its distribution.
     pub distribution: Distribution,
+    /// The PHY's latency: the timestamp is taken this long before the frame leaves, or after it arrives.
+    pub latency: Span,
 }
 
 /// A delay inside a node, drawn for each message.

@@ -12,9 +12,10 @@ use crate::{DelaySpec, Distribution, TimestampSpec};
 /// Takes the timestamps of one direction.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Timestamper {
-    /// In ticks, as is `step`; neither is near 64 bits.
+    /// In ticks, as are `step` and `latency`; none is near 64 bits.
     error: i64,
     step: i64,
+    latency: i64,
     distribution: Distribution,
 }
 
@@ -23,20 +24,32 @@ impl Timestamper {
         Self {
             error: spec.error.ticks() as i64,
             step: (spec.granularity.ticks() as i64).max(1),
+            latency: spec.latency.ticks() as i64,
             distribution: spec.distribution,
         }
     }
 
-    /// The timestamp of an event at `exact`.
+    /// The timestamp of a frame that arrives at `exact`.
     #[inline(always)]
-    pub(crate) fn stamp(&self, exact: LocalTime, mut noise: Noise) -> LocalTime {
+    pub(crate) fn stamp(&self, exact: LocalTime, noise: Noise) -> LocalTime {
+        self.stamp_after(exact, self.latency, noise)
+    }
+
+    /// The timestamp of a frame that leaves at `exact`.
+    #[inline(always)]
+    pub(crate) fn stamp_sent(&self, exact: LocalTime, noise: Noise) -> LocalTime {
+        self.stamp_after(exact, -self.latency, noise)
+    }
+
+    #[inline(always)]
+    fn stamp_after(&self, exact: LocalTime, ticks: i64, mut noise: Noise) -> LocalTime {
         let size = Span::from_ticks(self.error.into());
         let error = match self.distribution {
             Distribution::TwoPoint => self.error * (noise.random::<i64>() >> 63 | 1),
             Distribution::Uniform => within(size, &mut noise).ticks() as i64,
             Distribution::Normal => normal(size, noise).ticks() as i64,
         };
-        let raised = exact.since_epoch().ticks() + i128::from(error + (self.step >> 1));
+        let raised = exact.since_epoch().ticks() + i128::from(ticks + error + (self.step >> 1));
         // A 128-bit division is slow, and the usual granularities do without.
         let mask = self.step - 1;
         let excess =
@@ -103,6 +116,7 @@ mod tests {
                 granularity: Span::from_nanos(granularity),
                 error: Span::from_nanos(error),
                 distribution,
+                latency: Span::ZERO,
             };
             let noise = |exact: LocalTime| Seed::new(1, 0).noise_at(TrueTime::after_epoch(exact.since_epoch()), &[]);
             let instants = (0..100_000)

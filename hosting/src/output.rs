@@ -18,6 +18,8 @@ pub struct Transmit {
     pub frame: Vec<u8>,
     /// Set if the program asked for the transmit timestamp.
     pub token: Option<Token>,
+    /// Whether the card must still put the time into it, by [`Machine::write_timestamp`](crate::Machine::write_timestamp).
+    pub is_one_step: bool,
 }
 
 /// One of a machine's two clocks.

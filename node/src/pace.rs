@@ -3,7 +3,7 @@
 //! On a modelled link no timestamp depends on when the host delivers the frame. So all nodes wake on one grid and do
 //! the work of the coming period at once, and a node waits for a neighbor that is late (see `expected`).
 
-use emulation::{Network, Timestamping, TrueTime};
+use emulation::{Action, Network, Timestamping, TrueTime};
 use gptp::Span;
 use serde::{Deserialize, Serialize};
 
@@ -37,7 +37,11 @@ impl Pace {
             let requested = [settings.request_sync_interval, settings.request_pdelay_interval];
             [settings.sync_interval, settings.pdelay_interval].into_iter().chain(requested.into_iter().flatten())
         });
-        let shortest = intervals.min().unwrap_or(LONGEST_PERIOD);
+        let set_later = network.faults.iter().filter_map(|fault| match fault.action {
+            Action::Set { setting, .. } => setting.interval(),
+            _ => None,
+        });
+        let shortest = intervals.chain(set_later).min().unwrap_or(LONGEST_PERIOD);
         if network.links.iter().all(|link| link.timestamping == Timestamping::Modelled) {
             return Self { period: shortest.min(LONGEST_PERIOD), patience: MAX_WAIT, stall: LONGEST_CATCH_UP };
         }

@@ -106,6 +106,10 @@ impl Computer for HostedMachine {
         self.machine.handle_timestamp(now(reading), token, stamp);
     }
 
+    fn write_timestamp(&mut self, reading: ClockReading, frame: &mut [u8], stamp: LocalTime) {
+        self.machine.write_timestamp(now(reading), frame, stamp);
+    }
+
     fn handle_carrier(&mut self, reading: ClockReading, port: usize, is_up: bool) {
         self.machine.handle_carrier(now(reading), port, is_up);
     }
@@ -122,7 +126,8 @@ impl Computer for HostedMachine {
     }
 
     fn poll_transmit(&mut self) -> Option<Transmit<hosting::Token>> {
-        self.machine.poll_transmit().map(|it| Transmit { port: it.port, frame: it.frame, token: it.token })
+        let hosting::Transmit { port, frame, token, is_one_step, .. } = self.machine.poll_transmit()?;
+        Some(Transmit { port, frame, token, is_one_step })
     }
 
     fn poll_timeout(&self) -> Uptime {

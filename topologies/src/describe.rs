@@ -23,6 +23,7 @@ pub fn action_name(action: &Action) -> &'static str {
         Action::NodeFreeze { .. } => "node-freeze",
         Action::ClockStep { .. } => "clock-step",
         Action::FrequencyStep { .. } => "frequency-step",
+        Action::Set { .. } => "set",
         _ => "fault",
     }
 }
@@ -54,6 +55,10 @@ pub(crate) fn describe_action(action: &Action, names: &Names, ends_of: impl Fn(u
         Action::ClockStep { node, by } => format!("{name} {} by {}", names.node(node), format_time(by)),
         Action::FrequencyStep { node, by_ppm } => {
             format!("{name} {} by {}", names.node(node), Unit::Frequency.format(by_ppm))
+        }
+        Action::Set { node, setting } => {
+            let [key, value] = crate::resolve::setting_words(setting);
+            format!("{name} {key} of {} to {value}", names.node(node))
         }
         _ => name.to_owned(),
     }

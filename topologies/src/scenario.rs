@@ -114,10 +114,14 @@ impl Scenario {
     fn from_source(source: Arc<Source>, overrides: Vec<String>) -> Result<Self, ScenarioError> {
         let resolve = || {
             let mut tree = syntax::parse_file(&source.text)?;
+            let mut entries = Vec::new();
             for (index, assignment) in overrides.iter().enumerate() {
-                syntax::apply_override(&mut tree, assignment, Origin::Override(index))?;
+                match syntax::EntryOverride::of(&tree, assignment, Origin::Override(index)) {
+                    Some(entry) => entries.push(entry),
+                    None => syntax::apply_override(&mut tree, assignment, Origin::Override(index))?,
+                }
             }
-            resolve::resolve(&tree, source.is_shipped, &source.folder)
+            resolve::resolve(&tree, &entries, source.is_shipped, &source.folder)
         };
         let resolved = resolve().map_err(|problem| problem.locate(&source.path, &source.text, &overrides))?;
         Ok(Self { source, overrides, resolved: resolved.into(), added_faults: Vec::new() })
@@ -258,6 +262,7 @@ impl Scenario {
     }
 
     /// Reads a fault from an action and `KEY=VALUE` words, with the keys of `[[faults]]`. A bare word is the node or link.
+    /// A word such as `gptp.priority1=100` gives the `key` and the `value` of `set`.
     /// The fault starts at `earliest` unless `at` says later, and must start before the run ends.
     pub fn parse_fault(&self, action: &str, words: &[String], earliest: TrueTime) -> Result<Fault, ScenarioError> {
         let read = || {
@@ -266,7 +271,13 @@ impl Scenario {
             let target = resolve::fault_target(&keys::check_table(&table, FAULT)?);
             for word in words {
                 if word.contains('=') && self.find_node(word).is_err() && self.find_link(word).is_err() {
-                    syntax::apply_override(&mut table, word, Origin::Default)?;
+                    let assignments = match word.split_once('=') {
+                        Some((key, value)) if key.contains('.') && table.get("key").is_none() => {
+                            vec![format!("key={key}"), format!("value={value}")]
+                        }
+                        _ => vec![word.clone()],
+                    };
+                    assignments.iter().try_for_each(|it| syntax::apply_override(&mut table, it, Origin::Default))?;
                 } else {
                     table.section(target).value = Value::Text(word.clone());
                 }

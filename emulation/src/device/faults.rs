@@ -1,4 +1,4 @@
-//! Applies the faults that kill or freeze a device, step its clock or take a carrier away.
+//! Applies the faults that kill or freeze a device, step its clock, change its settings or take a carrier away.
 
 use gptp::{Span, System, Uptime};
 
@@ -37,12 +37,15 @@ impl Device {
             self.pending_timestamps.clear();
             return;
         }
-        let now = self.oscillator.read(at);
+        let (now, changed) = (self.oscillator.read(at), self.outages.changed_config(&self.config.system));
         let system = self.system.get_or_insert_with(|| {
             self.meter.start(at);
             self.ports.iter_mut().for_each(|port| port.has_carrier = true);
-            System::new(&self.config.system, now.uptime)
+            System::new(changed.as_ref().unwrap_or(&self.config.system), now.uptime)
         });
+        if let Some(config) = &changed {
+            system.reconfigure(now.uptime, config);
+        }
         let step = self.outages.clock_step() - step_before;
         if step != Span::ZERO {
             system.handle_source_step(now.uptime, step);

@@ -110,7 +110,7 @@ impl Device {
     #[inline(always)]
     pub(super) fn give_timestamp(&mut self, now: ClockReading, token: Token, mut noise: Noise) {
         let is_lost = self.timestamp_loss > 0.0 && noise.random::<f64>() < self.timestamp_loss;
-        let egress = if is_lost { None } else { Some(self.tx.stamp(now.local, noise)) };
+        let egress = if is_lost { None } else { Some(self.tx.stamp_sent(now.local, noise)) };
         if let Some(system) = &mut self.system {
             system.handle_timestamp(now.uptime, token, egress);
         }

@@ -36,6 +36,8 @@ pub struct Transmit<Token> {
     pub frame: Vec<u8>,
     /// Set if the computer wants the transmit timestamp.
     pub token: Option<Token>,
+    /// Whether the time of its departure must be written into it.
+    pub is_one_step: bool,
 }
 
 /// A computer with network cards and clocks. Like the protocol, it knows only its own oscillator.
@@ -51,6 +53,8 @@ pub trait Computer: Debug + Send + Sync + UnwindSafe + RefUnwindSafe + Sized + '
     fn handle_frame(&mut self, now: ClockReading, port: usize, frame: &[u8], stamp: LocalTime);
     /// Takes a transmit timestamp, or `None` if it is lost.
     fn handle_timestamp(&mut self, now: ClockReading, token: Self::Token, stamp: Option<LocalTime>);
+    /// Writes the time into a one-step frame that leaves when the oscillator reads `stamp`.
+    fn write_timestamp(&mut self, now: ClockReading, frame: &mut [u8], stamp: LocalTime);
     /// Takes a change of a port's carrier.
     fn handle_carrier(&mut self, now: ClockReading, port: usize, is_up: bool);
     /// Runs its programs until all of them wait.

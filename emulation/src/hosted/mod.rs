@@ -202,10 +202,14 @@ impl<C: Computer> HostedDevice<C> {
         for round in 1.. {
             computer.run(now)?;
             let mut has_timestamps = false;
-            while let Some(Transmit { port, frame, token }) = computer.poll_transmit() {
+            while let Some(Transmit { port, mut frame, token, is_one_step }) = computer.poll_transmit() {
                 let own = &self.ports[port];
                 if !own.has_carrier {
                     continue;
+                }
+                if is_one_step {
+                    let stamp = self.tx.stamp_sent(now.local, own.tx_seed.noise_at(at, &frame));
+                    computer.write_timestamp(now, &mut frame, stamp);
                 }
                 let readings = clocks(computer).map(|clock| linear(clock, Span::ZERO).read(now.local).filtered());
                 if self.inferred.sent(at, port, &frame, readings) {
@@ -215,7 +219,7 @@ impl<C: Computer> HostedDevice<C> {
                     let mut noise = own.tx_seed.noise_at(at, &frame);
                     let loss = self.outages.timestamp_loss();
                     let is_lost = loss > 0.0 && noise.random::<f64>() < loss;
-                    let stamp = (!is_lost).then(|| self.tx.stamp(now.local, noise));
+                    let stamp = (!is_lost).then(|| self.tx.stamp_sent(now.local, noise));
                     if round < ROUNDS_PER_INSTANT {
                         computer.handle_timestamp(now, token, stamp);
                         has_timestamps = true;

@@ -10,6 +10,8 @@ use crate::{Interface, Transmit};
 pub(super) const MTU: usize = 1500;
 pub(super) const SPEED_MBPS: u32 = 1000;
 pub(super) const LOOPBACK_INDEX: i32 = 1;
+/// `HWTSTAMP_TX_ONESTEP_SYNC`.
+pub(super) const ONE_STEP_SYNC: i32 = 2;
 
 #[derive(Debug)]
 pub(super) struct Card {
@@ -17,8 +19,8 @@ pub(super) struct Card {
     pub(super) name: String,
     pub(super) mac: [u8; 6],
     pub(super) has_carrier: bool,
-    /// What `SIOCSHWTSTAMP` has switched on.
-    pub(super) stamps_sent: bool,
+    /// The `tx_type` that `SIOCSHWTSTAMP` has set: off, on, or [`ONE_STEP_SYNC`].
+    pub(super) transmit_type: i32,
     /// Any filter but zero stamps every frame.
     pub(super) receive_filter: i32,
 }
@@ -69,7 +71,7 @@ impl Network {
                 name: name.clone(),
                 mac: *mac,
                 has_carrier: true,
-                stamps_sent: false,
+                transmit_type: 0,
                 receive_filter: 0,
             });
         }

@@ -2,7 +2,7 @@
 
 use nix::errno::Errno;
 
-use super::card::{Card, MTU, SPEED_MBPS};
+use super::card::{Card, MTU, ONE_STEP_SYNC, SPEED_MBPS};
 use super::timestamping::flag;
 use crate::Machine;
 use crate::bytes::Fields;
@@ -105,16 +105,15 @@ impl Machine {
         if sets {
             let config = call.memory.array::<12>(address)?;
             match [0, 4, 8].map(|at| config.i32_at(at)) {
-                [0 | 1, sent @ (0 | 1), filter @ 0..=LAST_FILTER] => {
-                    (card.stamps_sent, card.receive_filter) = (sent == 1, filter);
+                [0 | 1, sent @ 0..=ONE_STEP_SYNC, filter @ 0..=LAST_FILTER] => {
+                    (card.transmit_type, card.receive_filter) = (sent, filter);
                 }
-                [0 | 1, 2 | 3, _] => return Err(self.refuse(call, "one-step timestamping", Errno::ERANGE)),
+                [0 | 1, 3, _] => return Err(self.refuse(call, "one-step Pdelay responses", Errno::ERANGE)),
                 [0 | 1, ..] => return Err(Errno::ERANGE),
                 _ => return Err(Errno::EINVAL),
             }
         } else {
-            call.memory
-                .write(address, [0, card.stamps_sent.into(), card.receive_filter].map(i32::to_le_bytes).concat());
+            call.memory.write(address, [0, card.transmit_type, card.receive_filter].map(i32::to_le_bytes).concat());
         }
         DONE
     }
@@ -134,7 +133,7 @@ fn ethtool(call: &Call, card: &Card, command: u32, address: u64) -> Result<Optio
             let hardware = flag::TX_HARDWARE | flag::RX_HARDWARE | flag::RAW_HARDWARE;
             // The capabilities, the clock's index, the transmit types, three reserved words, and the receive filters.
             let words = match card.port() {
-                Some(_) => [software | hardware, 0, 0b11, 0, 0, 0, 0x7ffb],
+                Some(_) => [software | hardware, 0, 0b111, 0, 0, 0, 0x7ffb],
                 None => [software, u32::MAX, 0, 0, 0, 0, 0],
             };
             structure(44, &[(4, words.map(u32::to_le_bytes).as_flattened())])

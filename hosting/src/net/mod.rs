@@ -4,6 +4,7 @@ mod bpf;
 mod card;
 mod ioctl;
 mod netlink;
+mod one_step;
 mod options;
 mod packet;
 mod receive;

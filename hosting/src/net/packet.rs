@@ -4,9 +4,10 @@ use gptp::LocalTime;
 use nix::errno::Errno;
 
 use super::bpf::Packet;
-use super::card::{MTU, Network};
+use super::card::{MTU, Network, ONE_STEP_SYNC};
+use super::one_step::origin_offset;
 use super::socket::{Family, Message};
-use super::timestamping::Stamps;
+use super::timestamping::{Stamps, flag};
 use crate::bytes::Fields;
 use crate::calls::{Call, DONE, Outcome, count};
 use crate::clock::ClockId;
@@ -102,10 +103,14 @@ impl Machine {
         };
         // Without a carrier, Linux drops the frame and reports success.
         if card.has_carrier {
+            let asks_card = stamping & flag::TX_HARDWARE != 0;
+            let is_one_step = asks_card && card.transmit_type == ONE_STEP_SYNC && origin_offset(&frame).is_some();
+            // The timestamp of a one-step Sync does not come back to the program.
+            let stamping = if is_one_step { stamping & !flag::TX_HARDWARE } else { stamping };
             let stamps = Stamps { software: Some(self.clocks.read(ClockId::Realtime)), ..Stamps::default() };
             self.offer_frame(index, &frame, OUTGOING, None, stamps, Some(id));
             let token = self.request_timestamp(call, id, port, &frame, stamping);
-            self.network.transmits.push_back(Transmit { port, frame, token });
+            self.network.transmits.push_back(Transmit { port, frame, token, is_one_step });
         }
         count(len)
     }

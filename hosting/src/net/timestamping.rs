@@ -119,7 +119,7 @@ impl Machine {
         if !has(flag::PER_FRAME) {
             return None;
         }
-        let hardware = has(flag::TX_HARDWARE) && self.network.port(port)?.stamps_sent;
+        let hardware = has(flag::TX_HARDWARE) && self.network.port(port)?.transmit_type != 0;
         if has(flag::TX_HARDWARE) && !hardware {
             let what = "a hardware timestamp from a card on which SIOCSHWTSTAMP has not switched them on";
             self.notice(self.processes[call.process].job, what.into());

@@ -16,10 +16,11 @@ const LONGEST_WAIT_S: f64 = 0.5;
 #[derive(Debug, clap::Args)]
 #[command(
     after_help = "Example:\n  gptp-lab inject link-down n3-n4 --for 5s\n  gptp-lab inject clock-step n0 --by 1ms\n  \
-                        gptp-lab inject drop link=n1-n2 messages=sync probability=0.5"
+                        gptp-lab inject drop link=n1-n2 messages=sync probability=0.5\n  \
+                        gptp-lab inject set n3 gptp.priority1=100"
 )]
 pub(crate) struct Args {
-    /// link-down, drop, duplicate, reorder, corrupt, delay, lose-timestamp, node-kill, node-freeze, clock-step or frequency-step
+    /// link-down, drop, duplicate, reorder, corrupt, delay, lose-timestamp, node-kill, node-freeze, clock-step, frequency-step or set
     action: String,
     /// The node or link, and any key of `[[faults]]` as KEY=VALUE
     #[arg(value_name = "TARGET | KEY=VALUE")]
@@ -51,6 +52,12 @@ pub(crate) struct Args {
     /// The frames to affect, such as n3-to-n4 [default: both]
     #[arg(long)]
     direction: Option<String>,
+    /// The key that set changes, such as gptp.priority1
+    #[arg(long)]
+    key: Option<String>,
+    /// Its new value
+    #[arg(long, allow_hyphen_values = true)]
+    value: Option<String>,
     #[command(flatten)]
     testbed: TestbedOption,
 }
@@ -67,6 +74,8 @@ pub(crate) fn execute(args: Args) -> Outcome {
         ("messages", args.messages),
         ("probability", args.probability),
         ("direction", args.direction),
+        ("key", args.key),
+        ("value", args.value),
     ];
     words.extend(options.into_iter().filter_map(|(key, value)| Some(format!("{key}={}", value?))));
     let Answer::Injected { fault, lead_s } = testbed.ask(&Question::Inject { action, words })? else {

@@ -143,6 +143,7 @@ fn target(action: &Action, network: &Network) -> String {
         | Action::NodeKill { node }
         | Action::NodeFreeze { node }
         | Action::ClockStep { node, .. }
+        | Action::Set { node, .. }
         | Action::FrequencyStep { node, .. } => network.names.node(node),
         _ => String::new(),
     }

@@ -22,7 +22,7 @@ pub(super) fn read(scenario: &Scenario, tree: &Tree) -> Result<(Chain, Vec<Strin
     let mut reader = Reader { measured: [scenario.warmup(), scenario.duration()], ..Reader::default() };
     let grandmaster = scenario.node_ranges(tree.nodes[0]);
     let sync_interval = grandmaster.low.settings.sync_interval;
-    let grandmaster_drift = reader.drift(&grandmaster);
+    let (grandmaster_drift, grandmaster_latency) = (reader.drift(&grandmaster), latency_terms(&grandmaster));
     check_node(&scenario.names().node(tree.nodes[0]), &grandmaster, sync_interval)?;
 
     let mut hops = Vec::with_capacity(tree.links.len());
@@ -52,7 +52,8 @@ pub(super) fn read(scenario: &Scenario, tree: &Tree) -> Result<(Chain, Vec<Strin
     };
     let real_timestamps = factors.has_real_timestamps;
     let notices = reader.notices.into_iter().map(|(key, text)| format!("{key}: {text}")).collect();
-    Ok((Chain { grandmaster_drift, hops, sync_interval: millis(sync_interval), remaining, real_timestamps }, notices))
+    let sync_interval = millis(sync_interval);
+    Ok((Chain { grandmaster_drift, grandmaster_latency, hops, sync_interval, remaining, real_timestamps }, notices))
 }
 
 fn check_node(name: &str, node: &Bounds<NodeSpec>, sync_interval: Span) -> Result<(), Refusal> {
@@ -130,6 +131,7 @@ impl Reader {
             turnaround: delay(&upstream.low.turnaround, &upstream.high.turnaround),
             asymmetry: RandomValue::Between(sign * nanos(link.low.asymmetry), sign * nanos(link.high.asymmetry)),
             assumed_asymmetry: RandomValue::Between(nanos(low.delay_asymmetry), nanos(high.delay_asymmetry)),
+            latency: latency_terms(node),
             request: IntervalNoise { tx, rx: far_rx, jitter },
             response: IntervalNoise { tx: far_tx, rx, jitter },
             relay: IntervalNoise { tx, rx, jitter: 0.0 },
@@ -263,6 +265,16 @@ impl Reader {
             );
         }
     }
+}
+
+/// The terms of [`Hop::latency`] that are not zero.
+fn latency_terms(node: &Bounds<NodeSpec>) -> Vec<RandomValue> {
+    let terms = |node: &NodeSpec| {
+        [node.tx.latency, -node.settings.egress_latency, -node.rx.latency, node.settings.ingress_latency]
+            .map(|latency| nanos(latency) / 2.0)
+    };
+    let pairs = terms(&node.low).into_iter().zip(terms(&node.high));
+    pairs.map(|(low, high)| RandomValue::Between(low, high)).filter(|term| *term != RandomValue::ZERO).collect()
 }
 
 fn delay(low: &DelaySpec, high: &DelaySpec) -> RandomValue {

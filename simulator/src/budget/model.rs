@@ -18,6 +18,8 @@ const MS_PER_S: f32 = 1000.0;
 #[derive(Clone, Debug)]
 pub(super) struct Chain {
     pub(super) grandmaster_drift: RandomValue,
+    /// As [`Hop::latency`].
+    pub(super) grandmaster_latency: Vec<RandomValue>,
     /// Depth first, if the chain branches.
     pub(super) hops: Vec<Hop>,
     pub(super) sync_interval: f32,
@@ -47,6 +49,9 @@ pub(super) struct Hop {
     pub(super) asymmetry: RandomValue,
     /// What the node assumes that to be.
     pub(super) assumed_asymmetry: RandomValue,
+    /// The terms of the node's latency error: half of its uncorrected transmit latency less its uncorrected receive
+    /// latency. That error enters the node's two links with opposite signs, so it does not reach the next node.
+    pub(super) latency: Vec<RandomValue>,
     /// The error of t2 - t1.
     pub(super) request: IntervalNoise,
     /// The error of t4 - t3.
@@ -64,6 +69,7 @@ pub(super) struct Hop {
 #[derive(Debug, Default)]
 pub(super) struct Draws {
     pub(super) grandmaster_drift: Lanes,
+    grandmaster_latency: Lanes,
     pub(super) upstream_drift: Lanes,
     pub(super) drift: Lanes,
     pub(super) residence: Lanes,
@@ -117,6 +123,11 @@ impl Block {
         self.errors = Errors::default();
         chain.grandmaster_drift.draw(&mut self.generator, &mut self.draws.drift);
         self.draws.grandmaster_drift.clone_from(&self.draws.drift);
+        self.draws.grandmaster_latency.fill(0.0);
+        for term in &chain.grandmaster_latency {
+            term.draw(&mut self.generator, &mut self.scratch);
+            self.draws.grandmaster_latency.add(|run| self.scratch[run]);
+        }
     }
 
     /// Takes the runs over `chain.hops[index]`. Returns how many of the parts that hop has.
@@ -137,6 +148,7 @@ impl Block {
             real_timestamps::add_sync_ends(hop, &mut self.generator, &mut self.errors, &mut self.scratch);
         }
         self.add_path(hop);
+        self.set_latency(hop);
         self.errors.cross_link(&self.draws, chain.remaining);
         if !hop.place.is_end_station {
             self.errors.relay(&self.draws, chain.remaining);
@@ -213,13 +225,24 @@ impl Block {
             self.generator.fill(timestamps, |sum, [word]| sum + jitter * uniform(word));
         }
     }
+
+    /// Sets the latency error, which is the node's own less the grandmaster's. The paper has no such term.
+    #[inline(always)]
+    fn set_latency(&mut self, hop: &Hop) {
+        let latency = &mut self.errors.parts[LINK_DELAY_PARTS - 1];
+        latency.set(|run| 0.0 - self.draws.grandmaster_latency[run]);
+        for term in &hop.latency {
+            term.draw(&mut self.generator, &mut self.scratch);
+            latency.add(|run| self.scratch[run]);
+        }
+    }
 }
 
 impl Errors {
     /// Adds the mean link delay's error, and this hop's share of the rate ratio's.
     #[inline(always)]
     fn cross_link(&mut self, draws: &Draws, remaining: Remaining) {
-        let [link_delay, timestamps, asymmetry, nrr, nrr_timestamps, nrr_drift, ..] = &mut self.parts;
+        let [link_delay, timestamps, asymmetry, nrr, nrr_timestamps, nrr_drift, latency, ..] = &mut self.parts;
         let (response, half) = (&draws.responses[0], remaining.link_delay / 2.0);
         timestamps.add(|run| (draws.request[run] + response[run]) * half);
         for run in 0..BLOCK {
@@ -230,7 +253,7 @@ impl Errors {
             nrr_timestamps[run] += from_timestamps * turnaround;
             nrr_drift[run] += from_drift * turnaround;
             nrr[run] = nrr_timestamps[run] + nrr_drift[run];
-            link_delay[run] = timestamps[run] + asymmetry[run] + nrr[run];
+            link_delay[run] = timestamps[run] + asymmetry[run] + nrr[run] + latency[run];
 
             let drift = (draws.drift[run] - draws.upstream_drift[run]) * remaining.nrr_drift;
             self.rate_ratio.nrr_timestamps[run] += from_timestamps;

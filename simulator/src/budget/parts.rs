@@ -10,6 +10,8 @@ pub enum Cause {
     Drift,
     /// Link asymmetry that the node does not allow for.
     Asymmetry,
+    /// PHY latency that the node does not correct.
+    Latency,
 }
 
 impl Cause {
@@ -19,6 +21,7 @@ impl Cause {
             Self::Timestamps => "timestamps",
             Self::Drift => "drift",
             Self::Asymmetry => "asymmetry",
+            Self::Latency => "latency",
         }
     }
 }
@@ -71,7 +74,7 @@ const AGE_OF_NRR: &[&str] =
 const SYNC_IN_TRANSIT: &[&str] = &["gptp.residence", "budget.rr_drift_correction", "clock.drift"];
 
 /// The tree, each parent before its children. The model fills its parts in this order.
-pub(super) const PARTS: [Part; 22] = [
+pub(super) const PARTS: [Part; 23] = [
     group("link_delay"),
     source(
         "link_delay.timestamps",
@@ -97,6 +100,12 @@ pub(super) const PARTS: [Part; 22] = [
         Cause::Drift,
         "drift while the neighbor rate ratios are measured, applied to the Pdelay turnaround",
         &["gptp.turnaround", "gptp.pdelay_interval", "budget.nrr_drift_correction"],
+    ),
+    source(
+        "link_delay.latency",
+        Cause::Latency,
+        "PHY latency that the node or the grandmaster does not correct",
+        &["gptp.ingress_latency", "gptp.egress_latency", "timestamps.rx.latency", "timestamps.tx.latency"],
     ),
     group("residence"),
     source("residence.timestamps", Cause::Timestamps, "timestamp errors in the residence times", TIMESTAMPS),
@@ -162,9 +171,9 @@ pub(super) const PARTS: [Part; 22] = [
 ];
 
 /// How many of the parts belong to `link_delay`.
-pub(super) const LINK_DELAY_PARTS: usize = 6;
+pub(super) const LINK_DELAY_PARTS: usize = 7;
 /// How many of the parts a hop before the last has: all but those of `end_station`.
-pub(super) const RELAY_PARTS: usize = 14;
+pub(super) const RELAY_PARTS: usize = 15;
 
 impl Part {
     /// Whether `other` is this part or lies below it.

@@ -6,7 +6,7 @@ use std::fmt::Write;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use emulation::{Network, Seed, Track, TrueTime};
+use emulation::{Action, Network, Seed, Setting, Track, TrueTime};
 use gptp::{GrandmasterTime, Roles, Span, Timescale};
 use rayon::prelude::*;
 use report::{Engine, Recorder};
@@ -90,6 +90,8 @@ fn random_fault(dice: &mut Dice, count: usize, links: &[String]) -> String {
         "node-freeze",
         "clock-step",
         "frequency-step",
+        "set",
+        "set",
     ]);
     let keys = match action {
         "link-down" => [until, link].join("\n"),
@@ -97,6 +99,18 @@ fn random_fault(dice: &mut Dice, count: usize, links: &[String]) -> String {
         "lose-timestamp" => [until, node, probability].join("\n"),
         "clock-step" => format!("{node}\nby = '{}'", dice.pick(&["1 s", "-1 s", "-3 ms", "15 us", "-400 ns", "1 h"])),
         "frequency-step" => format!("{node}\nby = '{} ppm'", dice.pick(&["1", "-10", "60"])),
+        "set" => {
+            let (key, values, ends): (_, &[_], _) = match dice.below(6) {
+                0 => ("priority1", &["1", "250"], dice.below(2) == 0),
+                // A node that cannot be grandmaster for good might leave none.
+                1 => ("priority1", &["255"], true),
+                2 => (dice.pick(&["clock_class", "priority2"]), &["6", "255"], dice.below(2) == 0),
+                3 => ("announce_interval", &["'125 ms'", "'2 s'"], dice.below(2) == 0),
+                4 => (dice.pick(&["sync_interval", "pdelay_interval"]), &["'31.25 ms'", "'100 ms'"], false),
+                _ => (dice.pick(&["sync_interval", "pdelay_interval", "request_sync_interval"]), &["'1 s'"], true),
+            };
+            format!("{}\n{node}\nkey = 'gptp.{key}'\nvalue = {}", if ends { &until } else { "" }, dice.pick(values))
+        }
         "delay" => format!(
             "{until}\n{link}\n{probability}\n{messages}\nby = '{}'",
             dice.pick(&["300 ns", "50 us", "20 ms", "400 ms"])
@@ -190,7 +204,20 @@ fn best_node(network: &Network, domain: u8) -> usize {
     let rank = |&node: &usize| {
         let settings = &network.nodes[node].settings;
         let is_preferred = spec.prefer_grandmaster && spec.grandmaster == node;
-        (settings.priority1.min(if is_preferred { 246 } else { 255 }), settings.priority2, node)
+        let priority1 = settings.priority1.min(if is_preferred { 246 } else { 255 });
+        let mut rank = (priority1, settings.clock_class, settings.priority2, node);
+        let mut lasting: Vec<_> = network.faults.iter().filter(|fault| fault.until.is_none()).collect();
+        lasting.sort_by_key(|fault| fault.at);
+        for fault in lasting {
+            match fault.action {
+                Action::Set { node: other, .. } if other != node => {}
+                Action::Set { setting: Setting::Priority1(value), .. } => rank.0 = value,
+                Action::Set { setting: Setting::ClockClass(value), .. } => rank.1 = value,
+                Action::Set { setting: Setting::Priority2(value), .. } => rank.2 = value,
+                _ => {}
+            }
+        }
+        rank
     };
     let members = spec.nodes.clone().unwrap_or_else(|| (0..network.nodes.len()).collect());
     match network.nodes[0].settings.roles {

@@ -19,6 +19,16 @@ fn an_asymmetry_that_ptp4l_cannot_see_is_its_error() {
 }
 
 #[test]
+fn ptp4l_cancels_phy_latency_with_its_own_settings() {
+    let latency = "nodes.n1.timestamps = { rx.latency = '260 ns', tx.latency = '60 ns' }\n";
+    let corrections = ["--ingressLatency=260", "--egressLatency=60"];
+    for (options, expected) in [(&[][..], -100.0), (&corrections[..1], 30.0), (&corrections, 0.0)] {
+        let summary = summary(&[&chain(2, 25, 35), OUR_GRANDMASTER, latency, &ptp4l("n1", options)], 0);
+        assert!((error_ns(&summary, "n1", "mean") - expected).abs() < 5.0, "{options:?}: {summary}");
+    }
+}
+
+#[test]
 fn a_servo_lags_a_drifting_oscillator_by_the_drift_over_its_integral_gain() {
     let drift = "nodes.n0.clock.model = 'ideal'\nnodes.n1.clock = { model = 'linear', drift = '1 ppm/s' }\n";
     let gains = ["--pi_proportional_const=2", "--pi_integral_const=0.25"];
@@ -64,6 +74,18 @@ fn phc2sys_holds_the_system_clock_behind_either_grandmaster() {
 fn a_grandmaster_with_software_timestamps_gives_its_system_clock() {
     let parts = [&chain(2, 15, 25), &ptp4l("n0", &["-S", "--priority1=100"]), WITHIN_1_US];
     assert!(error_ns(&summary(&parts, 0), "n1", "max_abs") < 20.0);
+}
+
+#[test]
+fn the_card_writes_the_time_into_a_one_step_sync() {
+    let (lab, latency) = (Lab::new(), "nodes.n0.timestamps.tx.latency = '80 ns'\n");
+    let (first, last) = (ptp4l("n0", &["--twoStepFlag=0", "--priority1=100"]), ptp4l("n1", &["--assume_two_step=0"]));
+    let finished = simulate(&lab, &[&chain(2, 25, 35), &first, &last, latency, WITHIN_1_US], "--capture n0-n1");
+    let summary = finished.expect_status(0).json();
+    assert!((error_ns(&summary, "n1", "mean") + 40.0).abs() < 5.0, "{summary}");
+    let decoded = lab.run("decode out/n0-n1.pcapng").stdout;
+    let sent = |name| decoded.contains(&format!("020000.fffe.000000-1  {name} "));
+    assert!(sent("Sync") && !sent("Follow_Up"), "{decoded}");
 }
 
 #[test]

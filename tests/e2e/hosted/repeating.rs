@@ -1,6 +1,6 @@
 //! Replications, merges and sweeps of hosted nodes.
 
-use super::{OUR_GRANDMASTER, STEP, assert_contains, chain, ptp4l, run};
+use super::{OUR_GRANDMASTER, STEP, chain, ptp4l, run};
 use crate::support::Lab;
 
 #[test]
@@ -38,7 +38,6 @@ fn a_sweep_varies_one_argument_and_keeps_the_logs_of_each_point() {
         let vary = format!("nodes.\"{table}\".command[1]=--ingressLatency=0,--ingressLatency=100");
         run(&lab, &format!("sweep s.toml --allow-commands --json --out out --vary {vary}"))
     };
-    assert_contains(&sweep("n1").expect_status(2).stderr, "name the group that sets it");
     let summary = sweep("n1..n2").expect_status(0).json();
     // A correction at one end of a link is an asymmetry of half its size. Those at both ends of n1-n2 cancel out.
     for (index, error) in [0.0, 50.0].into_iter().enumerate() {

@@ -28,6 +28,24 @@ fn an_injected_fault_is_shown_recorded_and_replayed() {
 }
 
 #[test]
+fn an_injected_priority_moves_the_grandmaster_and_the_reference() {
+    let bench = Bench::new();
+    let testbed = bench.start("out", &format!("{CHAIN} --set gptp.roles=elected"));
+    testbed.await_sync();
+    assert_mentions(&bench.run("inject set n3 gptp.residence=4ms").expect_status(2).stderr, &["cannot change"]);
+    bench.run("inject set --node n3 --key gptp.sync_interval --value 31.25ms").expect_status(0);
+    let injected = bench.run("inject set n3 gptp.priority1=100").expect_status(0);
+    assert_mentions(&injected.stdout, &["set gptp.priority1 of n3 to 100"]);
+    testbed.await_status("n0 to be measured within 1 us of n3", |status| {
+        let n0 = &status["nodes"][0];
+        let is_near = n0["time_error_ns"].as_f64().is_some_and(|error| error != 0.0 && error.abs() < 1000.0);
+        n0["grandmaster"] == "n3" && n0["synchronized"] == true && is_near
+    });
+    testbed.interrupt();
+    assert_mentions(&bench.lab.read("out/scenario.toml"), &["key = \"gptp.priority1\"", "value = \"31.25 ms\""]);
+}
+
+#[test]
 fn exec_runs_in_the_node_and_ends_with_the_testbed() {
     for bench in [Bench::new(), Bench::as_caller()] {
         let testbed = bench.start("out", CHAIN);

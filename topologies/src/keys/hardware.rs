@@ -70,6 +70,7 @@ const TEMPERATURE: &[Key] = &[
     .sets(fields!(node.clock.temperature.coefficients)),
 ];
 
+pub(super) const LATENCY: Range = Range::time(-MILLISECOND, MILLISECOND);
 const NOISE: Range = Range::time(0.0, MILLISECOND);
 const GRANULARITY: Key = key("granularity", Drawn(NOISE), "Timestamps are rounded to a multiple of this");
 const ERROR: Key = key("error", Drawn(NOISE), "The size of each timestamp's dynamic error");
@@ -80,11 +81,12 @@ const DISTRIBUTION: Key = key(
 );
 
 macro_rules! one_direction {
-    ($direction:ident) => {
+    ($direction:ident, $latency:literal) => {
         Table(&[
             GRANULARITY.sets(fields!(node.$direction.granularity)).unset(""),
             ERROR.sets(fields!(node.$direction.error)).unset(""),
             DISTRIBUTION.sets(fields!(node.$direction.distribution)).unset(""),
+            key("latency", Drawn(LATENCY), $latency).sets(fields!(node.$direction.latency)),
         ])
     };
 }
@@ -93,8 +95,16 @@ pub(super) const TIMESTAMPS: &[Key] = &[
     GRANULARITY.sets(fields!(node.tx.granularity, node.rx.granularity)),
     ERROR.sets(fields!(node.tx.error, node.rx.error)),
     DISTRIBUTION.sets(fields!(node.tx.distribution, node.rx.distribution)),
-    key("tx", one_direction!(tx), "Transmit timestamps alone"),
-    key("rx", one_direction!(rx), "Receive timestamps alone"),
+    key(
+        "tx",
+        one_direction!(tx, "The timestamp is taken this long before the frame leaves"),
+        "Transmit timestamps alone",
+    ),
+    key(
+        "rx",
+        one_direction!(rx, "The timestamp is taken this long after the frame arrives"),
+        "Receive timestamps alone",
+    ),
 ];
 
 pub(crate) const LINK: &[Key] = &[

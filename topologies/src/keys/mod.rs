@@ -9,6 +9,7 @@ mod top;
 pub(crate) use check::{check, check_table};
 pub(crate) use fields::{Binding, Choices, Specs};
 pub(crate) use hardware::{CLOCK, LINK};
+pub(crate) use protocol::GPTP;
 pub(crate) use top::{ACTIONS, FAULT, HOT_STANDBY, NODE, SCENARIO, TIMESTAMP_MODELS};
 
 use crate::quantity::Unit;

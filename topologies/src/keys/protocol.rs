@@ -7,6 +7,7 @@ use gptp::{
 
 use super::Kind::{Choice, Delay, Drawn, Flag, Integer, List, Quantity, Table};
 use super::fields::fields;
+use super::hardware::LATENCY;
 use super::{Choices, Key, Range, key};
 use crate::limits::{HOUR, LONGEST_INTERVAL, MILLISECOND, SECOND, SHORTEST_INTERVAL};
 use crate::quantity::Unit;
@@ -23,7 +24,7 @@ const PER_MESSAGE: &[Key] = &[
     key("max", Quantity(NODE_DELAY), "A longer draw takes this value"),
 ];
 
-pub(super) const GPTP: &[Key] = &[
+pub(crate) const GPTP: &[Key] = &[
     key("profile", Choice(Profile::NAMES), "The profile, which sets the defaults of other keys")
         .sets(fields!(node.settings.profile)),
     key("roles", Choice(Roles::NAMES), "A fixed tree from the grandmaster, or Announce and an election")
@@ -84,6 +85,10 @@ pub(super) const GPTP: &[Key] = &[
         "delayAsymmetry: the extra delay that the node assumes for frames from upstream",
     )
     .sets(fields!(node.settings.delay_asymmetry)),
+    key("ingress_latency", Drawn(LATENCY), "ingressLatency: the node subtracts this from its receive timestamps")
+        .sets(fields!(node.settings.ingress_latency)),
+    key("egress_latency", Drawn(LATENCY), "egressLatency: the node adds this to its transmit timestamps")
+        .sets(fields!(node.settings.egress_latency)),
     key("sync_receipt_timeout", Integer(2, 255), "Sync intervals without a Sync before the receipt timeout")
         .sets(fields!(node.settings.sync_receipt_timeout)),
     key("announce_receipt_timeout", Integer(2, 255), "The same for Announce")

@@ -115,6 +115,7 @@ pub(crate) const ACTIONS: &[&str] = &[
     "node-freeze",
     "clock-step",
     "frequency-step",
+    "set",
 ];
 
 pub(crate) const FAULT: &[Key] = &[
@@ -128,6 +129,8 @@ pub(crate) const FAULT: &[Key] = &[
     key("probability", Quantity(Range::FRACTION), "The chance for each frame or timestamp").or_number(1.0),
     key("direction", Text, "both, or one way, such as n3->n4"),
     key("by", Text, "A time for delay and clock-step; a frequency offset for frequency-step"),
+    key("key", Text, "For set: the key that it changes, such as gptp.priority1"),
+    key("value", Text, "For set: the key's new value"),
 ];
 
 const EXPECT: &[Key] = &[

@@ -1,9 +1,9 @@
 //! Reads `[[faults]]` tables, and turns faults back into tables for the resolved file.
 
 use emulation::{Action, Fault, FrameEffect, TrueTime};
-use gptp::{MessageType, Span};
+use gptp::{MessageType, Roles, Span};
 
-use super::{Resolved, Topology};
+use super::{Resolved, Topology, settings};
 use crate::describe::action_name;
 use crate::error::{Problem, excerpt};
 use crate::keys::{self, ACTIONS, Choices, Kind, Range};
@@ -24,6 +24,12 @@ pub(super) fn read(resolved: &mut Resolved) -> Result<(), Problem> {
     for table in list.elements() {
         let fault = read_fault(resolved, table)?;
         let at = table.or_self("at");
+        if let Action::Set { node, setting } = fault.action
+            && setting.interval().is_none()
+            && resolved.nodes.of(node).fixed.node.settings.roles == Roles::Fixed
+        {
+            resolved.notices.push(format!("{} has no effect, since fixed roles have no election", table.key));
+        }
         if fault.at.since_epoch() < duration.span() {
             resolved.faults.push(fault);
         } else if duration.origin.supersedes(at.origin) {
@@ -48,6 +54,7 @@ fn keys_of(action: &str) -> &'static [&'static str] {
         "lose-timestamp" => &["node", "probability"],
         "node-kill" | "node-freeze" => &["node"],
         "clock-step" | "frequency-step" => &["node", "by"],
+        "set" => &["node", "key", "value"],
         _ => &["link", "messages", "probability", "direction"],
     }
 }
@@ -122,6 +129,15 @@ fn read_action(resolved: &Resolved, name: &str, table: &Item) -> Result<Action, 
             let by_ppm = by(Range::new(Unit::Frequency, -FREQUENCY_PPM, FREQUENCY_PPM))?.number();
             Action::FrequencyStep { node: own_node()?, by_ppm }
         }
+        "set" => match node()? {
+            node if resolved.kinds[node] == emulation::NodeKind::Own => {
+                Action::Set { node, setting: settings::read(need("key")?, need("value")?)? }
+            }
+            node => {
+                let why = format!("{} runs another program, whose settings set cannot reach", topology.name(node));
+                return Err(need("node")?.problem(why));
+            }
+        },
         _ => return Err(table.problem(format!("the action {name} has no reader"))),
     })
 }
@@ -195,6 +211,10 @@ pub(crate) fn fault_table(topology: &Topology, fault: &Fault) -> Item {
         Action::ClockStep { node, by } => entries.extend([node_entry(node), ("by", Value::Text(format_time(by)))]),
         Action::FrequencyStep { node, by_ppm } => {
             entries.extend([node_entry(node), ("by", Value::Text(Unit::Frequency.format(by_ppm)))]);
+        }
+        Action::Set { node, setting } => {
+            let [key, value] = settings::words(setting).map(Value::Text);
+            entries.extend([node_entry(node), ("key", key), ("value", value)]);
         }
         _ => {}
     }

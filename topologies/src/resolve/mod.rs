@@ -6,6 +6,7 @@
 mod cable_list;
 mod clock;
 mod domains;
+mod entries;
 mod expectations;
 mod faults;
 mod groups;
@@ -17,6 +18,7 @@ mod precedence;
 mod profile;
 mod programs;
 mod resolved;
+mod settings;
 mod topology;
 mod trace;
 
@@ -28,18 +30,24 @@ pub(crate) use self::lookup::numbers_in;
 pub use self::profile::Bounds;
 pub(crate) use self::profile::Profiles;
 pub(crate) use self::resolved::Resolved;
+pub(crate) use self::settings::words as setting_words;
 pub(crate) use self::topology::Topology;
 use crate::error::Problem;
 use crate::files::{Files, Folder};
 use crate::keys::{self, SCENARIO};
 use crate::limits;
 use crate::quantity::format_time;
-use crate::syntax::{Item, Value};
+use crate::syntax::{EntryOverride, Item, Value};
 
 const DEFAULT_WARMUP: f64 = 10.0 * limits::SECOND;
 
-/// Checks the tree as it was `written`, with its overrides applied.
-pub(crate) fn resolve(written: &Item, is_shipped: bool, folder: &Folder) -> Result<Resolved, Problem> {
+/// Checks the tree as it was `written`, with all its overrides applied but `entries`.
+pub(crate) fn resolve(
+    written: &Item,
+    entries: &[EntryOverride],
+    is_shipped: bool,
+    folder: &Folder,
+) -> Result<Resolved, Problem> {
     // Check the format first: a newer file should get this message, not one about an unknown key.
     if let Some(format) = written.get("format")
         && let Value::Integer(version) = format.value
@@ -59,6 +67,7 @@ pub(crate) fn resolve(written: &Item, is_shipped: bool, folder: &Folder) -> Resu
     let (topology, cables) = Topology::read(tree.section("topology"), &files)?;
     let links = links::read(&mut tree, &topology, cables, &mut notices)?;
     groups::expand(tree.section("nodes"), &topology)?;
+    entries::apply(tree.section("nodes"), entries, &topology)?;
     let kinds = programs::kinds(tree.section("nodes"), &topology, &links)?;
     let nodes = nodes::read(&mut tree, &topology, &kinds, &files)?;
     notices.extend(trace::check(&tree, &topology, &nodes)?);

@@ -5,6 +5,7 @@ use gptp::Counting;
 
 use super::precedence::latest;
 use super::profile::Profile;
+use super::settings::{NOT_A_POWER_OF_TWO, is_power_of_two};
 use super::trace::Traces;
 use super::{Bounds, Profiles, Topology, clock, numbers_in, programs};
 use crate::error::Problem;
@@ -91,8 +92,8 @@ fn conflict(node: &Bounds<NodeSpec>) -> Option<(&'static [&'static str], &'stati
         (&["gptp.request_announce_interval"], settings.request_announce_interval),
     ];
     for (key, interval) in requests {
-        if interval.is_some_and(|interval| interval.secs() != interval.secs().log2().round().exp2()) {
-            return Some((key, "a Signaling message can only ask for a power of two seconds, such as 125 ms or 2 s"));
+        if interval.is_some_and(|interval| !is_power_of_two(interval)) {
+            return Some((key, NOT_A_POWER_OF_TWO));
         }
     }
     clock::conflict(&clock_bounds(node))

@@ -7,6 +7,6 @@ mod tree;
 
 pub(crate) use encoding::{decode, decode_text};
 pub(crate) use file::parse_file;
-pub(crate) use overrides::apply_override;
 pub use overrides::split_assignment;
+pub(crate) use overrides::{EntryOverride, apply_override};
 pub(crate) use tree::{Item, Table, Value, child_key};

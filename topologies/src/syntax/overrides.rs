@@ -5,7 +5,7 @@ use toml::de::DeValue;
 use super::file::convert;
 use super::{Item, Table, Value, child_key};
 use crate::error::{Origin, Problem};
-use crate::keys::{LINK, NODE};
+use crate::keys::{Key, Kind, LINK, NODE};
 
 /// More levels than any key or value has.
 const MAX_DEPTH: usize = 8;
@@ -30,6 +30,30 @@ pub(crate) fn apply_override(root: &mut Item, assignment: &str, origin: Origin) 
     }
     *item = parse_value(text.trim(), &item.key, origin, 0)?;
     Ok(())
+}
+
+/// An override of one entry of a node's list, where the table that it names does not have that list.
+#[derive(Clone, Copy)]
+pub(crate) struct EntryOverride<'a> {
+    /// The name of the node or group.
+    pub(crate) nodes: &'a str,
+    pub(crate) list: &'static Key,
+    /// From the list's name on.
+    pub(crate) assignment: &'a str,
+    pub(crate) origin: Origin,
+}
+
+impl<'a> EntryOverride<'a> {
+    /// `None` if the override is of another kind.
+    pub(crate) fn of(root: &Item, assignment: &'a str, origin: Origin) -> Option<Self> {
+        let (Some(["nodes", nodes]), rest) = named_table(assignment.trim_start_matches("--")) else { return None };
+        let assignment = rest.strip_prefix('.')?;
+        let (name, _) = assignment.split_once('=')?.0.split_once(['[', '.'])?;
+        let list = NODE.iter().find(|key| key.name == name && matches!(key.kind, Kind::Command | Kind::List(..)))?;
+        let tables = root.get("nodes").map(Item::entries).unwrap_or_default();
+        let has_list = tables.iter().any(|&(own, table)| own == nodes && table.get(name).is_some());
+        (!has_list).then_some(Self { nodes, list, assignment, origin })
+    }
 }
 
 /// `KEY` and `VALUE` of an assignment. A name within the key may hold `=`.
@@ -92,7 +116,7 @@ fn descend<'a>(parent: &'a mut Item, name: &str, origin: Origin) -> Result<&'a m
         elements.push(fresh(format!("{}[{index}]", parent.key)));
     }
     let message = if elements.is_empty() && parent.key.starts_with("nodes.") {
-        format!("is not in that table, so it has no entry {index}; name the group that sets it, or give the whole list")
+        format!("is not set there, so it has no entry {index}; give the whole list")
     } else {
         format!("has no entry {index}; they count from 0, and a new one would be {}", elements.len())
     };

@@ -120,6 +120,7 @@ fn explanation(network: &Network, facts: &LiveFacts) -> String {
                 || actions().any(|action| matches!(action, Action::Frames { .. } | Action::LoseTimestamp { .. })),
             "messages are lost, late or out of order",
         ),
+        (actions().any(|action| matches!(action, Action::Set { .. })), "a setting changes during the run"),
         (network.nodes.iter().any(|node| node.clock.host_epoch), "a clock starts at the host's time"),
     ];
     let causes: Vec<_> = causes.into_iter().filter_map(|(applies, cause)| applies.then_some(cause)).collect();
