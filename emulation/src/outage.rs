@@ -9,6 +9,8 @@ pub(crate) struct Outages {
     node: usize,
     /// The link of each port.
     links: Vec<usize>,
+    /// The real ports that have no carrier.
+    unplugged: Vec<usize>,
     faults: Vec<Fault>,
     /// The last instant that has been acted on.
     reached: TrueTime,
@@ -18,7 +20,14 @@ pub(crate) struct Outages {
 impl Outages {
     pub(crate) fn of(config: &DeviceConfig, boot: TrueTime) -> Self {
         let links = config.ports.iter().map(|port| port.place.link).collect();
-        Self { node: config.node, links, faults: Vec::new(), reached: boot, next: TrueTime::NEVER }
+        Self {
+            node: config.node,
+            links,
+            unplugged: Vec::new(),
+            faults: Vec::new(),
+            reached: boot,
+            next: TrueTime::NEVER,
+        }
     }
 
     /// Takes the fault if it is about this device.
@@ -65,8 +74,14 @@ impl Outages {
         self.in_force().any(|action| matches!(action, Action::NodeFreeze { .. }))
     }
 
+    pub(crate) fn set_unplugged(&mut self, port: usize, is_unplugged: bool) {
+        self.unplugged.retain(|&other| other != port);
+        self.unplugged.extend(is_unplugged.then_some(port));
+    }
+
     pub(crate) fn has_carrier(&self, port: usize) -> bool {
-        !self.in_force().any(|action| *action == Action::LinkDown { link: self.links[port] })
+        let is_cut = self.in_force().any(|action| *action == Action::LinkDown { link: self.links[port] });
+        !is_cut && !self.unplugged.contains(&port)
     }
 
     /// The sum of the clock steps in force.

@@ -24,6 +24,12 @@ pub fn message_start(frame: &[u8]) -> Option<usize> {
     crate::wire::message_start(frame)
 }
 
+/// The originTimestamp of a frame that is known to hold a Sync, if that has one and its twoStepFlag is clear.
+pub fn one_step_origin(frame: &[u8]) -> Option<GrandmasterTime> {
+    let message = crate::wire::RawMessage::of_payload(&frame[message_start(frame)?..]).ok()?;
+    message.body.one_step_origin(&message.header)
+}
+
 /// An event of a node that runs another gPTP stack.
 pub fn event(
     kind: EventKind,

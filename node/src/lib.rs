@@ -13,6 +13,7 @@ mod lateness;
 mod pace;
 mod port;
 mod socket;
+mod standalone;
 pub mod trailer;
 mod wait;
 
@@ -27,4 +28,5 @@ pub use socket::{Frames, PacketSocket};
 pub mod internal {
     pub use crate::lateness::record_lateness;
     pub use crate::socket::{discard_sent, send_stamped};
+    pub use crate::standalone::{Interfaces, Notice, RealPort, Stamped, Standalone, State, TimestampClock, Timestamps};
 }

@@ -78,6 +78,14 @@ impl PacketSocket {
         Ok(setsockopt(&self.0, sockopt::Timestamping, &flags)?)
     }
 
+    /// Has the card stamp the frames that it receives and sends, once its timestamping is on. They count by its clock.
+    pub(crate) fn stamp_in_hardware(&self) -> io::Result<()> {
+        let flags = TimestampingFlag::SOF_TIMESTAMPING_RAW_HARDWARE
+            | TimestampingFlag::SOF_TIMESTAMPING_RX_HARDWARE
+            | TimestampingFlag::SOF_TIMESTAMPING_TX_HARDWARE;
+        Ok(setsockopt(&self.0, sockopt::Timestamping, &flags)?)
+    }
+
     /// The address of its interface.
     pub(crate) fn mac(&self) -> io::Result<[u8; 6]> {
         let mut storage = self.0.local_addr()?.as_storage();
@@ -190,7 +198,7 @@ pub fn discard_sent(socket: &PacketSocket) {
 /// What the kernel reports beside a frame.
 #[derive(Default)]
 struct Ancillary {
-    /// The software timestamp.
+    /// The software or the hardware timestamp, whichever the socket has asked for.
     stamp: Option<Span>,
     /// The outer VLAN tag, as it was on the wire.
     vlan_tag: Option<[u8; 4]>,
@@ -208,8 +216,9 @@ impl Ancillary {
             while !control.is_null() {
                 match ((*control).cmsg_level, (*control).cmsg_type) {
                     (libc::SOL_SOCKET, libc::SCM_TIMESTAMPING) => {
-                        let time = libc::CMSG_DATA(control).cast::<libc::timespec>().read_unaligned();
-                        found.stamp = Some(Span::from_nanos(nanos_of(time.into()))).filter(|&at| at != Span::ZERO);
+                        let times = libc::CMSG_DATA(control).cast::<[libc::timespec; 3]>().read_unaligned();
+                        let stamps = times.map(|time| Span::from_nanos(nanos_of(time.into())));
+                        found.stamp = stamps.into_iter().find(|&stamp| stamp != Span::ZERO);
                     }
                     (libc::SOL_PACKET, libc::PACKET_AUXDATA) => {
                         let data = libc::CMSG_DATA(control).cast::<libc::tpacket_auxdata>().read_unaligned();

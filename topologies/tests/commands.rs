@@ -40,7 +40,6 @@ fn a_word_that_is_not_there_is_refused() {
         ("nodes.n2.command[4]=-s", "a new one would be 3"),
         ("nodes.n4.command[1]=-s", "give the whole list"),
         ("nodes.n9.command[0]=x", "n9"),
-        ("nodes.n2.command[0]=", "a program and its arguments"),
     ] {
         let error = parse(overrides).unwrap_err().to_string();
         assert!(error.starts_with(&format!("--set {overrides}")) && error.contains(reason), "{error}");

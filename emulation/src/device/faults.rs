@@ -17,6 +17,15 @@ impl Device {
         }
     }
 
+    /// Takes a change of a real port's carrier at `at`, up to which the device must have advanced.
+    #[doc(hidden)]
+    pub fn set_carrier(&mut self, at: TrueTime, port: usize, is_up: bool) {
+        self.outages.set_unplugged(port, !is_up);
+        let mut departures = std::mem::take(&mut self.departures);
+        self.apply_outages(at, &mut |departure| departures.push_back(departure));
+        self.departures = departures;
+    }
+
     pub(super) fn schedule(&mut self, fault: &Fault) {
         self.outages.inject(fault);
         self.set_alarm(self.alarm.0, self.alarm.1);

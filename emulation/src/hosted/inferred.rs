@@ -1,6 +1,6 @@
 //! A hosted program's state, inferred from the frames that it sends and gets and from its clock. Its log is never read.
 
-use gptp::internal::{Count, IsSynced, event, message_code, message_start, offset};
+use gptp::internal::{Count, IsSynced, event, message_start, one_step_origin};
 use gptp::wire::{Announce, Body, Header, Message};
 use gptp::{
     ClockIdentity, Discard, Event, EventKind, GrandmasterTime, MessageType, PortStatus, Source, Span, SyncState,
@@ -51,14 +51,6 @@ pub(super) struct InferredState {
 fn message(frame: &[u8]) -> Option<Result<Message, Discard>> {
     let payload = &frame[message_start(frame)?..];
     Some(Message::parse(payload).map_err(Discard::from))
-}
-
-/// The originTimestamp of a one-step Sync of IEEE 1588, which has no TLV. Its body is that of a Follow_Up.
-fn one_step_origin(header: &Header, frame: &[u8]) -> Option<GrandmasterTime> {
-    let mut payload = frame.get(message_start(frame)?..).filter(|_| !header.is_two_step())?.to_vec();
-    payload[offset::SDO_AND_TYPE] |= message_code(MessageType::FollowUp);
-    let Body::FollowUp(body) = Message::parse(&payload).ok()?.body else { return None };
-    Some(body.origin).filter(|&origin| origin != GrandmasterTime::EPOCH)
 }
 
 /// The interval that a header states, or else one second.
@@ -154,7 +146,7 @@ impl InferredState {
             Body::PdelayReq | Body::PdelayRespFollowUp(_) => {}
             _ if !self.known_domains.contains(&header.domain) => port.counters.count_discarded(Discard::UnknownDomain),
             _ if header.domain != self.domain => {}
-            Body::Sync => match one_step_origin(&header, frame) {
+            Body::Sync => match one_step_origin(frame) {
                 // Some senders clear twoStepFlag and send a Follow_Up all the same.
                 Some(origin) if port.counters.received(MessageType::FollowUp) == 0 => {
                     port.take_one_step(header, origin, time_at_departure);
@@ -194,6 +186,7 @@ impl InferredState {
                 let [hardware, system] = clocks;
                 let choices = [
                     (hardware, ClockKind::Hardware, Span::ZERO),
+                    (hardware, ClockKind::Hardware, self.utc_offset),
                     (system, ClockKind::System, Span::ZERO),
                     (system, ClockKind::System, self.utc_offset),
                 ];

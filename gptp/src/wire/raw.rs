@@ -27,7 +27,7 @@ impl<'a> RawMessage<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn of_payload(payload: &'a [u8]) -> Result<Self, ParseError> {
+    pub(crate) fn of_payload(payload: &'a [u8]) -> Result<Self, ParseError> {
         let (header, code, length) = Header::parse(payload.first_chunk().ok_or(ParseError::Truncated)?)?;
         let message = payload.get(..length).ok_or(ParseError::Truncated)?;
         let bytes = message.get(Header::LENGTH..).ok_or(ParseError::Malformed)?;

@@ -78,14 +78,14 @@ fn a_grandmaster_with_software_timestamps_gives_its_system_clock() {
 
 #[test]
 fn the_card_writes_the_time_into_a_one_step_sync() {
-    let (lab, latency) = (Lab::new(), "nodes.n0.timestamps.tx.latency = '80 ns'\n");
-    let (first, last) = (ptp4l("n0", &["--twoStepFlag=0", "--priority1=100"]), ptp4l("n1", &["--assume_two_step=0"]));
-    let finished = simulate(&lab, &[&chain(2, 25, 35), &first, &last, latency, WITHIN_1_US], "--capture n0-n1");
-    let summary = finished.expect_status(0).json();
-    assert!((error_ns(&summary, "n1", "mean") + 40.0).abs() < 5.0, "{summary}");
-    let decoded = lab.run("decode out/n0-n1.pcapng").stdout;
-    let sent = |name| decoded.contains(&format!("020000.fffe.000000-1  {name} "));
-    assert!(sent("Sync") && !sent("Follow_Up"), "{decoded}");
+    let grandmaster =
+        ptp4l("n0", &["--twoStepFlag=0", "--priority1=100"]) + "nodes.n0.timestamps.tx.latency = '80 ns'\n";
+    // ptp4l follows it, and then our own node.
+    for follower in [&ptp4l("n1", &["--assume_two_step=0"]), ""] {
+        let summary = summary(&[&chain(2, 25, 35), &grandmaster, follower, WITHIN_1_US], 0);
+        assert!((error_ns(&summary, "n1", "mean") + 40.0).abs() < 5.0, "{summary}");
+        assert!(summary["ports"][0]["sent"]["follow-up"].is_null() && summary["ports"][0]["sent"]["sync"].is_u64());
+    }
 }
 
 #[test]

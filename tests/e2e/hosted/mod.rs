@@ -5,6 +5,7 @@ mod failures;
 mod faults;
 mod matrix;
 mod names;
+mod own_node;
 mod repeating;
 mod state;
 

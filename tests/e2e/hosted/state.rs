@@ -80,9 +80,10 @@ fn an_unmeasured_node_has_no_entry_and_cannot_be_the_reference() {
 }
 
 #[test]
-fn a_program_behind_a_one_step_grandmaster_counts_as_synchronized_only_if_it_takes_those_syncs() {
-    let start = [&chain(2, 25, 30), OUR_GRANDMASTER, "nodes.n0.gptp.one_step = true\n", WITHIN_1_US].concat();
-    assert_eq!(entry(&summary(&[&start, &ptp4l("n1", &["--assume_two_step=0"])], 0), "n1", 0)["hop"], 1);
-    // With gPTP.cfg alone, ptp4l waits for a Follow_Up.
-    assert_eq!(entry(&summary(&[&start, &ptp4l("n1", &[])], 1), "n1", 0)["synced"], false);
+fn one_step_syncs_show_a_programs_source_but_not_that_it_follows() {
+    // ptp4l refuses any Sync with a TLV, which the one-step Sync of 802.1AS has.
+    let follower = ptp4l("n1", &["--assume_two_step=0"]);
+    let summary = summary(&[&chain(2, 8, 10), OUR_GRANDMASTER, "nodes.n0.gptp.one_step = true\n", &follower], 0);
+    assert_eq!(summary["ports"][1]["roles"][0]["role"], "time-receiver");
+    assert_eq!(entry(&summary, "n1", 0)["synced"], false);
 }

@@ -140,6 +140,25 @@ fn two_standalone_nodes_synchronize_over_an_existing_veth() {
 }
 
 #[test]
+fn a_standalone_node_checks_its_driver_and_follows_the_carrier() {
+    let finished = Bench::new().shell_in_namespaces(
+        "ip link add left type veth peer name right; ip link set left up; ip link add bridge0 type bridge
+         ./program node left --timestamps hardware || echo status $?
+         ./program node bridge0 || echo status $?
+         ./program node left --duration 60s --set gptp.pdelay_interval=31.25ms 2>log >/dev/null &
+         until_logged() { until grep -q \"$1\" log; do kill -0 $!; sleep 0.05; done; }
+         until_logged 'no carrier'; ip link set right up; until_logged 'the link is up'
+         ip link set left down; until_logged 'switched off'; ip link delete left; until_logged 'has been removed'
+         kill $!; wait $!",
+    );
+    let finished = finished.expect_status(0);
+    assert_eq!(finished.stdout, "status 3\nstatus 3\n");
+    let refusals =
+        ["left has no hardware timestamps", "Use --timestamps software", "bridge0 gives no software transmit"];
+    assert_mentions(&finished.stderr, &refusals);
+}
+
+#[test]
 fn a_program_that_is_never_heard_is_still_the_reference() {
     // ptp4l 3.1.1 ignores CMLDS requests, so n1 refuses its Announces; in another domain it sends none to refuse.
     for (rest, change) in [(r#""--priority1=100"]"#, "--set gptp.pdelay=cmlds"), (r#""--domainNumber=7"]"#, "")] {
