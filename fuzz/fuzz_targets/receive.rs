@@ -38,6 +38,8 @@ const VARIANTS: &[&[&str]] = &[
     &["gptp.one_step=true", "nodes.n0.gptp.one_step=false", "gptp.roles=elected", "gptp.takeover=continue"],
     &[TWO_DOMAINS, "gptp.one_step=true", "gptp.rate_ratio=tracked", "bridges=[{ node = n1, into = 1 }]"],
     &["gptp.profile=automotive", "domains=[{ number = 1 }]", "gptp.request_sync_interval=250ms", "gptp.vlan=5"],
+    &["gptp.nrr_source=sync", "gptp.rate_ratio=tracked", "gptp.link_delay_average=exponential"],
+    &["gptp.nrr_source=sync", "gptp.profile=automotive", "nodes.n1.gptp.answer_pdelay=false"],
     &["gptp.as_capable=always", "nodes.n0.gptp.answer_pdelay=false", "nodes.n2.gptp.send_pdelay=false"],
     &["domains=[{ number = 1 }]", "nodes.n1.gptp.profile=automotive", "nodes.n2.gptp.pdelay=cmlds"],
 ];
