@@ -32,6 +32,15 @@ fn a_message_has_file_line_key_and_remedy() {
 }
 
 #[test]
+fn one_step_sync_needs_modelled_links() {
+    assert_refused(&[(
+        "links.n1-n2.timestamping = 'kernel' | gptp.one_step = true",
+        ":2: gptp.one_step .. n1 has a kernel link",
+    )]);
+    assert_eq!(refusal(b"links.n1-n2.timestamping = 'kernel'", &["nodes.n0.gptp.one_step=true"]), "accepted");
+}
+
+#[test]
 fn unknown_keys_and_names() {
     assert_refused(&[
         ("[topolgy]", ":1: topolgy: unknown key; did you mean topology?"),

@@ -1,8 +1,9 @@
 //! The settings of each link: `[link]`, then its row of a cable list, then its own table.
 
-use emulation::{DelaySpec, Names};
+use emulation::{DelaySpec, Names, NodeKind, Timestamping};
 use gptp::Span;
 
+use super::nodes::latest_value;
 use super::precedence::{latest, merge_aliases};
 use super::{Bounds, Profiles, Topology};
 use crate::error::Problem;
@@ -93,6 +94,25 @@ fn check_delay(
         format_time(swing),
         format_time(low.delay)
     )))
+}
+
+/// Refuses one-step Sync from our node on a kernel link.
+pub(super) fn check_one_step(
+    tree: &Item,
+    topology: &Topology,
+    kinds: &[NodeKind],
+    nodes: &Profiles,
+    links: &Profiles,
+) -> Result<(), Problem> {
+    let is_kernel = |&link: &usize| links.of(link).fixed.link.timestamping == Timestamping::Kernel;
+    let mut ends = (0..topology.links.len()).filter(is_kernel).flat_map(|link| topology.links[link]);
+    match ends.find(|&node| kinds[node] == NodeKind::Own && nodes.of(node).fixed.node.settings.one_step) {
+        Some(node) => Err(latest_value(tree, node, &["gptp.one_step"]).problem(format!(
+            "{} has a kernel link, where a frame's timestamp is known only after it has left; one-step Sync needs modelled links",
+            topology.name(node)
+        ))),
+        None => Ok(()),
+    }
 }
 
 /// Warns of the first link whose every Pdelay response comes after the next request. It is no error, since

@@ -71,6 +71,7 @@ pub(crate) fn resolve(
     let kinds = programs::kinds(tree.section("nodes"), &topology, &links)?;
     let nodes = nodes::read(&mut tree, &topology, &kinds, &files)?;
     notices.extend(trace::check(&tree, &topology, &nodes)?);
+    links::check_one_step(&tree, &topology, &kinds, &nodes, &links)?;
     notices.extend(links::slow_exchange_notice(&topology, &nodes, &links));
     let domains = domains::read(&mut tree, &topology)?;
     let analysis_nodes = match tree.get("analysis.nodes") {
