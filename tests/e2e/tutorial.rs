@@ -1,4 +1,4 @@
-//! Runs the commands of docs/tutorial.md, and checks the output that it shows.
+//! Runs the commands of the tutorial and of "Size a network", and checks the output that they show.
 
 use std::path::Path;
 use std::process::Command;
@@ -18,9 +18,8 @@ fn run(lab: &Lab, script: &str) -> Finished {
 
 /// Each `sh` block is followed by a `text` block. Every line of that must start a line of the output; `...` stands for
 /// what is left out.
-#[test]
-fn its_commands_print_what_it_shows() {
-    let page = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/tutorial.md")).unwrap();
+fn follow(name: &str) {
+    let page = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("docs").join(name)).unwrap();
     let (lab, blocks) = (Lab::new(), blocks(&page));
     assert!(blocks.len() >= 10, "only {} blocks were found", blocks.len());
     for step in blocks.chunks(2) {
@@ -36,4 +35,14 @@ fn its_commands_print_what_it_shows() {
     let files: Vec<_> = quoted.collect();
     assert!(files.contains(&"first/report.html"));
     files.iter().for_each(|file| assert!(lab.path(file).is_file(), "there is no {file}"));
+}
+
+#[test]
+fn its_commands_print_what_it_shows() {
+    follow("tutorial.md");
+}
+
+#[test]
+fn sizing_a_network_gives_the_answers_that_its_guide_shows() {
+    follow("size-a-network.md");
 }
