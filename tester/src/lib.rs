@@ -15,6 +15,7 @@ mod field;
 mod frame;
 mod neighbor;
 mod outcome;
+mod rest;
 mod setup;
 
 /// For gptp-lab's own crates. It may change in any release.
@@ -27,6 +28,7 @@ pub mod internal {
     pub use crate::emulated::Emulated;
     pub use crate::frame::{Frame, Kind};
     pub use crate::outcome::{Chart, Failure, Outcome, Record, Stage, Verdict};
+    pub use crate::rest::{rest, rest_length};
     pub use crate::setup::{Role, Setup};
 
     /// The fields of a [`Frame`].

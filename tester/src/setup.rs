@@ -81,8 +81,10 @@ impl Setup {
         command: Option<Vec<String>>,
     ) -> Result<Self, ScenarioError> {
         let roles = if profile == Profile::Automotive { "fixed" } else { "elected" };
+        // Keys such as `measure` are only for a node with a command.
+        let program = if command.is_some() { "nodes.n1.command = ['program']\n" } else { "" };
         let text = format!(
-            "{HARDWARE}gptp.profile = \"{}\"\ngptp.roles = \"{roles}\"\ntopology.nodes = {}\n[[domains]]\nnumber = 0\ngrandmaster = \"n{}\"\n",
+            "{HARDWARE}{program}gptp.profile = \"{}\"\ngptp.roles = \"{roles}\"\ntopology.nodes = {}\n[[domains]]\nnumber = 0\ngrandmaster = \"n{}\"\n",
             profile.name(),
             role.ports() + 1,
             if role == Role::Grandmaster { DEVICE } else { 0 }

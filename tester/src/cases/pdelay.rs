@@ -5,7 +5,7 @@ use gptp::Span;
 use super::EXACT;
 use crate::bench::Bench;
 use crate::case::{Case, Need, RECEIVERS, STANDARD};
-use crate::outcome::{Check, show};
+use crate::outcome::{Check, Verdict, show};
 
 /// How far from the threshold a link is that must count as on one side of it.
 const MARGIN: Span = Span::from_nanos(60);
@@ -113,6 +113,13 @@ pub(super) const CASES: &[Case] = &[
         seconds: 45,
         limits: "It stops within `gptp.allowed_faults` exchanges, 9 in the 2020 edition, and 12 more for its filter (ours).",
         run: |b| {
+            if !b.rig.ground_truth
+                && b.rig.precision > b.setup.threshold() * 10
+                && !b.setup.is_given("link_delay_threshold")
+            {
+                let reason = "software timestamps need a raised threshold, and gptp.link_delay_threshold is not given";
+                return Err(Verdict::Skip(reason.into()));
+            }
             let (link, extra) = (b.use_link()?, b.widened(b.setup.threshold()) * 10);
             b.step(format!("Pdelay timestamps that make the link {} longer", show(extra)));
             b.neighbors[link.port].extra_delay = extra;

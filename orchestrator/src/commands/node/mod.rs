@@ -23,11 +23,20 @@ const SOFTWARE_ALLOWANCE: Span = Span::from_millis(50);
 const LINE_INTERVAL: Span = Span::from_secs(1);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-enum TimestampOption {
+pub(crate) enum TimestampOption {
     /// The kernel's, by the host's clock
     Software,
     /// The card's, by its own clock
     Hardware,
+}
+
+impl From<TimestampOption> for Timestamps {
+    fn from(option: TimestampOption) -> Self {
+        match option {
+            TimestampOption::Software => Self::Software,
+            TimestampOption::Hardware => Self::Hardware,
+        }
+    }
 }
 
 /// Run one node on existing interfaces; it never sets or steers a clock
@@ -60,19 +69,24 @@ pub(crate) struct Args {
 
 pub(crate) fn execute(mut args: Args) -> Outcome {
     args.interface.append(&mut args.interfaces);
-    let names = &args.interface;
-    if let Some((_, twice)) = names.iter().enumerate().find(|(index, name)| names[..*index].contains(name)) {
-        return Err(Failure::usage(format!("the interface {twice} is named twice")));
-    }
-    if let Some(unknown) = names.iter().find(|name| nix::net::if_::if_nametoindex(name.as_str()).is_err()) {
-        return Err(Failure::usage(format!("there is no interface {unknown}; `ip link` lists them")));
-    }
+    check_interfaces(&args.interface)?;
     let network = neighborhood(&args)?;
     let end = args.duration.as_ref().map_or(TrueTime::NEVER, |_| TrueTime::after_epoch(network.duration));
     let roles = network.nodes[0].settings.roles;
     let signals = signals::intercept()?;
     run(&args, &mut start(&args, network)?, roles, &signals, end)?;
     Ok(Verdict::Passed)
+}
+
+/// Refuses an interface that does not exist, or is named twice.
+pub(crate) fn check_interfaces(names: &[String]) -> Result<(), Failure> {
+    if let Some((_, twice)) = names.iter().enumerate().find(|(index, name)| names[..*index].contains(name)) {
+        return Err(Failure::usage(format!("the interface {twice} is named twice")));
+    }
+    if let Some(unknown) = names.iter().find(|name| nix::net::if_::if_nametoindex(name.as_str()).is_err()) {
+        return Err(Failure::usage(format!("there is no interface {unknown}; `ip link` lists them")));
+    }
+    Ok(())
 }
 
 /// A network of this node, n0, and an unknown neighbor on each of its interfaces.
@@ -101,11 +115,8 @@ fn neighborhood(args: &Args) -> Result<Network, Failure> {
 
 /// Opens the interfaces, and builds the node on them.
 fn start(args: &Args, mut network: Network) -> Result<Standalone, Failure> {
-    let (timestamps, allowance) = match args.timestamps {
-        TimestampOption::Software => (Timestamps::Software, SOFTWARE_ALLOWANCE),
-        TimestampOption::Hardware => (Timestamps::Hardware, Span::ZERO),
-    };
-    let interfaces = Interfaces::open(&args.interface, timestamps).map_err(Failure::host)?;
+    let allowance = if args.timestamps == TimestampOption::Software { SOFTWARE_ALLOWANCE } else { Span::ZERO };
+    let interfaces = Interfaces::open(&args.interface, args.timestamps.into()).map_err(Failure::host)?;
     let card_ahead = interfaces.clock.ahead_of_host().map_err(Failure::host)?;
     let behind = timescale::choose(&mut network.nodes[0].settings, card_ahead);
     output::notice(timescale::describe(&network.nodes[0], card_ahead, behind));

@@ -1,9 +1,10 @@
 //! Runs the cases in virtual time, on all cores. Each has a device of its own, so their order changes nothing.
 
+use std::cmp::Reverse;
 use std::fs;
 use std::path::PathBuf;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::Ordering;
 
 use emulation::TrueTime;
 use gptp::Span;
@@ -26,11 +27,10 @@ pub(super) fn run(setup: &Setup, cases: &[&Case], pool: &Pool, results: &Results
     {
         check_program(command, setup, pool, results)?;
     }
-    let (next, failure) = (AtomicUsize::new(0), Mutex::new(None));
+    let (queue, failure) = (Mutex::new(order(cases, setup, pool.jobs).into_iter()), Mutex::new(None));
+    let next = || if pool.is_stopped() { None } else { lock(&queue).next() };
     let work = || {
-        while let Some(index) =
-            Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&index| index < cases.len() && !pool.is_stopped())
-        {
+        while let Some(index) = next() {
             let done = match cases[index].skip_reason(setup, &rig) {
                 Some(reason) => results.skip(index, reason),
                 None => run_case(index, cases[index], setup, pool, results),
@@ -43,6 +43,15 @@ pub(super) fn run(setup: &Setup, cases: &[&Case], pool: &Pool, results: &Results
     };
     pool.on_threads(cases.len() as u64, &work)?;
     lock(&failure).take().map_or(Ok(()), Err)
+}
+
+/// The indices of the cases. One job starts at the top of the list, so that verdicts appear at once. Each other job
+/// starts with one of the longest cases, so that none of those is left to run alone at the end.
+fn order(cases: &[&Case], setup: &Setup, jobs: usize) -> Vec<usize> {
+    let mut order: Vec<_> = (0..cases.len()).collect();
+    order.sort_by_key(|&index| Reverse(cases[index].roles.contains(&setup.role).then_some(cases[index].seconds)));
+    order[(jobs - 1).min(cases.len())..].sort_unstable();
+    order
 }
 
 fn run_case(index: usize, case: &Case, setup: &Setup, pool: &Pool, results: &Results<'_>) -> Result<(), Failure> {

@@ -68,8 +68,9 @@ fn text(cases: &[&Case]) -> String {
 }
 
 fn page(cases: &[&Case]) -> String {
-    let mut page = PAGE_HEAD.to_owned();
-    for group in cases.chunk_by(|a, b| group_of(a) == group_of(b)) {
+    let (mut page, mut grouped) = (PAGE_HEAD.to_owned(), cases.to_vec());
+    grouped.sort_by_key(|case| cases.iter().position(|first| group_of(first) == group_of(case)));
+    for group in grouped.chunk_by(|a, b| group_of(a) == group_of(b)) {
         page += &format!(
             "\n\n## `{}`\n\n| Case | A right device | For | Limits and their source |\n|---|---|---|---|",
             group_of(group[0])

@@ -1,8 +1,10 @@
 //! The `test` command: runs the protocol cases against one device.
 
+mod cable;
 mod emulated;
 mod ladder;
 mod list;
+mod real_time;
 mod results;
 mod select;
 
@@ -10,7 +12,9 @@ use emulation::Plan;
 use report::internal::SuiteSummary;
 use tester::internal::{Role, Setup, Stage, Verdict};
 
+use self::real_time::RealTime;
 use self::results::Results;
+use super::node::TimestampOption;
 use super::simulate::pool::Pool;
 use crate::exit::{Failure, Outcome};
 use crate::options::OutputOptions;
@@ -18,6 +22,10 @@ use crate::programs;
 
 /// The keys that describe a device and its links. The tester decides all else.
 const KEYS: [&str; 8] = ["gptp", "filter", "clock", "timestamps", "link", "nodes.n1", "domains[0].number", "seed"];
+
+/// Keys among those that a flag decides instead.
+const FLAGS: [(&str, &str); 3] =
+    [("gptp.profile", "--profile"), ("nodes.n1.command", "-- PROGRAM"), ("link.timestamping", "--interface")];
 
 /// The error with which a device ends its case when the run is stopped.
 const INTERRUPTED: &str = "the run was interrupted";
@@ -53,6 +61,12 @@ pub(crate) struct Args {
     /// With --list, print the manual's page of all cases
     #[arg(long, requires = "list", conflicts_with = "json", hide = true)]
     markdown: bool,
+    /// Test a real device at the far end of this interface, in real time; a bridge takes two, its upstream side first
+    #[arg(long, value_name = "NAME", conflicts_with = "program")]
+    interface: Vec<String>,
+    /// Whose timestamps to use on an interface
+    #[arg(long, value_enum, default_value = "software", requires = "interface")]
+    timestamps: TimestampOption,
     /// Say what the device is configured to do, such as gptp.sync_interval=250ms
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
@@ -60,7 +74,7 @@ pub(crate) struct Args {
     #[arg(long)]
     seed: Option<u64>,
     /// How many cases run at once; it changes no result [default: all cores]
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", conflicts_with = "interface")]
     jobs: Option<usize>,
     /// Keep the capture and the log of a case that passes, too
     #[arg(long)]
@@ -80,8 +94,15 @@ pub(crate) fn execute(args: Args) -> Outcome {
     let setup = args.setup()?;
     let pool = Pool::new(args.jobs)?;
     programs::check(&Plan::new(setup.network.clone()), true)?;
+    let cable = (!args.interface.is_empty()).then(|| real_time::open(&args, &setup, &pool)).transpose()?;
     let results = Results::create(&args, args.summary(&setup), &cases)?;
-    let ran = emulated::run(&setup, &cases, &pool, &results);
+    let ran = match cable {
+        Some(cable) => {
+            RealTime { cable, timestamps: args.timestamps.into(), setup: &setup, pool: &pool, results: &results }
+                .run(&cases)
+        }
+        None => emulated::run(&setup, &cases, &pool, &results),
+    };
     results.finish(ran.err())
 }
 
@@ -106,6 +127,11 @@ impl Args {
                 KEYS.join(", ")
             )));
         }
+        if let Some((key, flag)) =
+            FLAGS.into_iter().find(|(key, _)| self.set.iter().any(|change| is_within(change, key)))
+        {
+            return Err(Failure::usage(format!("--set {key}: a test takes {flag} instead")));
+        }
         let overrides: Vec<_> = self.set.iter().cloned().chain(self.seed.map(|seed| format!("seed={seed}"))).collect();
         let command = Some(self.program.clone()).filter(|words| !words.is_empty());
         let (role, profile) = (self.role.unwrap_or(Role::EndStation), self.profile.unwrap_or_default());
@@ -113,7 +139,11 @@ impl Args {
     }
 
     fn summary(&self, setup: &Setup) -> SuiteSummary {
-        let device = if self.program.is_empty() { "gptp-lab's own stack".into() } else { self.program.join(" ") };
+        let device = match (&self.program[..], &self.interface[..]) {
+            ([], []) => "gptp-lab's own stack".into(),
+            ([], interfaces) => format!("the device on {}", interfaces.join(" and ")),
+            (words, _) => words.join(" "),
+        };
         let (role, profile) = (setup.role.name().into(), setup.profile.name().into());
         SuiteSummary { device, role, profile, set: self.set.clone(), ..SuiteSummary::new(setup.seed) }
     }
