@@ -42,6 +42,8 @@ pub(super) struct Device {
     pub(super) records: [SteadyRecord; 2],
     /// The rms frequency offset of the chain's oscillators, over the offset in `records`.
     pub(super) spread: f64,
+    /// That of the white noise in the grandmaster's transmit timestamps.
+    pub(super) grandmaster_variance: f64,
 }
 
 /// The predicted error of the clock at one hop, in ns.
@@ -65,6 +67,7 @@ pub(super) fn predict(device: &Device, observation_s: f64) -> impl Iterator<Item
         Bin::new(device, angle, Covariance::of(amplitudes[0]).plus(Covariance::of(amplitudes[1])))
     };
     let mut bins: Vec<_> = (1..=length / 2).map(bin).collect();
+    bins.iter_mut().for_each(|bin| bin.arriving.time = device.grandmaster_variance / (length / 2) as f64);
 
     let offset =
         |pick: &dyn Fn(&SteadyRecord) -> &[f64]| Offset::of(device.records.each_ref().map(pick), device.spread);

@@ -3,7 +3,7 @@
 use super::chain::{Device, HopError, Responses, SteadyRecord, predict};
 use super::measure::{
     LONGEST_RECORD, READINGS, Recording, TIME_STEP_NS, mirror_timestamp_noise, port_clock_since, record,
-    restart_and_lock, scaled, start_at_rest, step_time, true_rate_ppb,
+    restart_and_lock, scaled, spread_residence, start_at_rest, step_time, timestamp_variance, true_rate_ppb,
 };
 use super::response::{ClockResponse, StepResponse};
 use super::series::{mean, thinned};
@@ -45,7 +45,13 @@ pub(super) const HOPS: Case = Case {
     run: |b| {
         let responses = step_responses(b)?;
         let records = [steady_record(b, MEASURED_OFFSET_PPM)?, steady_record(b, -MEASURED_OFFSET_PPM)?];
-        let device = Device { responses, records, spread: CHAIN_OFFSET_PPM / 3f64.sqrt() / MEASURED_OFFSET_PPM };
+        let grandmaster_variance = timestamp_variance(&b.setup.device().tx);
+        let device = Device {
+            responses,
+            records,
+            grandmaster_variance,
+            spread: CHAIN_OFFSET_PPM / 3f64.sqrt() / MEASURED_OFFSET_PPM,
+        };
         let errors: Vec<_> = predict(&device, OBSERVATION_S)
             .take(MOST_HOPS)
             .take_while(|error| error.largest < LARGEST_MODELLED_NS)
@@ -80,7 +86,7 @@ fn step_responses(b: &mut Bench<'_>) -> Check<[Responses; 2]> {
 
 /// The errors of a settled device with its own timestamps, and an oscillator that is `ppm` off.
 fn steady_record(b: &mut Bench<'_>, ppm: f64) -> Check<SteadyRecord> {
-    restart_and_lock(b, ppm, |_| {})?;
+    restart_and_lock(b, ppm, spread_residence)?;
     mirror_timestamp_noise(b);
     b.wait(scaled(b, 30))?;
     let (start, reference) = (b.step("steady time"), b.neighbors[0].time);

@@ -1,6 +1,6 @@
 //! Brings the device into a steady state, and records its errors in step with the Syncs that it gets.
 
-use emulation::{ClockModel, Distribution, NodeSpec, TimestampSpec, TrueTime};
+use emulation::{ClockModel, DelaySpec, Distribution, NodeSpec, TimestampSpec, TrueTime};
 use gptp::Span;
 
 use super::series::{largest, mean};
@@ -129,13 +129,27 @@ pub(super) fn record(b: &mut Bench<'_>, reference: &Clock, intervals: usize) -> 
     Ok(recording)
 }
 
+/// Spreads a fixed residence time over one tick of the timestamps. If it were a whole number of ticks, as round figures
+/// make it, the rounding errors of a Sync's two timestamps would cancel.
+pub(super) fn spread_residence(device: &mut NodeSpec) {
+    const PARTS: i128 = 16;
+    if let DelaySpec::Fixed(residence) = device.residence {
+        let tick = device.rx.granularity.max(device.tx.granularity).ticks();
+        device.residence =
+            DelaySpec::Choice((0..PARTS).map(|part| residence + Span::from_ticks(tick * part / PARTS)).collect());
+    }
+}
+
+/// In ns^2.
+pub(super) fn timestamp_variance(stamps: &TimestampSpec) -> f64 {
+    let share = if stamps.distribution == Distribution::Uniform { 1.0 / 3.0 } else { 1.0 };
+    stamps.granularity.nanos().powi(2) / 12.0 + stamps.error.nanos().powi(2) * share
+}
+
 /// Gives the upstream neighbor's Pdelay timestamps as much noise as the device's own, as they have in a chain.
 pub(super) fn mirror_timestamp_noise(b: &mut Bench<'_>) {
-    let variance = |stamps: &TimestampSpec| {
-        let share = if stamps.distribution == Distribution::Uniform { 1.0 / 3.0 } else { 1.0 };
-        stamps.granularity.nanos().powi(2) / 12.0 + stamps.error.nanos().powi(2) * share
-    };
-    let [rx, tx] = [&b.setup.device().rx, &b.setup.device().tx].map(|stamps| (12.0 * variance(stamps)).sqrt());
+    let [rx, tx] =
+        [&b.setup.device().rx, &b.setup.device().tx].map(|stamps| (12.0 * timestamp_variance(stamps)).sqrt());
     let seed = b.setup.network.seed.named("neighbor's timestamps");
     b.tamper(0, move |frame| {
         let width = match frame.kind() {

@@ -2,7 +2,9 @@
 
 use emulation::TrueTime;
 
-use super::measure::{DOWNSTREAM, attainable, play_distant_grandmaster, port_clock_since, scaled, true_rate_ppb};
+use super::measure::{
+    DOWNSTREAM, attainable, play_distant_grandmaster, port_clock_since, scaled, spread_residence, true_rate_ppb,
+};
 use super::series::{largest, mean, rms, thinned};
 use crate::bench::Bench;
 use crate::case::{BOTH_PROFILES, Case, Need};
@@ -65,6 +67,7 @@ pub(super) const RATE_RATIO: Case = Case {
 
 /// Lets the bridge settle and then relay for a minute. Returns the start of that minute.
 fn relay_steadily(b: &mut Bench<'_>) -> Check<TrueTime> {
+    b.restart(spread_residence)?;
     play_distant_grandmaster(b);
     b.lock()?;
     b.wait(scaled(b, 30))?;

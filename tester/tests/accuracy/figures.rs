@@ -62,6 +62,7 @@ fn a_relays_noise_is_that_of_its_two_timestamps() {
     let noisy =
         "timestamps.granularity=0ns timestamps.error=5ns timestamps.distribution=normal gptp.link_delay_window=1024";
     assert_figure(&run("accuracy.relay-correction", noisy), "rms_ns", 5.0 * 2f64.sqrt(), 0.7);
+    assert_figure(&run("accuracy.relay-correction", "gptp.link_delay_window=1024"), "rms_ns", 8.0 / 6f64.sqrt(), 0.4);
     // The neighbor rate ratio comes from two of the device's timestamps, a second apart.
     assert_figure(&run("accuracy.relay-rate-ratio", noisy), "rms_ppb", 5.0 * 2f64.sqrt(), 2.0);
 }
