@@ -9,6 +9,7 @@ mod plant;
 mod protocol;
 mod simulate;
 mod stored;
+mod suite;
 mod support;
 mod tutorial;
 mod verdicts;

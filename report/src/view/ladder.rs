@@ -8,12 +8,14 @@ use super::plot::{AMBER, BLUE, GRID, INK, MUTED, RED, hex};
 use crate::suite::{LadderFrame, LadderRow};
 
 const WIDTH: i32 = 1320;
-const HEAD: i32 = 44;
+/// The baseline of the headings, which leaves room for the page's button above them.
+const HEADINGS: i32 = 42;
+const HEAD: i32 = HEADINGS + 16;
 const ROW: i32 = 27;
 /// Where the columns of frame numbers and of times end.
 const NUMBER_END: i32 = 52;
 const TIME_END: i32 = 150;
-const FIRST_LANE: i32 = 215;
+const FIRST_LANE: i32 = 225;
 const LAST_LANE: i32 = WIDTH - 70;
 /// About the width of a character.
 const CHARACTER: i32 = 7;
@@ -23,16 +25,16 @@ pub(super) fn ladder(rows: &[LadderRow]) -> String {
     let is_bridge = rows.iter().any(|row| matches!(row, LadderRow::Frame(frame) if frame.port > 0));
     let device = if is_bridge { FIRST_LANE.midpoint(LAST_LANE) } else { LAST_LANE };
     let lanes = match is_bridge {
-        true => vec![(FIRST_LANE, "Tester, on port 1"), (device, "Device"), (LAST_LANE, "Tester, on port 2")],
+        true => vec![(FIRST_LANE, "Tester at port 0"), (device, "Device"), (LAST_LANE, "Tester at port 1")],
         false => vec![(FIRST_LANE, "Tester"), (device, "Device")],
     };
     let height = HEAD + ROW * (rows.len() as i32 + 1);
     let svg = html! {
         svg xmlns="http://www.w3.org/2000/svg" viewBox={ "0 0 " (WIDTH) " " (height) } font-family="sans-serif" font-size="13" {
             rect width=(WIDTH) height=(height) fill="#fff" {}
-            g fill=(hex(MUTED)) text-anchor="end" { text x=(NUMBER_END) y="28" { "Frame" } text x=(TIME_END) y="28" { "Time (s)" } }
+            g fill=(hex(MUTED)) text-anchor="end" { text x=(NUMBER_END) y=(HEADINGS) { "Frame" } text x=(TIME_END) y=(HEADINGS) { "Time (s)" } }
             @for (x, name) in lanes {
-                text x=(x) y="28" text-anchor="middle" font-weight="bold" fill=(hex(INK)) { (name) }
+                text x=(x) y=(HEADINGS) text-anchor="middle" font-weight="bold" fill=(hex(INK)) { (name) }
                 line x1=(x) x2=(x) y1=(HEAD - 8) y2=(height) stroke=(hex(MUTED)) stroke-width="2" {}
             }
             @for (row, index) in rows.iter().zip(1..) {

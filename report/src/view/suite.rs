@@ -40,7 +40,8 @@ pub(super) fn report(folder: &Path) -> Result<Report, FileError> {
             }
             @for notice in &summary.notices { p.note { (notice) } }
         }
-        @for case in with_verdict(CaseVerdict::Fail).chain(measured.iter().copied()) { (section(case, &evidence, &mut charts)) }
+        @for case in with_verdict(CaseVerdict::Fail) { (section(case, &evidence, &mut charts)) }
+        .charts.measured { @for case in &measured { div { (section(case, &evidence, &mut charts)) } } }
         @if !summary.cases.is_empty() { h2 { "All cases" } .card { (table(&["Verdict", "Case", "What it checks", "Reason"], rows)) } }
         @if !summary.not_run.is_empty() { p.note { "Not run: " (summary.not_run.join(", ")) } }
         p.note { "Tested by gptp-lab " (summary.version) ". " (NO_CONFORMANCE) }

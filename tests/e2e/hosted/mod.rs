@@ -38,7 +38,7 @@ fn ptp4l(nodes: &str, options: &[&str]) -> String {
 }
 
 /// The binary in a user namespace, where no mistake of ours could let a program set the host's clock.
-fn isolated(lab: &Lab, arguments: &str) -> Command {
+pub(crate) fn isolated(lab: &Lab, arguments: &str) -> Command {
     let mut command = Command::new("unshare");
     command.args(["-Urn", BINARY]).args(arguments.split_whitespace()).current_dir(lab.path(""));
     command
@@ -61,6 +61,6 @@ fn summary(parts: &[&str], status: i32) -> Value {
 }
 
 #[track_caller]
-fn assert_contains(text: &str, part: &str) {
+pub(crate) fn assert_contains(text: &str, part: &str) {
     assert!(text.contains(part), "{part:?} is not in:\n{text}");
 }
