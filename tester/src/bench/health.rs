@@ -73,7 +73,7 @@ impl Bench<'_> {
     }
 
     /// The largest error just before an instant.
-    fn error_before(&self, at: TrueTime) -> Span {
+    pub(crate) fn error_before(&self, at: TrueTime) -> Span {
         let before = self.timed_errors_since(at - BEFORE).iter().take_while(|(then, _)| *then < at);
         Span::from_nanos_f64(before.fold(0.0, |most, (_, error)| error.abs().max(most)))
     }

@@ -4,14 +4,13 @@ use emulation::TrueTime;
 use gptp::Span;
 
 use super::Bench;
+use super::time::SETTLING;
 use crate::frame::Kind;
 use crate::outcome::{Check, Record, Verdict, show};
 use crate::setup::Role;
 
 /// How long a port may take to send Sync. It leaves room for one that waits out an earlier fault.
 pub(crate) const START_LIMIT: Span = Span::from_secs(30);
-/// How long a bridge is given to settle on its grandmaster, where the case does not depend on its time.
-const SETTLING: Span = Span::from_secs(15);
 
 impl Record {
     /// Whether it is one of the messages that only a time transmitter port sends.

@@ -15,6 +15,8 @@ const LOCK_LIMIT: Span = Span::from_secs(40);
 const FOLLOWING: Span = Span::from_micros(20);
 /// It must be so for this long.
 const STEADY: Span = Span::from_secs(3);
+/// How long a device is then given to settle, where a case does not depend on it.
+pub(super) const SETTLING: Span = Span::from_secs(15);
 /// The limits of a time that is right. The second leaves room for a noisy servo.
 const EXACT_MEAN: Span = Span::from_nanos(100);
 const EXACT_PEAK: Span = Span::from_micros(1);
@@ -48,7 +50,9 @@ impl Bench<'_> {
     pub(crate) fn lock(&mut self) -> Check {
         self.serve_time();
         self.prepare("Pdelay and the time of a grandmaster, as a well-behaved neighbor");
-        self.expect_following(LOCK_LIMIT)
+        self.expect_following(LOCK_LIMIT)?;
+        // A disturbance is judged against the error before it, so a servo is given time to bring that down.
+        self.wait_until(SETTLING, |bench| bench.error_before(bench.now()) <= bench.widened(EXACT_PEAK)).map(drop)
     }
 
     /// Waits until the device has followed the grandmaster for a while, which it must start to do within `limit`.

@@ -1,12 +1,10 @@
-//! Which grandmaster the device follows, and when it gives one up.
-
-use gptp::Span;
+//! Which grandmaster the device follows.
 
 use crate::bench::{Bench, START_LIMIT};
 use crate::case::{AUTOMOTIVE, Case, Need, RECEIVERS, STANDARD};
 use crate::field::*;
 use crate::frame::{Frame, Kind};
-use crate::outcome::{Check, show};
+use crate::outcome::Check;
 
 pub(super) const ELECTION: Case = Case {
     profiles: STANDARD,
@@ -104,114 +102,11 @@ pub(super) const CASES: &[Case] = &[
         ..ELECTION
     },
     Case {
-        id: "election.announce-timeout",
-        title: "Takes over after the Announce receipt timeout",
-        seconds: 30,
-        limits: "Not before `gptp.announce_receipt_timeout` intervals, 3 by default, and within one more, by which \
-                 IEEE 1588 spreads the timeout.",
-        run: |b| {
-            // A timeout that is spread at random can be wrong and still fall within the limits once.
-            (0..3).try_for_each(|_| times_out(b, Kind::Announce, b.setup.settings().announce_receipt_timeout))
-        },
-        ..ELECTION
-    },
-    Case {
-        id: "election.sync-timeout",
-        title: "Takes over after the Sync receipt timeout, although Announce goes on",
-        roles: RECEIVERS,
-        seconds: 9,
-        limits: "Not before `gptp.sync_receipt_timeout` intervals, 3 by default, and within one more (ours).",
-        run: |b| times_out(b, Kind::Sync, b.setup.settings().sync_receipt_timeout),
-        ..ELECTION
-    },
-    Case {
-        id: "election.slow-announce",
-        title: "Times Announce out by the interval that the message states",
-        seconds: 30,
-        limits: "announceReceiptTimeoutTimeInterval comes from the received logMessageInterval (802.1AS, as in GenAVB).",
-        run: |b| {
-            follow_neighbor(b)?;
-            let since = b.step("Announce at an eighth of the rate, which it states");
-            b.neighbors[0].announce.log += 3;
-            b.wait(b.neighbors[0].announce.interval() * 3)?;
-            b.expect_quiet_since(0, since)?;
-            b.neighbors[0].announce.log -= 3;
-            withdraw(b)
-        },
-        ..ELECTION
-    },
-    Case {
-        id: "election.steps-removed",
-        title: "Refuses an Announce from 255 steps away, and takes one from 254",
-        seconds: 25,
-        run: |b| {
-            own_announce(b)?;
-            for steps in [255, 256, 0xffff] {
-                b.step(format!("a better Announce with stepsRemoved {steps}"));
-                b.neighbors[0].offer.set(STEPS_REMOVED, steps);
-                expect_to_stay(b)?;
-            }
-            b.step("a better Announce with stepsRemoved 254");
-            b.neighbors[0].offer.set(STEPS_REMOVED, 254);
-            expect_to_yield(b)
-        },
-        ..ELECTION
-    },
-    Case {
-        id: "election.path-loop",
-        title: "Refuses an Announce whose path trace holds its own identity",
-        seconds: 25,
-        run: |b| {
-            let own = own_announce(b)?.get(SOURCE_CLOCK) as u64;
-            b.neighbors[0].relay(FAR_GRANDMASTER, 20);
-            let offer = b.neighbors[0].offer.clone();
-            for place in [0, 1, 20] {
-                b.step(format!("a better Announce with the device as entry {} of 21 in the path trace", place + 1));
-                let mut path = offer.path().unwrap_or_default();
-                path[place] = own;
-                b.neighbors[0].offer = offer.clone().with_path(&path);
-                expect_to_stay(b)?;
-            }
-            b.step("the same Announce without the device in its path trace");
-            b.neighbors[0].offer = offer;
-            expect_to_yield(b)
-        },
-        ..ELECTION
-    },
-    Case {
-        id: "election.own-announce",
-        title: "Refuses an Announce that bears its own clock identity",
-        seconds: 15,
-        run: |b| {
-            let other_port = own_announce(b)?.get(SOURCE) + 8;
-            b.step("a better Announce from another port of the device's own clock");
-            b.tamper(0, move |it| if it.is(Kind::Announce) { it.with(SOURCE, other_port) } else { it });
-            expect_to_stay(b)?;
-            b.step("the same Announce from the neighbor");
-            b.behave(0);
-            expect_to_yield(b)
-        },
-        ..ELECTION
-    },
-    Case {
-        id: "election.longest-path",
-        title: "Takes an Announce with the longest path trace that fits in a frame",
-        seconds: 6,
-        run: |b| {
-            own_announce(b)?;
-            b.step("a better Announce with a path trace of 179 entries");
-            b.neighbors[0].relay(FAR_GRANDMASTER, LONGEST_PATH - 1);
-            expect_to_yield(b)?;
-            withdraw(b)
-        },
-        ..ELECTION
-    },
-    Case {
         id: "election.never-grandmaster",
         title: "With priority1 255 it sends no Sync of its own",
         roles: RECEIVERS,
         needs: &[Need::Election, Need::NoGrandmaster, Need::DeviceTime],
-        seconds: 1,
+        seconds: 20,
         limits: "A system with priority1 255 cannot be grandmaster (802.1AS, as in linuxptp).",
         run: |b| {
             let since = b.step("Pdelay and no Announce");
@@ -246,13 +141,8 @@ pub(super) const CASES: &[Case] = &[
     },
 ];
 
-/// A grandmaster beyond the neighbor.
-pub(super) const FAR_GRANDMASTER: u64 = 0x0274_65ff_feaa_bbcc;
-/// The most entries that a path trace can have in a frame of 1500 bytes.
-pub(super) const LONGEST_PATH: u16 = 179;
-
 /// Lets the device become grandmaster, and returns its Announce.
-fn own_announce(b: &mut Bench<'_>) -> Check<Frame> {
+pub(super) fn own_announce(b: &mut Bench<'_>) -> Check<Frame> {
     b.become_grandmaster()?;
     Ok(b.expect(0, Kind::Announce, START_LIMIT)?.frame)
 }
@@ -286,7 +176,7 @@ fn offer_rival(b: &mut Bench<'_>, own: &Frame, deciding: Field, value: i128) {
 }
 
 /// Starts the neighbor's Announce and Sync, and fails unless the device stops its own.
-fn expect_to_yield(b: &mut Bench<'_>) -> Check {
+pub(super) fn expect_to_yield(b: &mut Bench<'_>) -> Check {
     // The neighbor goes on with the device's time, so that no clock has to step.
     if let Some(last) = b.syncs_since(0, b.now() - b.setup.settings().sync_interval * 30).pop() {
         let time = &mut b.neighbors[0].time;
@@ -297,7 +187,7 @@ fn expect_to_yield(b: &mut Bench<'_>) -> Check {
 }
 
 /// Starts the neighbor's Announce, and fails unless the device goes on sending Sync.
-fn expect_to_stay(b: &mut Bench<'_>) -> Check {
+pub(super) fn expect_to_stay(b: &mut Bench<'_>) -> Check {
     let since = b.now();
     b.neighbors[0].announce.is_on = true;
     b.wait(b.setup.settings().announce_interval * 5)?;
@@ -305,38 +195,15 @@ fn expect_to_stay(b: &mut Bench<'_>) -> Check {
 }
 
 /// Silences the neighbor. A device that then takes over has shown that it had yielded, and not failed.
-fn withdraw(b: &mut Bench<'_>) -> Check {
+pub(super) fn withdraw(b: &mut Bench<'_>) -> Check {
     b.step("no more Announce or Sync");
     (b.neighbors[0].announce.is_on, b.neighbors[0].sync.is_on) = (false, false);
     b.expect(0, Kind::Sync, b.setup.settings().announce_interval * 12)?;
     b.wait(b.setup.settings().sync_interval * 2)
 }
 
-fn follow_neighbor(b: &mut Bench<'_>) -> Check {
+pub(super) fn follow_neighbor(b: &mut Bench<'_>) -> Check {
     own_announce(b)?;
     b.prepare("a better Announce, and Sync");
     expect_to_yield(b)
-}
-
-/// Stops one kind of message, and measures how long after the last one the device takes over.
-fn times_out(b: &mut Bench<'_>, kind: Kind, intervals: u32) -> Check {
-    let since = b.now();
-    follow_neighbor(b)?;
-    b.step(format!("no more {}", kind.name()));
-    b.neighbors[0].stream(kind).is_on = false;
-    let interval = b.neighbors[0].stream(kind).interval();
-    let first = b.wait_for_frame(interval * (intervals + 4), |record| record.gives_time(0))?;
-    let last = b.records_since(since).iter().rfind(|it| !it.from_device && it.frame.is(kind)).map_or(since, |it| it.at);
-
-    // The device's clock may be fast. It gets an Announce some milliseconds late, which a Sync's limit has room for.
-    let earliest = interval * intervals - b.widened(Span::from_ticks(interval.ticks() / 50));
-    let latest =
-        b.widened(interval * (intervals + 1) + Span::from_millis(if kind == Kind::Announce { 20 } else { -2 }));
-    let (timeout, name) = (show(interval * intervals), kind.name());
-    let expected = format!("its own Announce or Sync from {timeout} to {} after the last {name}", show(latest));
-    match first {
-        Some(first) if (earliest..=latest).contains(&(first.at - last)) => Ok(()),
-        Some(first) => Err(b.failure_in(&first, expected, format!("the first after {}", show(first.at - last)))),
-        None => Err(b.failure(expected, format!("none in {}", show(b.now() - last)))),
-    }
 }

@@ -13,6 +13,8 @@ use crate::outcome::Check;
 const LEAST_PAYLOAD: usize = 46;
 /// Enough to cut the longest decoy at each of its bytes.
 const ROUNDS: u16 = 80;
+/// All messages but the Pdelay answers, which a right device may count against the link whatever their domain.
+const UNASKED: &[Kind] = &[Kind::Sync, Kind::FollowUp, Kind::PdelayReq, Kind::Announce, Kind::Signaling];
 
 const BASE: Case = Case {
     needs: &[Need::DeviceTime],
@@ -30,7 +32,7 @@ pub(super) const CASES: &[Case] = &[
         title: "Passes over messages that are cut off, at any byte",
         seconds: 15,
         run: |b| {
-            passes_over(b, "messages of every type that are cut off", |frame, round| {
+            passes_over(b, "messages of every type that are cut off", &Kind::ALL, |frame, round| {
                 let length = usize::from(round) % frame.payload().len();
                 // A false Follow_Up can only do harm after a whole Sync.
                 if frame.is(Kind::Sync) && round > 30 { frame } else { frame.resized(length) }
@@ -43,7 +45,7 @@ pub(super) const CASES: &[Case] = &[
         title: "Passes over messages whose messageLength or TLV length is impossible",
         seconds: 15,
         run: |b| {
-            passes_over(b, "messages with impossible lengths", |frame, round| {
+            passes_over(b, "messages with impossible lengths", &Kind::ALL, |frame, round| {
                 let tlv_length = if frame.is(Kind::Announce) { PATH_LENGTH } else { TLV_LENGTH };
                 match round % 4 {
                     _ if frame.is(Kind::Sync) => frame,
@@ -62,7 +64,7 @@ pub(super) const CASES: &[Case] = &[
         title: "Passes over the messages of other domains",
         seconds: 15,
         run: |b| {
-            passes_over(b, "messages of other domains", |frame, round| {
+            passes_over(b, "messages of other domains", UNASKED, |frame, round| {
                 let domain = frame.get(DOMAIN) ^ 1 << (round / 10);
                 frame.with(DOMAIN, domain)
             })
@@ -74,7 +76,7 @@ pub(super) const CASES: &[Case] = &[
         title: "Passes over PTP messages that are not gPTP's",
         seconds: 15,
         run: |b| {
-            passes_over(b, "messages with majorSdoId 0, 3 or 9", |frame, round| {
+            passes_over(b, "messages with majorSdoId 0, 3 or 9", UNASKED, |frame, round| {
                 frame.with(MAJOR_SDO_ID, [0, 3, 9][usize::from(round * 3 / ROUNDS)])
             })
         },
@@ -85,7 +87,7 @@ pub(super) const CASES: &[Case] = &[
         title: "Passes over other versions of PTP, and unknown types of message",
         seconds: 15,
         run: |b| {
-            passes_over(b, "messages with versionPTP 1 or 3, or a reserved messageType", |frame, round| {
+            passes_over(b, "messages with versionPTP 1 or 3, or a reserved messageType", UNASKED, |frame, round| {
                 match round / 27 {
                     0 => frame.with(VERSION, 1),
                     1 => frame.with(VERSION, 3),
@@ -137,27 +139,31 @@ pub(super) const CASES: &[Case] = &[
 ];
 
 /// Sends decoys beside the right traffic. Each would do harm if it were whole, and `spoil` gives the reason to drop it.
-fn passes_over(b: &mut Bench<'_>, sent: &str, spoil: fn(Frame, u16) -> Frame) -> Check {
+fn passes_over(b: &mut Bench<'_>, sent: &str, kinds: &[Kind], spoil: fn(Frame, u16) -> Frame) -> Check {
     b.start_working()?;
     let since = b.step(format!("between the right messages, {sent}"));
     for round in 0..ROUNDS {
         b.wait(Span::from_millis(57))?;
         for port in 0..b.setup.ports() {
-            let (sequence, now) = (0x4000 + round, b.now());
-            let neighbor = &mut b.neighbors[port];
-            let mut decoys = vec![
-                neighbor.periodic(Kind::Sync, sequence),
-                neighbor.follow_up(sequence, now).later_by(FALSE_TIME),
-                neighbor.sign(Frame::new(Kind::Signaling), sequence).with(SYNC_INTERVAL, STOP),
-                neighbor.periodic(Kind::PdelayReq, sequence),
-            ];
-            if b.setup.is_elected() {
-                decoys.push(neighbor.periodic(Kind::Announce, sequence).with(CLOCK_CLASS, 5));
+            for &kind in kinds {
+                let decoy = decoy(b, port, kind, 0x4000 + round);
+                b.send(port, spoil(decoy, round))?;
             }
-            decoys.into_iter().try_for_each(|decoy| b.send(port, spoil(decoy, round)).map(drop))?;
         }
     }
     b.expect_unaffected_since(since)
+}
+
+fn decoy(b: &mut Bench<'_>, port: usize, kind: Kind, sequence: u16) -> Frame {
+    let now = b.now();
+    let neighbor = &mut b.neighbors[port];
+    match kind {
+        Kind::Sync | Kind::PdelayReq => neighbor.periodic(kind, sequence),
+        Kind::Announce => neighbor.periodic(kind, sequence).with(CLOCK_CLASS, 5),
+        Kind::FollowUp => neighbor.follow_up(sequence, now).later_by(FALSE_TIME),
+        Kind::Signaling => neighbor.sign(Frame::new(kind), sequence).with(SYNC_INTERVAL, STOP),
+        Kind::PdelayResp | Kind::PdelayFollowUp => neighbor.sign(Frame::new(kind), sequence),
+    }
 }
 
 /// Changes every frame of every neighbor, for longer than any timeout.

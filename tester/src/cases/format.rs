@@ -136,6 +136,22 @@ pub(super) const CASES: &[Case] = &[
         ..Case::ANY
     },
     Case {
+        id: "format.while-working",
+        title: "Every message has the right header while the device takes or gives time, Signaling too",
+        needs: &[Need::DeviceTime],
+        seconds: 20,
+        limits: HEADER,
+        run: |b| {
+            let since = b.now();
+            b.start_working()?;
+            b.step("Pdelay and time, as a well-behaved neighbor");
+            b.wait(Span::from_secs(10))?;
+            let mut own = b.records_since(since).iter().filter(|it| it.from_device && it.frame.kind().is_some());
+            own.try_for_each(|record| expect_header(b, record))
+        },
+        ..Case::ANY
+    },
+    Case {
         id: "format.sequence-numbers",
         title: "Each type of message counts up by one, past 255 too",
         needs: &[Need::Transmitter],
@@ -240,7 +256,12 @@ fn expect_header(b: &Bench<'_>, record: &Record) -> Check {
     [MINOR_SDO_ID, UNICAST, ALTERNATE].into_iter().try_for_each(|field| b.expect_field(record, field, 0))?;
     let (port, nanoseconds) = (frame.get(SOURCE_PORT), frame.get(NANOSECONDS));
     require((1..SOURCE_PORT.max()).contains(&port), "a portNumber from 1 to 65534", port.to_string())?;
-    require(nanoseconds < 1_000_000_000, "a timestamp's nanoseconds under a second", nanoseconds.to_string())?;
+    let has_timestamp = matches!(kind, Kind::FollowUp | Kind::PdelayResp | Kind::PdelayFollowUp);
+    require(
+        !has_timestamp || nanoseconds < 1_000_000_000,
+        "a timestamp's nanoseconds under a second",
+        nanoseconds.to_string(),
+    )?;
 
     let (stated, held) = (frame.get(LENGTH) as usize, frame.payload().len());
     require(stated <= held, &format!("a messageLength of at most the {held} bytes of the frame"), stated.to_string())?;

@@ -6,7 +6,7 @@ use super::FALSE_TIME;
 use super::signaling::request;
 use crate::bench::START_LIMIT;
 use crate::case::{Case, Need, RECEIVERS, STANDARD};
-use crate::field::{LOG_INTERVAL, PHASE_CHANGE, SEQUENCE};
+use crate::field::{LOG_INTERVAL, PHASE_CHANGE, SEQUENCE, TIME_BASE};
 use crate::frame::Kind;
 use crate::outcome::{Verdict, show};
 use crate::setup::Role;
@@ -67,7 +67,7 @@ pub(super) const CASES: &[Case] = &[
     },
     Case {
         id: "sync.steady-time",
-        title: "As grandmaster it sends a time that runs steadily",
+        title: "As grandmaster it sends a time that runs steadily, in one time base",
         needs: &[Need::Grandmaster],
         seconds: 8,
         limits: "Its rate is within 200 ppm of the tester's, since 802.1AS allows each clock 100. Each Sync is within 250 ns \
@@ -78,6 +78,9 @@ pub(super) const CASES: &[Case] = &[
             b.expect_several(0, Kind::Sync, 40, START_LIMIT)?;
             let syncs = b.syncs_since(0, since);
             let [first, _, .., last] = &syncs[..] else { return Err(b.failure("Sync with Follow_Up", "too few")) };
+            syncs.iter().try_for_each(|pair| {
+                b.expect_field(&pair.follow_up, TIME_BASE, first.follow_up.frame.get(TIME_BASE))
+            })?;
             let limit = b.widened(Span::from_nanos(250));
             for [before, middle, after] in syncs.array_windows() {
                 let share = (middle.sync.at - before.sync.at).nanos() / (after.sync.at - before.sync.at).nanos();
@@ -185,22 +188,26 @@ pub(super) const CASES: &[Case] = &[
         roles: RECEIVERS,
         profiles: STANDARD,
         needs: &[Need::Election, Need::Grandmaster, Need::DeviceTime, Need::Restart],
-        seconds: 15,
+        seconds: 25,
         limits: "A new grandmaster gives its jump in lastGmPhaseChange (802.1AS). With `gptp.takeover=continue` there may \
-                 be none. The tolerance of 30 us and 200 ppm is ours.",
+                 be none. It may be off by 1 us (ours), and by what its new rate explains.",
         run: |b| {
             b.become_grandmaster()?;
             b.lock()?;
+            // A servo that is still settling would leave a frequency error behind.
+            b.wait(Span::from_secs(10))?;
             let since = b.step("no more Announce or Sync");
             (b.neighbors[0].announce.is_on, b.neighbors[0].sync.is_on) = (false, false);
             b.expect_several(0, Kind::Sync, 9, START_LIMIT)?;
             let (syncs, may_jump) = (b.syncs_since(0, since), b.setup.settings().takeover != Takeover::Continue);
-            b.require(!syncs.is_empty(), "Sync with Follow_Up", "no Follow_Up")?;
+            let [first, .., last] = &syncs[..] else { return Err(b.failure("Sync with Follow_Up", "too few")) };
+            let rate = (last.time() - first.time()).nanos() / (last.sync.at - first.sync.at).nanos();
             for pair in &syncs {
                 let jump = pair.time() - b.neighbors[0].time.read(pair.sync.at - b.rig.link_delay);
                 let stated = Span::from_ticks(pair.follow_up.frame.get(PHASE_CHANGE));
-                let drift = Span::from_nanos_f64((pair.sync.at - syncs[0].sync.at).nanos() * 200e-6);
-                let is_small = |span: Span| span.abs() <= b.widened(Span::from_micros(30)) + drift;
+                let drift = Span::from_nanos_f64((pair.sync.at - since).nanos() * (rate - 1.0).abs().min(200e-6));
+                let is_small =
+                    |span: Span| span.abs() <= b.error_before(since) + b.widened(Span::from_micros(1)) + drift;
                 if !(is_small(jump) || may_jump && is_small(jump - stated)) {
                     let or_stated = if may_jump { ", or the jump in lastGmPhaseChange" } else { "" };
                     let came = format!("a jump of {}, stated as {}", show(jump), show(stated));

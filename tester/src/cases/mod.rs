@@ -5,12 +5,15 @@ mod election;
 mod foreign;
 mod format;
 mod grandmaster;
+mod pairing;
+mod path;
 mod pdelay;
 mod relay;
 mod responder;
 mod responses;
 mod signaling;
 mod sync;
+mod timeouts;
 mod topology;
 
 use gptp::Span;
@@ -26,9 +29,12 @@ const GROUPS: &[&[Case]] = &[
     responses::CASES,
     as_capable::CASES,
     election::CASES,
+    timeouts::CASES,
+    path::CASES,
     topology::CASES,
     grandmaster::CASES,
     sync::CASES,
+    pairing::CASES,
     relay::CASES,
     signaling::CASES,
     crate::accuracy::CASES,

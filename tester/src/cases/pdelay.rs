@@ -5,6 +5,8 @@ use gptp::Span;
 use super::EXACT;
 use crate::bench::Bench;
 use crate::case::{Case, Need, RECEIVERS, STANDARD};
+use crate::field::CORRECTION;
+use crate::frame::Kind;
 use crate::outcome::{Check, Verdict, show};
 
 /// How far from the threshold a link is that must count as on one side of it.
@@ -57,6 +59,21 @@ pub(super) const CASES: &[Case] = &[
         ..MEASURING
     },
     Case {
+        id: "pdelay.correction",
+        title: "Adds the correction field of a response's follow-up to its timestamp",
+        seconds: 15,
+        run: |b| {
+            let part = Span::from_nanos(500);
+            b.tamper(0, move |it| {
+                if it.is(Kind::PdelayFollowUp) { it.later_by(-part).plus(CORRECTION, part.ticks()) } else { it }
+            });
+            b.serve_time();
+            b.step("Pdelay follow-ups with 500 ns of their time in the correction field");
+            b.expect_exact_time()
+        },
+        ..MEASURING
+    },
+    Case {
         id: "pdelay.negative-delay",
         title: "Uses a link whose measured delay is slightly negative",
         needs: &[Need::Requester, Need::GroundTruth, Need::Restart],
@@ -82,6 +99,26 @@ pub(super) const CASES: &[Case] = &[
             let since = b.step(format!("Pdelay timestamps that give a link delay of {}", show(delay)));
             seem_to_take(b, link.port, delay);
             b.wait(b.setup.settings().pdelay_interval * 30)?;
+            b.expect_in_use_since(link, since)
+        },
+        ..THRESHOLD
+    },
+    Case {
+        id: "pdelay.slow-responder",
+        title: "Goes on using a link whose responder takes 9 ms, by a clock that is 100 ppm slow",
+        seconds: 40,
+        limits: "Without the neighbor rate ratio, the delay would seem over the threshold. 10 ms and 100 ppm are the limits \
+                 of 802.1AS.",
+        run: |b| {
+            let (port, now) = (b.sending_port(), b.now());
+            b.neighbors[port].clock.set_ppm(now, -100.0);
+            let link = b.use_link()?;
+            // The device's rate ratio has then settled on any step or steering of its own clock.
+            b.wait(b.setup.settings().pdelay_interval * 5)?;
+            let since = b.step("Pdelay responses after 9 ms, over a link that is 200 ns under the threshold");
+            b.neighbors[port].turnaround = Span::from_millis(9);
+            seem_to_take(b, port, b.setup.threshold() - b.widened(Span::from_nanos(200)));
+            b.wait(b.setup.settings().pdelay_interval * 22)?;
             b.expect_in_use_since(link, since)
         },
         ..THRESHOLD

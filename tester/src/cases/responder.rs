@@ -134,13 +134,21 @@ pub(super) const CASES: &[Case] = &[
     Case {
         id: "responder.not-as-capable",
         title: "Answers although its own requests go unanswered",
-        seconds: 30,
+        seconds: 80,
         run: |b| {
             b.neighbors.iter_mut().for_each(|neighbor| neighbor.answers = false);
             on_each_port(b, |b, port| {
-                b.step("Pdelay requests, and no responses to the device's own");
-                b.wait(b.setup.settings().pdelay_interval * 13)?;
-                (100..103).try_for_each(|sequence| exchange(b, port, sequence, |request| request).map(drop))
+                for (first, when) in [(100, "from the start"), (200, "any more")] {
+                    b.step(format!("Pdelay requests, and no responses to the device's own {when}"));
+                    b.wait(b.setup.settings().pdelay_interval * super::requests_until_lost(b))?;
+                    (first..first + 3)
+                        .try_for_each(|sequence| exchange(b, port, sequence, |request| request).map(drop))?;
+                    b.neighbors[port].answers = true;
+                    b.wait(b.setup.settings().pdelay_interval * 5)?;
+                    exchange(b, port, first + 3, |request| request)?;
+                    b.neighbors[port].answers = false;
+                }
+                Ok(())
             })
         },
         ..BASE

@@ -171,7 +171,7 @@ pub(super) const CASES: &[Case] = &[
         title: "Sends no request for five minutes after two ports answered three in a row",
         needs: &[Need::MeasuredAsCapable, Need::Restart],
         seconds: 310,
-        limits: "Three requests and five minutes are as open stacks cite Avnu's test plan. One more request, and a pause \
+        limits: "Three requests and five minutes are as open stacks cite the industry's tests. One more request, and a pause \
                  from 290 to 330 s, pass (ours).",
         run: |b| {
             let port = b.use_link()?.port;

@@ -5,7 +5,7 @@ use gptp::Span;
 use crate::bench::{Bench, START_LIMIT};
 use crate::case::{Case, Need, STANDARD};
 use crate::field::*;
-use crate::frame::{Frame, INITIAL, KEEP, Kind, STOP};
+use crate::frame::{Frame, IEEE_802_1, INITIAL, KEEP, Kind, STOP};
 use crate::neighbor::{interval, log_interval};
 use crate::outcome::{Check, show};
 
@@ -104,6 +104,29 @@ pub(super) const CASES: &[Case] = &[
         ..SIGNALING
     },
     Case {
+        id: "signaling.other-tlvs",
+        title: "Does not take the gPTP-capable TLV, or another organization's, for an interval request",
+        seconds: 25,
+        limits: "A neighbor of the 2020 edition sends the gPTP-capable TLV, and one stack gives it the type of the interval \
+                 request. The Sync interval stays right within 30%.",
+        run: |b| {
+            on_port(b, |b, port| {
+                let interval = configured(b, Kind::Sync);
+                for (tlv_type, organization, subtype) in [(0x8000, IEEE_802_1, 4), (3, IEEE_802_1, 4), (3, 0x027465, 2)]
+                {
+                    b.step(format!(
+                        "Signaling with a TLV of type {tlv_type:#06x}, ID {organization:06x} and subtype {subtype}"
+                    ));
+                    let zeros = Frame::new(Kind::Signaling).with(LENGTH, 44).with_tlv(tlv_type, &[0; 12]);
+                    signal(b, port, zeros.with(ORGANIZATION, organization).with(SUBTYPE, subtype), interval)?;
+                    b.expect_interval(port, Kind::Sync, interval)?;
+                }
+                Ok(())
+            })
+        },
+        ..SIGNALING
+    },
+    Case {
         id: "signaling.wild-request",
         title: "Gets over requests for absurd intervals",
         needs: &[Need::Transmitter, Need::Restart],
@@ -144,9 +167,13 @@ fn on_port(b: &mut Bench<'_>, test: fn(&mut Bench<'_>, usize) -> Check) -> Check
 /// Sends an interval request, and waits for as long as the `old` interval may go on.
 pub(super) fn request(b: &mut Bench<'_>, port: usize, logs: &[(Kind, i8)], old: Span) -> Check {
     let with_log = |frame: Frame, &(kind, log): &(Kind, i8)| frame.with(kind.requested_interval(), log);
+    signal(b, port, logs.iter().fold(Frame::new(Kind::Signaling), with_log), old)
+}
+
+fn signal(b: &mut Bench<'_>, port: usize, message: Frame, old: Span) -> Check {
     let neighbor = &mut b.neighbors[port];
     neighbor.signaling_sequence += 1;
-    let frame = neighbor.sign(logs.iter().fold(Frame::new(Kind::Signaling), with_log), neighbor.signaling_sequence);
+    let frame = neighbor.sign(message, neighbor.signaling_sequence);
     b.send(port, frame)?;
     let settings = b.setup.settings();
     b.wait(old * (settings.sync_receipt_timeout.max(settings.announce_receipt_timeout) + 2))

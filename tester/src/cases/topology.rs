@@ -1,6 +1,7 @@
 //! The roles of a bridge's ports, and the Announce that it passes on.
 
-use super::election::{ELECTION, FAR_GRANDMASTER, LONGEST_PATH};
+use super::election::ELECTION;
+use super::path::{FAR_GRANDMASTER, LONGEST_PATH};
 use crate::bench::{Bench, START_LIMIT};
 use crate::case::{Case, Need};
 use crate::field::*;
@@ -95,6 +96,33 @@ pub(super) const CASES: &[Case] = &[
             b.step("no more Announce or Sync on port 1");
             (b.neighbors[1].announce.is_on, b.neighbors[1].sync.is_on) = (false, false);
             b.expect(1, Kind::Sync, START_LIMIT).map(drop)
+        },
+        ..BRIDGE
+    },
+    Case {
+        id: "election.tie-break",
+        title: "Of two bridges as far from the grandmaster, the one with the lower identity gives time",
+        seconds: 25,
+        run: |b| {
+            b.neighbors[0].relay(FAR_GRANDMASTER, 5);
+            b.start_sending()?;
+            let own = b.expect(1, Kind::Announce, START_LIMIT)?.frame.get(SOURCE);
+            let announce_as = |b: &mut Bench<'_>, identity: i128, which: &str| {
+                b.neighbors[1].identity = identity;
+                b.neighbors[1].relay(FAR_GRANDMASTER, 6);
+                let since = b.step(format!("the device's own Announce on port 1, from a {which} clock identity"));
+                // Another identity is another neighbor, which the port must measure anew.
+                b.wait(b.setup.settings().pdelay_interval * 2)?;
+                b.expect(1, Kind::Sync, START_LIMIT)?;
+                b.neighbors[1].announce.is_on = true;
+                b.expect_quiet_since(0, since).map(|()| b.now())
+            };
+            let since = announce_as(b, own + (1 << 32), "higher")?;
+            b.wait(b.setup.settings().announce_interval * 5)?;
+            b.expect_syncs_since(1, since)?;
+            b.neighbors[1].announce.is_on = false;
+            announce_as(b, own - (1 << 32), "lower")?;
+            b.expect_to_stop(1, b.setup.settings().announce_interval * 6)
         },
         ..BRIDGE
     },

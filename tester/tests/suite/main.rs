@@ -3,6 +3,8 @@
 mod defective;
 mod defects;
 mod own_stack;
+#[cfg(target_arch = "x86_64")]
+mod ptp4l;
 
 use captures::Profile;
 use tester::internal::{Case, Role, Setup, cases};

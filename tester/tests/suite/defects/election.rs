@@ -70,6 +70,13 @@ pub(super) fn defects() -> Vec<Defect> {
         defect("election.shorter-path", "does not compare the steps", "Announce on port 0")
             .role(Bridge)
             .hears(|_, it| set(Announce, it, STEPS_REMOVED, 5)),
+        defect(
+            "election.tie-break",
+            "takes every neighbor's identity for higher",
+            "lower clock identity. Expected: Sync and",
+        )
+        .role(Bridge)
+        .hears(|memory, it| Some(if memory.port == 1 { it.with(SOURCE_CLOCK, u64::MAX - 1) } else { it })),
         defect("election.passive-port", "has no passive role", STAYED)
             .role(Bridge)
             .hears(|memory, it| drop_if(Announce, it, |_| memory.port == 1)),
@@ -102,6 +109,8 @@ pub(super) fn signaling() -> Vec<Defect> {
                 drop_if(Signaling, it, |_| has_stopped)
             },
         ),
+        defect("signaling.other-tlvs", "does not look at the subtype", "logMessageInterval -3")
+            .hears(|_, it| set(Signaling, it, SUBTYPE, 2)),
         defect("signaling.wild-request", "hangs on a reserved value", "timeSyncInterval -127")
             .hears(|memory, it| memory.hang_if(it.is(Signaling) && it.get(SYNC_INTERVAL) == -127, it)),
     ]

@@ -27,6 +27,8 @@ pub(super) fn defects() -> Vec<Defect> {
         defect("format.port-identity", "announces under another identity", "clockIdentity")
             .role(Bridge)
             .says(|_, it| on(Announce, it, |it| it.plus(SOURCE_CLOCK, 1))),
+        defect("format.while-working", "marks Signaling as unicast", "unicastFlag 0 in Signaling")
+            .says(|_, it| set(Signaling, it, UNICAST, 1)),
         defect("format.sequence-numbers", "counts in a byte", "sequenceId 256").says(|_, it| {
             let low = it.get(SEQUENCE) & 0xff;
             Some(it.with(SEQUENCE, low))

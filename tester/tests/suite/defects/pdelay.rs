@@ -19,10 +19,12 @@ pub(super) fn defects() -> Vec<Defect> {
             .sets(&["gptp.delay_asymmetry=-350ns"]),
         defect("pdelay.neighbor-rate-ratio", "takes the turnaround at its own rate", "ns on average")
             .told(&["gptp.link_delay_threshold=2us"])
-            .hears(|memory, it| {
-                let turnaround = memory.now - memory.requests().first().map_or(memory.now, |(at, _)| *at);
-                on(PdelayResp, it, |it| it.later_by(Span::from_nanos_f64(turnaround.nanos() * 140e-6)))
-            }),
+            .hears(unscaled_turnaround),
+        defect("pdelay.slow-responder", "takes the turnaround at its own rate", NOT_USED)
+            .role(Grandmaster)
+            .hears(unscaled_turnaround),
+        defect("pdelay.correction", "ignores it", "ns on average")
+            .hears(|_, it| on(PdelayFollowUp, it, |it| it.with(CORRECTION, 0))),
         defect("pdelay.negative-delay", "holds the delay in an unsigned number", NOT_USED)
             .hears(|memory, it| drop_if(PdelayFollowUp, it, |it| link_delay(memory, it) < Some(Span::ZERO))),
         defect("pdelay.under-threshold", "has a lower threshold", NOT_USED).sets(&["gptp.link_delay_threshold=700ns"]),
@@ -97,6 +99,12 @@ fn as_requested(memory: &Memory, frame: Frame, field: Field, of_request: Field) 
         Some((_, request)) if is_answer(&frame) => Some(frame.with(field, request.get(of_request))),
         _ => Some(frame),
     }
+}
+
+/// Shortens the turnaround by the 140 ppm by which the stack's clock is faster than a slow neighbor's.
+fn unscaled_turnaround(memory: &mut Memory, frame: Frame) -> Option<Frame> {
+    let turnaround = memory.now - memory.requests().first().map_or(memory.now, |(at, _)| *at);
+    on(PdelayResp, frame, |it| it.later_by(Span::from_nanos_f64(turnaround.nanos() * 140e-6)))
 }
 
 fn first_responder(memory: &mut Memory, frame: Frame) -> Option<Frame> {
