@@ -165,7 +165,13 @@ fn rivals(own: &Frame, better: bool) -> Vec<(Field, i128)> {
 fn offer_rival(b: &mut Bench<'_>, own: &Frame, deciding: Field, value: i128) {
     let (lean, mut is_later) = (if value < own.get(deciding) { 1 } else { -1 }, false);
     for field in RANK {
-        let other = (own.get(field) + if is_later { lean } else { 0 }).clamp(0, field.max());
+        // Worse values than these are reserved, and linuxptp 4 refuses such a clockClass.
+        let worst = match field {
+            CLOCK_CLASS => 248,
+            CLOCK_ACCURACY => 0xfe,
+            _ => field.max(),
+        };
+        let other = (own.get(field) + if is_later { lean } else { 0 }).clamp(0, worst.max(own.get(field)));
         b.neighbors[0].offer.set(field, if field == deciding { value } else { other });
         is_later |= field == deciding;
     }
