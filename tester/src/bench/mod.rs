@@ -13,6 +13,7 @@ use gptp::Span;
 pub(crate) use self::engine::Sends;
 use self::engine::{Tamper, Tasks};
 pub(crate) use self::sending::START_LIMIT;
+pub(crate) use self::time::LOCK_LIMIT;
 use crate::dut::{Dut, Rig};
 use crate::frame::Frame;
 use crate::neighbor::Neighbor;

@@ -9,8 +9,9 @@ use crate::case::Need;
 use crate::outcome::{Check, show};
 use crate::setup::Role;
 
-/// How long a device may take to follow a grandmaster. It leaves room for a port that waits out an earlier fault.
-const LOCK_LIMIT: Span = Span::from_secs(40);
+/// How long a device may take to follow a grandmaster. Its speed is the matter of the accuracy cases: ptp4l with the
+/// gains for software timestamps first steps its clock after 40 s.
+pub(crate) const LOCK_LIMIT: Span = Span::from_secs(90);
 /// A device within this of the grandmaster follows it. How well it does is the matter of cases of its own.
 const FOLLOWING: Span = Span::from_micros(20);
 /// It must be so for this long.

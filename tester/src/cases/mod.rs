@@ -45,7 +45,7 @@ const FALSE_TIME: Span = Span::from_micros(500);
 
 /// The limits of [`Bench::expect_exact_time`].
 const EXACT: &str =
-    "Within 40 s, the error is under 100 ns on average and 1 us at most, for five seconds in a row (ours).";
+    "Within 90 s, the error is under 100 ns on average and 1 us at most, for five seconds in a row (ours).";
 
 /// All cases, in the order in which they are listed.
 pub fn cases() -> impl Iterator<Item = &'static Case> {

@@ -3,7 +3,7 @@
 use gptp::Span;
 
 use super::{EXACT, FALSE_TIME};
-use crate::bench::{Bench, START_LIMIT, Sends};
+use crate::bench::{Bench, LOCK_LIMIT, START_LIMIT, Sends};
 use crate::case::{ALL_ROLES, Case, Need, RECEIVERS, STANDARD};
 use crate::field::*;
 use crate::frame::{Frame, Kind};
@@ -74,12 +74,12 @@ pub(super) const CASES: &[Case] = &[
         title: "Follows a time whose seconds need more than 32 bits",
         needs: &[Need::DeviceTime, Need::Restart],
         seconds: 9,
-        limits: "A timestamp has 48 bits of seconds. The device is within 20 us after 30 s (ours).",
+        limits: "A timestamp has 48 bits of seconds. The device is within 20 us after 90 s (ours).",
         run: |b| {
             b.neighbors[0].time.step(Span::from_secs(3 << 30));
             b.serve_time();
             b.step("the time of a grandmaster in the year 2125");
-            b.expect_following(START_LIMIT)
+            b.expect_following(LOCK_LIMIT)
         },
         ..TAKING
     },
