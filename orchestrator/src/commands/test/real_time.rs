@@ -102,30 +102,30 @@ impl RealTime<'_> {
         }
     }
 
-    /// Runs a case, and again if it fails while this host is late. The last attempt counts.
+    /// Runs a case, and again if it fails while this host is late. A case that fails and then passes is not judged,
+    /// since the device too may fail only now and then.
     fn attempt(&mut self, case: &Case) -> Outcome {
-        let mut attempts = 0;
+        let mut doubts = Vec::new();
         loop {
             rest(self.setup, &mut self.cable);
             self.cable.lateness = Span::ZERO;
-            let outcome = case.execute(self.setup, &mut self.cable);
-            let (late_ms, Verdict::Fail(failure)) = (self.cable.lateness.secs() * 1e3, &outcome.verdict) else {
-                return outcome;
-            };
-            if self.cable.lateness <= TOLERATED_LATENESS || self.pool.is_stopped() {
-                return outcome;
+            let mut outcome = case.execute(self.setup, &mut self.cable);
+            let is_late = self.cable.lateness > TOLERATED_LATENESS && !self.pool.is_stopped();
+            match (&outcome.verdict, doubts.last()) {
+                (Verdict::Fail(failure), _) if is_late => {
+                    doubts.push(format!("this host was {:.0} ms late. {failure}", self.cable.lateness.secs() * 1e3));
+                    if doubts.len() < ATTEMPTS {
+                        continue;
+                    }
+                    self.results.note(format!("{} failed {ATTEMPTS} times, but this host was late each time", case.id));
+                }
+                (Verdict::Pass, Some(doubt)) => {
+                    self.results.note(format!("{} gave no clear verdict; run it again on an idle host", case.id));
+                    outcome.verdict = Verdict::Skip(format!("it passed, but only after it had failed while {doubt}"));
+                }
+                _ => {}
             }
-            attempts += 1;
-            let sequel = if attempts < ATTEMPTS {
-                "so it was run again"
-            } else {
-                "as in each attempt, so the failure may be this host's"
-            };
-            self.results
-                .note(format!("{} failed while this host was {late_ms:.0} ms late, {sequel}. {failure}", case.id));
-            if attempts == ATTEMPTS {
-                return outcome;
-            }
+            return outcome;
         }
     }
 }
