@@ -77,7 +77,8 @@ impl Hosting {
 
 /// A device that fails as it starts, without running its command.
 pub(crate) fn refused(plan: &Plan, node: usize) -> HostedDevice<HostedMachine> {
-    let why = format!("n{node} is another program, which Simulation::new does not run; use Simulation::with_hosting");
+    let name = plan.name(node);
+    let why = format!("{name} is another program, which Simulation::new does not run; use Simulation::with_hosting");
     HostedDevice::new(plan.device(node), Err(why))
 }
 

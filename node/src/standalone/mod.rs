@@ -98,7 +98,20 @@ impl Standalone {
         let deadlines = self.interfaces.ports.iter().map(RealPort::deadline);
         let deadline = deadlines.fold(until.min(self.device.next_event()).min(self.next_carrier_check), TrueTime::min);
         let has_link_changed = self.interfaces.wait(deadline - self.now, also)?;
+        self.take_input(deadline)?;
+        self.advance(self.now, None);
+        // Without a carrier no timestamp comes either, and that is not the driver's fault.
+        let is_overdue = self.interfaces.ports.iter().any(|port| port.has_overdue_timestamp(self.now));
+        if has_link_changed || is_overdue || self.now >= self.next_carrier_check {
+            self.follow_carriers();
+        }
+        self.expire_timestamps();
+        self.send();
+        Ok(self.now)
+    }
 
+    /// Reads the sockets and the clock, and gives the device what has come. It was due to run at `deadline`.
+    fn take_input(&mut self, deadline: TrueTime) -> io::Result<()> {
         // Read the clock after the sockets, so that a step which affects any of these timestamps shows.
         let mut read: Vec<_> =
             self.interfaces.ports.iter().map(|port| (port.read_sent(), port.read_arrived())).collect();
@@ -123,15 +136,7 @@ impl Standalone {
             self.device.receive(port, frame.clone(), at);
             self.advance(at, Some(&frame));
         }
-        self.advance(self.now, None);
-        // Without a carrier no timestamp comes either, and that is not the driver's fault.
-        let is_overdue = self.interfaces.ports.iter().any(|port| port.has_overdue_timestamp(self.now));
-        if has_link_changed || is_overdue || self.now >= self.next_carrier_check {
-            self.follow_carriers();
-        }
-        self.expire_timestamps();
-        self.send();
-        Ok(self.now)
+        Ok(())
     }
 
     /// Steps the device's clock with the real one, so that the two still read the same.
