@@ -135,7 +135,8 @@ fn keys_reach_their_own_fields() {
     assert_eq!((scenario.analysis_nodes(), scenario.expectations()[1].from), (&[1, 3, 4][..], scenario.warmup()));
     let faults: Vec<_> = network.faults.iter().map(|fault| describe_fault(&network, fault)).collect();
     let delay = "delay sync, follow-up on n1->n0 by 2 ms with probability 0.25";
-    assert_eq!(faults, ["link-down n3-n0", delay, "frequency-step n4 by -5 ppm", "clock-step n0 by -1 s"]);
+    let set = "set gptp.priority2 of n0 to 9";
+    assert_eq!(faults, ["link-down n3-n0", delay, "frequency-step n4 by -5 ppm", "clock-step n0 by -1 s", set]);
 }
 
 #[test]
@@ -225,7 +226,7 @@ fn shortening_a_run_says_what_it_changes() {
     assert_eq!(scenario.warmup(), Span::from_millis(500));
     assert!(scenario.network(0).faults.is_empty());
     assert_eq!(scenario.expectations().len(), 2, "a user's expectation stays, and fails");
-    assert_eq!(scenario.notices().len(), 6, "{:?}", scenario.notices());
+    assert_eq!(scenario.notices().len(), 8, "{:?}", scenario.notices());
 
     let example = load("chain-5", &["duration=2s"]);
     assert!(example.expectations().is_empty());
