@@ -142,6 +142,7 @@ fn random_scenario(case: u64) -> String {
     for (key, values) in choices {
         writeln!(text, "{key} = {}", dice.pick(values)).unwrap();
     }
+    writeln!(text, "gptp.nrr_source = {}", if case % 3 == 2 { "'sync'" } else { "'pdelay'" }).unwrap();
     text += &random_domains(&mut dice, count, text.contains("'fixed'"));
     for node in 0..count {
         let change = dice.pick(&[

@@ -55,6 +55,24 @@ fn every_algorithm_and_oscillator_gives_the_simulators_result() {
     bench.assert_replays(&summary);
 }
 
+#[test]
+fn measured_oscillators_and_the_ratio_from_syncs_replay_without_their_file() {
+    let bench = Bench::new().with(
+        r#"duration = "7 s"
+        warmup = "4 s"
+        topology.nodes = 4
+        timestamps.error = "8 ns"
+        clock = { model = "trace", file = "a.csv", trace_start = ["0 s", "3 s"], allan_deviation.flicker = 1e-8 }
+        nodes.n2.clock = { model = "temperature", temperature.shape = "quarter-sine" }
+        gptp = { pdelay_interval = "31.25 ms", interval_variation = "6 ms", nrr_source = "sync" }"#,
+    );
+    bench.lab.write("a.csv", "time,offset\n0,-1.5\n4.5,2.25\n6,1\n10,3\n");
+    let summary = bench.live("s.toml");
+    assert_all_synced(&summary, 4);
+    std::fs::remove_file(bench.lab.path("a.csv")).unwrap();
+    bench.assert_replays(&summary);
+}
+
 /// Syncs that a timer sends need not replay exactly, so this takes clocks for which the answer is known.
 #[test]
 fn a_bridge_and_a_granted_interval_carry_exact_time() {
