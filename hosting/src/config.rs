@@ -76,6 +76,9 @@ pub struct MachineConfig {
     pub timer_jitter: Span,
     /// The processor time that a process may use without blocking.
     pub cpu_limit: Duration,
+    /// Whether dynamic programs get the library that answers their frequent calls. It changes only the speed, and is
+    /// on unless the environment has `GPTP_LAB_PRELOAD=0`.
+    pub preload: bool,
 }
 
 impl MachineConfig {
@@ -91,6 +94,7 @@ impl MachineConfig {
             system_clock_frequency_offset: 0.0,
             timer_jitter: Span::from_micros(10),
             cpu_limit: Duration::from_secs(5),
+            preload: std::env::var_os("GPTP_LAB_PRELOAD").is_none_or(|value| value != "0"),
         }
     }
 }

@@ -139,6 +139,10 @@ impl File {
         self.flags & libc::O_NONBLOCK != 0
     }
 
+    pub(crate) fn has_one_descriptor(&self) -> bool {
+        self.references == 1
+    }
+
     pub(crate) fn can_read(&self) -> bool {
         self.flags & libc::O_ACCMODE != libc::O_WRONLY
     }

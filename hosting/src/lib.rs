@@ -38,6 +38,7 @@ mod net;
 mod noise;
 mod output;
 mod polling;
+mod preload;
 mod probe;
 mod process;
 mod scheduler;

@@ -8,6 +8,7 @@ use crate::bytes::Fields;
 use crate::files::Kind;
 use crate::host::image::Image;
 use crate::host::pidfd::PidFd;
+use crate::preload::Preload;
 use crate::process::{Exec, Job, Process, Role, State, Zombie};
 use crate::{Cause, Error, Machine, SpawnId, Unsupported};
 
@@ -65,6 +66,7 @@ impl Machine {
         });
         match loaded {
             Ok(true) => {
+                self.processes[index].preload = Preload::Offered;
                 self.close_descriptors(index, |_, descriptor| descriptor.cloexec);
                 self.processes[index].timers.retain(|&id, _| id == crate::calls::ALARM);
                 self.release_parent(index);
@@ -92,6 +94,7 @@ impl Machine {
 
     /// Removes a process that has ended.
     pub(crate) fn remove_process(&mut self, index: usize) {
+        self.make_deferred_calls(index);
         self.close_descriptors(index, |_, _| true);
         self.release_parent(index);
         let Process { pid, pidfd, job, id, parent, zombies, .. } = self.processes.remove(index);

@@ -2,9 +2,11 @@
 
 use std::collections::{BTreeSet, VecDeque};
 use std::ffi::OsString;
+use std::fs::File;
 use std::os::fd::{AsFd, OwnedFd};
 use std::path::Path;
 use std::process::ExitStatus;
+use std::sync::Arc;
 use std::time::Duration;
 
 use gptp::{LocalTime, Span, Uptime};
@@ -29,6 +31,8 @@ use crate::{Cause, ClockKind, Error, Event, MachineConfig, Notice, Now, SpawnId,
 pub struct Machine {
     pub(crate) name: String,
     pub(crate) cpu_limit: Duration,
+    /// What its programs preload.
+    pub(crate) library: Option<Arc<File>>,
     pub(crate) clocks: Clocks,
     pub(crate) discipline: Discipline,
     /// The source of each job's own stream.
@@ -69,6 +73,7 @@ impl Machine {
         let mut machine = Self {
             name: config.name.clone(),
             cpu_limit: config.cpu_limit,
+            library: config.preload.then(crate::preload::library).flatten(),
             clocks: Clocks::new(config, now),
             discipline: Discipline::default(),
             noise: Noise::new(config.seed, config.timer_jitter),

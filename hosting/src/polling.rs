@@ -19,13 +19,23 @@ pub(crate) struct Polling {
 impl Polling {
     /// Counts a call as `weight` polls, and says until when it is held back.
     pub(crate) fn delay(&mut self, weight: u32, now: Uptime) -> Option<Uptime> {
-        self.count = self.count.saturating_add(weight);
+        self.count(weight);
         (weight > 0 && self.count > FREE_POLLS).then(|| {
             let delay = Span::from_nanos(self.total_delay.whole_nanos() / 64).clamp(SHORTEST, LONGEST) * weight;
             self.total_delay += delay;
             self.delayed_until = now + delay;
             self.delayed_until
         })
+    }
+
+    /// How many more polls take no time.
+    pub(crate) fn free_polls(&self) -> u32 {
+        FREE_POLLS.saturating_sub(self.count)
+    }
+
+    /// Counts some of those.
+    pub(crate) fn count(&mut self, polls: u32) {
+        self.count = self.count.saturating_add(polls);
     }
 
     /// Takes a wait that has ended. It does not count while another process of the job was held back, or a shell that

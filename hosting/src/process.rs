@@ -15,6 +15,7 @@ use crate::host::procfs::Status;
 use crate::log::Log;
 use crate::noise::Noise;
 use crate::polling::Polling;
+use crate::preload::Preload;
 use crate::timer::Timer;
 
 /// The process ids that programs see start above the kernel's largest, so the two kinds cannot be confused.
@@ -107,6 +108,7 @@ pub(crate) struct Process {
     pub(crate) session: i32,
     pub(crate) state: State,
     pub(crate) exec: Exec,
+    pub(crate) preload: Preload,
     /// Its parent is [`State::InVfork`] because of it.
     pub(crate) holds_parent: bool,
     /// A signal has stopped it.
@@ -136,6 +138,7 @@ impl Process {
             session: id,
             state: State::Running,
             exec: Exec::No,
+            preload: Preload::No,
             holds_parent: false,
             is_stopped: false,
             should_retry: false,

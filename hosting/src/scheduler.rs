@@ -116,6 +116,7 @@ impl Machine {
             Ok(Reply::Value(value)) => Some(value),
             Err(errno) => Some(-(errno as i64)),
         };
+        self.fill_page(index);
         if let Some((listener, _)) = &self.jobs[job].handles {
             listener.answer(call.request.id, result);
         }
@@ -153,10 +154,12 @@ impl Machine {
         let process = &mut self.processes[index];
         // A `vfork` that returns before its child has made a call has failed.
         self.fork.take_if(|fork| fork.is_vfork && fork.parent == process.id);
-        process.state = State::Ready(Call::new(request));
         if process.exec != Exec::No {
             self.finish_exec(index);
         }
+        self.make_deferred_calls(index);
+        let process = &mut self.processes[index];
+        process.state = State::Ready(Call::new(request, process.preload.page()));
     }
 
     /// Looks at a process that has made no call for a while.

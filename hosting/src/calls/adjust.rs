@@ -14,6 +14,7 @@ pub(crate) const MAX_ADJUSTMENT_PPB: i32 = 1_000_000;
 
 /// `timex.freq` is in ppm with a 16-bit fraction.
 const FREQUENCY_PER_PPM: i64 = 65536;
+pub(crate) const MAX_HARDWARE_FREQUENCY: i64 = MAX_ADJUSTMENT_PPB as i64 * FREQUENCY_PER_PPM / 1000;
 const MAX_SYSTEM_FREQUENCY: i64 = 500 * FREQUENCY_PER_PPM;
 /// The microseconds of a tick at 100 Hz.
 const NOMINAL_TICK: i64 = 10_000;
@@ -42,7 +43,7 @@ mod timex {
 /// What `adjtimex` has been told, in its own units.
 #[derive(Debug)]
 pub(crate) struct Discipline {
-    hardware_frequency: i64,
+    pub(crate) hardware_frequency: i64,
     frequency: i64,
     tick: i64,
     status: i32,

@@ -25,7 +25,8 @@ use gptp::Span;
 use nix::errno::Errno;
 use syscalls::x86_64::Sysno;
 
-pub(crate) use adjust::{Discipline, MAX_ADJUSTMENT_PPB};
+pub(crate) use adjust::{Discipline, MAX_ADJUSTMENT_PPB, MAX_HARDWARE_FREQUENCY};
+pub(crate) use paths::memory_file;
 pub(crate) use private_paths::{Entry, PrivatePaths};
 pub(crate) use timers::ALARM;
 
@@ -35,6 +36,7 @@ use crate::files::FileId;
 use crate::host::listener::Request;
 use crate::host::memory::Memory;
 use crate::noise::Noise;
+use crate::preload::PageHandle;
 
 /// With a signal pending, this result makes the kernel repeat the call, or fail it with `EINTR` if the signal's handler
 /// lacks `SA_RESTART`.
@@ -94,8 +96,8 @@ pub(crate) struct Call {
 }
 
 impl Call {
-    pub(crate) fn new(request: Request) -> Self {
-        let memory = Memory::new(request.pid);
+    pub(crate) fn new(request: Request, page: Option<PageHandle>) -> Self {
+        let memory = Memory::new(request.pid, page);
         Self {
             request,
             process: 0,

@@ -34,8 +34,8 @@ pub(super) enum PathUse {
     MakeDirectory,
 }
 
-fn memory_file(contents: &[u8]) -> Result<File, Errno> {
-    let mut file = File::from(memfd_create(c"hosted", MFdFlags::MFD_CLOEXEC)?);
+pub(crate) fn memory_file(contents: &[u8]) -> Result<File, Errno> {
+    let mut file = File::from(memfd_create(c"hosted", MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING)?);
     file.write_all(contents).map_err(|_| Errno::ENOSPC)?;
     Ok(file)
 }

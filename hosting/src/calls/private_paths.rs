@@ -74,6 +74,9 @@ impl Machine {
         if let Some(entry) = self.paths.0.get(path) {
             return Ok(entry.clone());
         }
+        if let Some(entry) = self.preload_entry(call, path) {
+            return Ok(entry);
+        }
         let text = path.to_string_lossy();
         let parts: Vec<&str> = text.split('/').skip(1).collect();
         let is_self =

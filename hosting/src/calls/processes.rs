@@ -37,6 +37,7 @@ impl Machine {
             return Ok(Reply::Value(ERESTARTNOINTR));
         }
         self.fork = Some(Fork { parent: process.id, is_vfork });
+        self.processes[call.process].preload.withdraw();
         CONTINUE
     }
 

@@ -7,6 +7,7 @@ use nix::sys::uio::{RemoteIoVec, process_vm_readv, process_vm_writev};
 use nix::unistd::Pid;
 
 use crate::bytes::Fields;
+use crate::preload::PageHandle;
 
 const PAGE: u64 = 4096;
 const MAX_BUFFERS: usize = 1024;
@@ -40,16 +41,26 @@ pub(crate) fn skip(buffers: &[Buffer], mut len: usize) -> Vec<Buffer> {
 #[derive(Debug)]
 pub(crate) struct Memory {
     pid: Pid,
+    /// The part that we share with the process, and reach without a system call.
+    page: Option<PageHandle>,
     written: Vec<u8>,
     targets: Vec<RemoteIoVec>,
 }
 
 impl Memory {
-    pub(crate) fn new(pid: i32) -> Self {
-        Self { pid: Pid::from_raw(pid), written: Vec::new(), targets: Vec::new() }
+    pub(crate) fn new(pid: i32, page: Option<PageHandle>) -> Self {
+        Self { pid: Pid::from_raw(pid), page, written: Vec::new(), targets: Vec::new() }
+    }
+
+    /// Calls `access` with a range of the memory, if that is in the shared page. Returns whether it is.
+    fn in_page(&self, address: u64, len: usize, access: impl FnOnce(&mut [u8])) -> bool {
+        self.page.as_ref().is_some_and(|page| page.lock().at(address, len).map(access).is_some())
     }
 
     fn read_into(&self, address: u64, bytes: &mut [u8]) -> Result<(), Errno> {
+        if self.in_page(address, bytes.len(), |shared| bytes.copy_from_slice(shared)) {
+            return Ok(());
+        }
         let source = RemoteIoVec { base: address as usize, len: bytes.len() };
         let is_whole =
             bytes.is_empty() || process_vm_readv(self.pid, &mut [IoSliceMut::new(bytes)], &[source]) == Ok(source.len);
@@ -124,7 +135,7 @@ impl Memory {
 
     pub(crate) fn write(&mut self, address: u64, bytes: impl AsRef<[u8]>) {
         let bytes = bytes.as_ref();
-        if !bytes.is_empty() {
+        if !bytes.is_empty() && !self.in_page(address, bytes.len(), |shared| shared.copy_from_slice(bytes)) {
             // One allocation then serves a whole call.
             self.written.reserve(if self.written.is_empty() { 512 } else { 0 });
             self.written.extend_from_slice(bytes);

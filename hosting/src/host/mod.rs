@@ -7,3 +7,4 @@ pub(crate) mod listener;
 pub(crate) mod memory;
 pub(crate) mod pidfd;
 pub(crate) mod procfs;
+pub(crate) mod shared_page;

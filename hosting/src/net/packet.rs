@@ -6,7 +6,7 @@ use nix::errno::Errno;
 use super::bpf::Packet;
 use super::card::{MTU, Network, ONE_STEP_SYNC};
 use super::one_step::origin_offset;
-use super::socket::{Family, Message};
+use super::socket::{Family, Message, Socket};
 use super::timestamping::{Stamps, flag};
 use crate::bytes::Fields;
 use crate::calls::{Call, DONE, Outcome, count};
@@ -79,6 +79,12 @@ impl Machine {
             *protocol = if wanted_protocol == 0 { *protocol } else { wanted_protocol };
         }
         DONE
+    }
+
+    /// Whether a `send` of a frame of the usual length cannot fail.
+    pub(crate) fn always_sends(&self, socket: &Socket) -> bool {
+        let Family::Packet { index, .. } = socket.family else { return false };
+        socket.kind == libc::SOCK_RAW && self.network.by_index(index).is_some_and(|card| card.port().is_some())
     }
 
     /// `stamping` holds the flags of `SO_TIMESTAMPING` that apply to this frame.

@@ -84,18 +84,34 @@ impl Machine {
             own.put(header::NAME_LEN, (message.from.len() as u32).to_le_bytes());
         }
         let room = if own.u64_at(header::CONTROL) == 0 { 0 } else { own.u64_at(header::CONTROL_LEN) as usize };
-        let mut control = Control { bytes: Vec::new(), room, is_truncated: false };
-        let (is_sent, now) = (flags & libc::MSG_ERRQUEUE != 0, self.clocks.read(ClockId::Realtime));
-        let timestamping = &self.files.socket(id).timestamping;
-        timestamping.report(message.stamps, is_sent, now, |kind, data| control.put(libc::SOL_SOCKET, kind, data));
-        if let Some((level, kind, data)) = &message.control {
-            control.put(*level, *kind, data);
-        }
+        let control = self.control(self.files.socket(id), &message, flags, room);
         call.memory.write(own.u64_at(header::CONTROL), &control.bytes);
         own.put(header::CONTROL_LEN, (control.bytes.len() as u64).to_le_bytes());
         own.put(header::FLAGS, (flags | if control.is_truncated { libc::MSG_CTRUNC } else { 0 }).to_le_bytes());
         call.memory.write(address, own);
         count(len)
+    }
+
+    fn control(&self, socket: &Socket, message: &Message, flags: i32, room: usize) -> Control {
+        let mut control = Control { bytes: Vec::with_capacity(room.min(256)), room, is_truncated: false };
+        let (is_sent, now) = (flags & libc::MSG_ERRQUEUE != 0, self.clocks.read(ClockId::Realtime));
+        let put = |kind, data: &[u8]| control.put(libc::SOL_SOCKET, kind, data);
+        socket.timestamping.report(message.stamps, is_sent, now, put);
+        if let Some((level, kind, data)) = &message.control {
+            control.put(*level, *kind, data);
+        }
+        control
+    }
+
+    /// What `recvmsg` would give next from each of a packet socket's queues: the flags, address, control and data.
+    pub(crate) fn waiting_messages<'a>(
+        &self,
+        socket: &'a Socket,
+    ) -> impl Iterator<Item = (i32, &'a [u8], Vec<u8>, &'a [u8])> {
+        [(0, &socket.received), (libc::MSG_ERRQUEUE, &socket.errors)].into_iter().filter_map(move |(flags, queue)| {
+            let message = queue.front()?;
+            Some((flags, &message.from[..], self.control(socket, message, flags, usize::MAX).bytes, &message.bytes[..]))
+        })
     }
 
     /// Gives the caller the next message's bytes, or with `MSG_WAITALL`, a stream's until the buffers are full.

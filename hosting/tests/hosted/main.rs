@@ -7,5 +7,6 @@ mod failures;
 mod interfaces;
 mod isolation;
 mod linuxptp;
+mod preload;
 mod spawn;
 mod tools;
