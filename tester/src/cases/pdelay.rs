@@ -79,11 +79,12 @@ pub(super) const CASES: &[Case] = &[
         needs: &[Need::Requester, Need::GroundTruth, Need::Restart],
         seconds: 45,
         limits: "A short cable and a PHY latency that is a little overstated give such a delay; linuxptp's gPTP.cfg takes \
-                 any down to -20 ms. The -50 ns is ours.",
+                 any down to -20 ms. The -75 ns is ours: a device that takes it as zero passes, and one that drops its \
+                 sign fails.",
         run: |b| {
             let link = b.use_link()?;
-            let since = b.step("Pdelay timestamps that give a link delay of -50 ns");
-            (0..b.setup.ports()).for_each(|port| seem_to_take(b, port, Span::from_nanos(-50)));
+            let since = b.step("Pdelay timestamps that give a link delay of -75 ns");
+            (0..b.setup.ports()).for_each(|port| seem_to_take(b, port, Span::from_nanos(-75)));
             b.wait(b.setup.settings().pdelay_interval * (20 + b.setup.settings().allowed_faults))?;
             b.expect_in_use_since(link, since)?;
             if b.neighbors[0].sync.is_on { b.expect_exact_time() } else { Ok(()) }

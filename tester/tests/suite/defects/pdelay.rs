@@ -27,6 +27,10 @@ pub(super) fn defects() -> Vec<Defect> {
             .hears(|_, it| on(PdelayFollowUp, it, |it| it.with(CORRECTION, 0))),
         defect("pdelay.negative-delay", "holds the delay in an unsigned number", NOT_USED)
             .hears(|memory, it| drop_if(PdelayFollowUp, it, |it| link_delay(memory, it) < Some(Span::ZERO))),
+        defect("pdelay.negative-delay", "drops its sign", "ns on average").hears(|memory, it| {
+            let delay = link_delay(memory, &it).unwrap_or_default();
+            on(PdelayFollowUp, it, |it| it.later_by((delay - delay.abs()) * 2))
+        }),
         defect("pdelay.under-threshold", "has a lower threshold", NOT_USED).sets(&["gptp.link_delay_threshold=700ns"]),
         defect("pdelay.over-threshold", "has a higher threshold", STILL_USED)
             .sets(&["gptp.link_delay_threshold=900ns"]),
