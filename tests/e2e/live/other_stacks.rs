@@ -160,8 +160,9 @@ fn a_standalone_node_checks_its_driver_and_follows_the_carrier() {
 
 #[test]
 fn a_program_that_is_never_heard_is_still_the_reference() {
-    // ptp4l 3.1.1 ignores CMLDS requests, so n1 refuses its Announces; in another domain it sends none to refuse.
-    for (rest, change) in [(r#""--priority1=100"]"#, "--set gptp.pdelay=cmlds"), (r#""--domainNumber=7"]"#, "")] {
+    // If n1 does not measure the link, it refuses ptp4l's Announces; in another domain ptp4l sends none to refuse.
+    let unmeasured = "--set nodes.n1.gptp.send_pdelay=false";
+    for (rest, change) in [(r#""--priority1=100"]"#, unmeasured), (r#""--domainNumber=7"]"#, "")] {
         let bench = chain_with_ptp4l("n0", "gPTP", "elected", 7, &format!("{rest}\nexpect = [{{ synced = true }}]"));
         let run = bench.start("out", &format!("s.toml --allow-commands {change}")).finish().expect_status(1);
         assert_mentions(&run.stderr, &["not synchronized to n0", "the port of n1 towards n0 is not asCapable"]);
