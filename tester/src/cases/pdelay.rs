@@ -77,7 +77,7 @@ pub(super) const CASES: &[Case] = &[
         id: "pdelay.negative-delay",
         title: "Uses a link whose measured delay is slightly negative",
         needs: &[Need::Requester, Need::GroundTruth, Need::Restart],
-        seconds: 45,
+        seconds: 65,
         limits: "A short cable and a PHY latency that is a little overstated give such a delay; linuxptp's gPTP.cfg takes \
                  any down to -20 ms. The -75 ns is ours: a device that takes it as zero passes, and one that drops its \
                  sign fails.",
@@ -87,7 +87,12 @@ pub(super) const CASES: &[Case] = &[
             (0..b.setup.ports()).for_each(|port| seem_to_take(b, port, Span::from_nanos(-75)));
             b.wait(b.setup.settings().pdelay_interval * (20 + b.setup.settings().allowed_faults))?;
             b.expect_in_use_since(link, since)?;
-            if b.neighbors[0].sync.is_on { b.expect_exact_time() } else { Ok(()) }
+            if !RECEIVERS.contains(&b.setup.role) || !b.sees_time() {
+                return Ok(());
+            }
+            b.lock()?;
+            b.step("Pdelay and Sync over that link");
+            b.expect_exact_time()
         },
         ..Case::ANY
     },
