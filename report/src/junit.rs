@@ -25,7 +25,7 @@ impl Case {
 }
 
 /// XML has no way to hold most control characters, escaped or not.
-fn printable(text: &str) -> String {
+pub(crate) fn printable(text: &str) -> String {
     text.replace(|letter: char| letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}'), " ")
 }
 

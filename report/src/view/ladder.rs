@@ -5,6 +5,7 @@
 use maud::{Markup, html};
 
 use super::plot::{AMBER, BLUE, GRID, INK, MUTED, RED, hex};
+use crate::junit::printable;
 use crate::suite::{LadderFrame, LadderRow};
 
 const WIDTH: i32 = 1320;
@@ -92,11 +93,6 @@ fn band(at_s: f64, text: &str, background: &str, color: &str) -> Markup {
 
 fn time(at_s: f64) -> Markup {
     html! { text x=(TIME_END) y="0" text-anchor="end" fill=(hex(INK)) { (format!("{at_s:.6}")) } }
-}
-
-/// XML cannot hold control characters.
-fn printable(text: &str) -> String {
-    text.replace(char::is_control, " ")
 }
 
 /// The text, cut to fit a width. The whole of it is the row's tooltip.
