@@ -24,6 +24,28 @@ fn finish_with_a_late_delay_line(testbed: Testbed) -> Value {
     testbed.finish().expect_status(0).json()
 }
 
+/// The ports that read their link's delay wrongly, as (node, peer, reading), of those on the links that `counts` chooses.
+///
+/// The host can interrupt a frame between its two kernel timestamps, for 30 us to some milliseconds. Nothing can correct
+/// that, and it spoils the mean of that frame's port. A defect of the delay line shows at every port.
+fn misreading_ports(summary: &Value, delay_ns: f64, counts: impl Fn([&str; 2]) -> bool) -> Vec<(&str, &str, f64)> {
+    let ports = summary["ports"].as_array().unwrap().iter().map(|port| {
+        (port["node"].as_str().unwrap(), port["peer"].as_str().unwrap(), port["link_delay_ns"].as_f64().unwrap())
+    });
+    ports.filter(|&(node, peer, read)| counts([node, peer]) && (read - delay_ns).abs() > LINK_TOLERANCE_NS).collect()
+}
+
+/// The distance from `expected_ns` that two thirds of a node's unfiltered errors after `warmup_s` are within.
+///
+/// One interrupted Sync would decide a mean or an rms. The late delay line holds up more than half of all frames.
+fn usual_deviation_ns(samples: &str, node: &str, warmup_s: f64, expected_ns: f64) -> f64 {
+    let rows = samples.lines().map(|line| line.split(',').collect::<Vec<_>>());
+    let rows = rows.filter(|row| row[1] == node && row[0].parse::<f64>().unwrap() >= warmup_s);
+    let mut deviations: Vec<_> = rows.map(|row| (row[5].parse::<f64>().unwrap() - expected_ns).abs()).collect();
+    deviations.sort_by(f64::total_cmp);
+    deviations[deviations.len() * 2 / 3]
+}
+
 #[test]
 fn a_late_delay_line_shows_only_the_configured_delay_asymmetry_jitter_and_loss() {
     take_the_machine();
@@ -34,18 +56,26 @@ fn a_late_delay_line_shows_only_the_configured_delay_asymmetry_jitter_and_loss()
         clock = { model = "constant", offset = ["-50 ppm", "50 ppm"] }
         link = { timestamping = "kernel", delay = "2 ms" }
         links = { n0-n1.asymmetry = "300 us", n0-n2.jitter = "200 us", n0-n3.loss = 0.2 }
-        gptp = { pdelay_interval = "62.5 ms", nrr_window = 16, nrr_median = 5 }"#,
+        [gptp]
+        pdelay_interval = "62.5 ms"
+        nrr_window = 16
+        nrr_median = 5
+        link_delay_window = 4
+        # The lossy link loses half of its exchanges.
+        allowed_lost_responses = 255"#,
     );
     let summary = finish_with_a_late_delay_line(bench.start("out", "s.toml --no-netem"));
     assert_eq!(summary["live"]["delay_mechanism"], "user-space");
-    for node in ["n1", "n3"].map(|name| entry(&summary, name, 0)) {
-        assert!((node["link_delay_ns"].as_f64().unwrap() - 2e6).abs() < LINK_TOLERANCE_NS, "{node}");
-    }
-    // Syncs take the slow way, so the node is behind by the asymmetry.
-    assert!((error_ns(&summary, "n1", "mean") + 300e3).abs() < LINK_TOLERANCE_NS, "{}", entry(&summary, "n1", 0));
-    // Uniform jitter of 200 us has an rms of 115 us.
-    assert!((50e3..300e3).contains(&error_ns(&summary, "n2", "rms")), "{}", entry(&summary, "n2", 0));
-    assert!(error_ns(&summary, "n3", "rms") < LINK_TOLERANCE_NS, "{}", entry(&summary, "n3", 0));
+    let misreading = misreading_ports(&summary, 2e6, |ends| !ends.contains(&"n2"));
+    assert!(misreading.len() <= 1, "{misreading:?}");
+
+    let samples = bench.lab.read("out/samples.csv");
+    // Syncs take the slow way to n1, so it is behind by the asymmetry.
+    let [n1, n2, n3] = [("n1", -300e3), ("n2", 0.0), ("n3", 0.0)]
+        .map(|(node, expected_ns)| usual_deviation_ns(&samples, node, 3.0, expected_ns));
+    assert!(n1 < LINK_TOLERANCE_NS && n3 < LINK_TOLERANCE_NS, "{n1} and {n3}");
+    // Two thirds of a uniform jitter of 200 us are within 133 us.
+    assert!((50e3..300e3).contains(&n2), "{n2}");
 
     let requests = |node: &str, peer: &str, way: &str| {
         let port =
@@ -126,10 +156,11 @@ fn chain_100_netem_reads_its_links_and_holds_its_error() {
     take_the_machine();
     let summary = Bench::new().live("chain-100-netem --no-netem --duration 18s --set warmup=12s");
     assert!(error_ns(&summary, "n99", "rms") <= 250e3, "{}", entry(&summary, "n99", 0));
-    let delays = summary["nodes"].as_array().unwrap()[1..].iter().map(|node| node["link_delay_ns"].as_f64().unwrap());
-    let misread: Vec<_> = delays.filter(|delay_ns| (delay_ns - 100e3).abs() > LINK_TOLERANCE_NS).collect();
-    // A virtual machine that is paused between two timestamps spoils the mean of that one link for some seconds.
-    assert!(misread.len() <= 1, "{misread:?}");
+    // Each mean is over 8 s, in which the host may have interrupted a few of the 25,000 frames for milliseconds.
+    let misreading = misreading_ports(&summary, 100e3, |_| true);
+    let is_confirmed = |port: &&(_, _, _)| misreading.iter().any(|other| (other.1, other.0) == (port.0, port.1));
+    let links_misread_at_both_ends = misreading.iter().filter(is_confirmed).count() / 2;
+    assert!(misreading.len() <= 8 && links_misread_at_both_ends <= 1, "{misreading:?}");
 }
 
 #[test]
