@@ -30,6 +30,7 @@ const CLOCK_ADJTIME: i64 = 305;
 const O_RDWR: u64 = 2;
 const PROT_READ_WRITE: u64 = 3;
 const MAP_SHARED: u64 = 1;
+const MSG_TRUNC: i32 = 0x20;
 const MSG_DONTWAIT: i32 = 0x40;
 const TFD_TIMER_ABSTIME: i32 = 1;
 const ADJ_FREQUENCY: u32 = 2;
@@ -152,9 +153,12 @@ impl<const N: usize> Field<N> {
         self.len == 0 || (!target.is_null() && self.len as usize <= room)
     }
 
-    unsafe fn copy_to(&self, target: *mut u8) {
-        // SAFETY: the caller has seen that it fits.
-        unsafe { target.copy_from_nonoverlapping(self.bytes.as_ptr(), (self.len as usize).min(N)) }
+    /// Copies as much as there is room for, and says how much that was.
+    unsafe fn copy_to(&self, target: *mut u8, room: usize) -> usize {
+        let len = (self.len as usize).min(N).min(room);
+        // SAFETY: the caller's target has that room.
+        unsafe { target.copy_from_nonoverlapping(self.bytes.as_ptr(), len) };
+        len
     }
 }
 
@@ -227,21 +231,22 @@ pub unsafe extern "C" fn recvmsg(fd: i32, header: *mut MessageHeader, flags: i32
             let (page, header) = (&mut *page, header.as_mut().filter(|header| header.buffer_count == 1 && fd >= 0)?);
             let index = page.messages.iter().position(|it| (it.fd, it.flags) == (fd, flags & !MSG_DONTWAIT))?;
             let (message, buffer) = (page.messages.get(index)?, header.buffers.as_ref()?);
-            let fits = message.data.fits(buffer.start, buffer.len)
+            let fits = !buffer.start.is_null()
                 && message.control.fits(header.control, header.control_len)
                 && (header.name.is_null() || message.name.fits(header.name, header.name_len as usize));
             // The machine takes the message off its queue by receiving none of its bytes.
             fits.then(|| page.defer(RECVFROM, &[], |_| [fd as u64, 0, 0, flags as u64], 0))??;
             let message = page.messages.get_mut(index)?;
             if !header.name.is_null() {
-                message.name.copy_to(header.name);
+                message.name.copy_to(header.name, header.name_len as usize);
                 header.name_len = message.name.len;
             }
-            message.data.copy_to(buffer.start);
-            message.control.copy_to(header.control);
-            (header.control_len, header.flags, message.fd) = (message.control.len as usize, message.flags, -1);
-            let len = message.data.len;
-            page.count_poll(len.into())
+            // A transparent ptp4l reads each transmit timestamp with a buffer that is shorter than the frame.
+            let len = message.data.copy_to(buffer.start, buffer.len);
+            header.flags = message.flags | if len < message.data.len as usize { MSG_TRUNC } else { 0 };
+            header.control_len = message.control.copy_to(header.control, header.control_len);
+            message.fd = -1;
+            page.count_poll(len as i64)
         })
     }
 }
