@@ -67,16 +67,21 @@ impl Interface {
 }
 
 /// Reads a pcap or pcapng file, which may be compressed with gzip or zstd, in bounded memory.
-pub struct Reader<R: BufRead> {
-    source: Source<Input<R>>,
+pub struct Reader<'a> {
+    /// It is not generic, so that reading is optimized with this crate whatever the caller's settings.
+    source: Source<Input<Box<dyn BufRead + 'a>>>,
     /// Set for pcap, which has no blocks: its one interface, and the length of a packet's header.
     classic: Option<(Interface, usize)>,
     interfaces: Vec<Interface>,
 }
 
-impl<R: BufRead> Reader<R> {
+impl<'a> Reader<'a> {
     /// Reads the file's header.
-    pub fn new(input: R) -> Result<Self, ReadError> {
+    pub fn new(input: impl BufRead + 'a) -> Result<Self, ReadError> {
+        Self::open(Box::new(input))
+    }
+
+    fn open(input: Box<dyn BufRead + 'a>) -> Result<Self, ReadError> {
         let mut reader = Self { source: Source::new(decompress::open(input)?), classic: None, interfaces: Vec::new() };
         let mut magic = match reader.source.take(4) {
             Err(ReadError::CutOff(0)) => return Err(ReadError::NotACapture(": it is empty")),

@@ -92,7 +92,7 @@ struct Printer<'a, W> {
 }
 
 impl<W: Write> Printer<'_, W> {
-    fn print(&mut self, mut reader: Reader<impl BufRead>) -> Decoded {
+    fn print(&mut self, mut reader: Reader<'_>) -> Decoded {
         let args = self.args;
         let mut decoder = Decoder::new(args.profile, args.out.is_some());
         if args.json {
