@@ -20,6 +20,7 @@ mod measurement;
 mod meter;
 mod names;
 mod node;
+mod noise;
 mod oscillator;
 mod outage;
 mod plan;
@@ -55,7 +56,7 @@ pub use spec::{
 pub mod internal {
     pub use crate::capture_marks::{FrameMark, FrameMarker};
     pub use crate::command::{command_lines, interface_names};
-    pub use crate::device::{interval_variation, system};
+    pub use crate::device::{Neighbors, Responder, earliest_departure, interval_variation, run_among, system};
     pub use crate::hosted::{ClockKind, Computer, HostedDevice, SteeredClock, Transmit};
     pub use crate::node::Node;
     pub use crate::oscillator::ClockReading;

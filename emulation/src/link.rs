@@ -5,7 +5,7 @@ use gptp::wire::{self, ETHERNET_HEADER};
 use gptp::{MessageType, Span};
 use rand::Rng;
 
-use crate::seed::Noise;
+use crate::noise::Noise;
 use crate::timing::within;
 use crate::{Action, Fault, FrameEffect, LinkSpec, Seed, Timestamping, TrueTime};
 

@@ -131,6 +131,8 @@ impl Meter {
         self.steps.drain(..).for_each(|step| observer.step(step));
         if !self.samples.is_empty() {
             observer.samples(&self.samples);
+            // The next batch is about as long. A doubled capacity would cost memory in every node.
+            self.samples.shrink_to(self.samples.len() * 5 / 4);
             self.samples.clear();
         }
     }

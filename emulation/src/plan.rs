@@ -137,10 +137,10 @@ impl Plan {
             ports: self.ports[node].iter().map(device_port).collect(),
             tracks,
             sample_period: self.sample_period,
-            references: self.references.clone(),
+            references: copied_if_short(&self.references),
             external: self.external,
             standby: self.standby(),
-            faults: self.faults.clone(),
+            faults: copied_if_short(&self.faults),
             host_epoch: Span::ZERO,
         }
     }
@@ -294,6 +294,12 @@ impl Plan {
         config.carries = tracks.iter().filter_map(carried).collect();
         config
     }
+}
+
+/// A live node is forked. Counting a further reference would give it its own copy of the count's whole page.
+fn copied_if_short<T: Clone>(list: &Arc<[T]>) -> Arc<[T]> {
+    const SHORT_BYTES: usize = 512;
+    if size_of_val(&**list) <= SHORT_BYTES { Arc::from(&**list) } else { list.clone() }
 }
 
 fn references(network: &Network, kinds: &[NodeKind]) -> Arc<[ReferenceClock]> {

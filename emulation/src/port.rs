@@ -1,5 +1,7 @@
 //! One port of a device: the link towards it, the faults on that link, and the seeds of its noise.
 
+use gptp::Span;
+
 use crate::link::{FaultOutcome, FrameFaults, Path};
 use crate::{DeviceConfig, Fault, Seed, TrueTime};
 
@@ -12,6 +14,8 @@ pub(crate) fn port_seed(network: Seed, node: usize, port: usize) -> Seed {
 pub(crate) struct DevicePort {
     /// `None` on a kernel link.
     pub(crate) path: Option<Path>,
+    /// In ticks.
+    fixed_delay: Option<i64>,
     /// The receiver applies a link's frame faults.
     pub(crate) inbound: FrameFaults,
     /// Set if the peer is an external program. That applies no frame faults, so this port does as it sends.
@@ -27,8 +31,10 @@ impl DevicePort {
     pub(crate) fn all_of(config: &DeviceConfig) -> Vec<Self> {
         let ports = config.ports.iter().enumerate().map(|(index, port)| {
             let (seed, link) = (port_seed(config.seed, config.node, index), port.place.link);
+            let path = Path::towards(port.place.end, &port.link, seed);
             Self {
-                path: Path::towards(port.place.end, &port.link, seed),
+                fixed_delay: path.as_ref().and_then(Path::steady_delay).and_then(|delay| delay.ticks().try_into().ok()),
+                path,
                 inbound: FrameFaults::new(link, port.place.peer, seed.named("in")),
                 outbound: port
                     .peer_is_external
@@ -44,7 +50,14 @@ impl DevicePort {
 
     pub(crate) fn inject(&mut self, fault: &Fault) {
         self.inbound.inject(fault);
+        self.fixed_delay.take_if(|_| !self.inbound.is_idle());
         self.outbound.iter_mut().for_each(|outbound| outbound.inject(fault));
+    }
+
+    /// The delay of the frames towards it, if no jitter, loss or fault affects them.
+    #[inline]
+    pub(crate) fn fixed_delay(&self) -> Option<Span> {
+        self.fixed_delay.map(|ticks| Span::from_ticks(ticks.into()))
     }
 
     /// Takes a frame over the link and through its faults, and gives `arrive` each frame that comes out, with its

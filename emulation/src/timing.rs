@@ -2,59 +2,65 @@
 
 // `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
 
+use std::num::NonZeroI64;
+
 use gptp::{LocalTime, Span};
 use rand::Rng;
 use rand_distr::StandardNormal;
 
-use crate::seed::Noise;
+use crate::noise::Noise;
 use crate::{DelaySpec, Distribution, TimestampSpec};
 
 /// Takes the timestamps of one direction.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Timestamper {
-    /// In ticks, as are `step` and `latency`; none is near 64 bits.
+    /// In ticks, as are the next two; none is near 64 bits.
     error: i64,
     step: i64,
-    latency: i64,
+    /// The latency, and the half step that rounds.
+    offset: i64,
+    /// Clears the ticks below the step, if that is a power of two. A 128-bit division is slow, and the usual steps do without.
+    mask: Option<NonZeroI64>,
     distribution: Distribution,
 }
 
 impl Timestamper {
-    pub(crate) fn new(spec: &TimestampSpec) -> Self {
+    /// For frames that arrive.
+    pub(crate) fn of_rx(spec: &TimestampSpec) -> Self {
+        Self::new(spec, spec.latency)
+    }
+
+    /// For frames that leave.
+    pub(crate) fn of_tx(spec: &TimestampSpec) -> Self {
+        Self::new(spec, -spec.latency)
+    }
+
+    fn new(spec: &TimestampSpec, latency: Span) -> Self {
+        let step = (spec.granularity.ticks() as i64).max(1);
         Self {
             error: spec.error.ticks() as i64,
-            step: (spec.granularity.ticks() as i64).max(1),
-            latency: spec.latency.ticks() as i64,
+            step,
+            offset: latency.ticks() as i64 + (step >> 1),
+            mask: NonZeroI64::new(-step).filter(|_| step.count_ones() == 1),
             distribution: spec.distribution,
         }
     }
 
-    /// The timestamp of a frame that arrives at `exact`.
+    /// The timestamp of a frame that is on the wire at `exact`.
     #[inline(always)]
-    pub(crate) fn stamp(&self, exact: LocalTime, noise: Noise) -> LocalTime {
-        self.stamp_after(exact, self.latency, noise)
-    }
-
-    /// The timestamp of a frame that leaves at `exact`.
-    #[inline(always)]
-    pub(crate) fn stamp_sent(&self, exact: LocalTime, noise: Noise) -> LocalTime {
-        self.stamp_after(exact, -self.latency, noise)
-    }
-
-    #[inline(always)]
-    fn stamp_after(&self, exact: LocalTime, ticks: i64, mut noise: Noise) -> LocalTime {
+    pub(crate) fn stamp(&self, exact: LocalTime, mut noise: Noise) -> LocalTime {
         let size = Span::from_ticks(self.error.into());
         let error = match self.distribution {
             Distribution::TwoPoint => self.error * (noise.random::<i64>() >> 63 | 1),
             Distribution::Uniform => within(size, &mut noise).ticks() as i64,
             Distribution::Normal => normal(size, noise).ticks() as i64,
         };
-        let raised = exact.since_epoch().ticks() + i128::from(ticks + error + (self.step >> 1));
-        // A 128-bit division is slow, and the usual granularities do without.
-        let mask = self.step - 1;
-        let excess =
-            if self.step & mask == 0 { raised as i64 & mask } else { raised.rem_euclid(self.step.into()) as i64 };
-        LocalTime::after_epoch(Span::from_ticks(raised - i128::from(excess)))
+        let raised = exact.since_epoch().ticks() + i128::from(self.offset + error);
+        let rounded = match self.mask {
+            Some(mask) => raised & (-1 << 64 | i128::from(mask.get() as u64)),
+            None => raised - raised.rem_euclid(self.step.into()),
+        };
+        LocalTime::after_epoch(Span::from_ticks(rounded))
     }
 }
 
@@ -66,6 +72,15 @@ impl DelaySpec {
             Self::Choice(delays) => delays.iter().copied().max().unwrap_or_default(),
         }
     }
+
+    /// The shortest delay that can be drawn.
+    pub fn shortest(&self) -> Span {
+        match self {
+            Self::Fixed(delay) | Self::Normal { min: delay, .. } => *delay,
+            Self::Choice(delays) => delays.iter().copied().min().unwrap_or_default(),
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn draw(&self, noise: impl FnOnce() -> Noise) -> Span {
         match self {
@@ -122,7 +137,7 @@ mod tests {
             let instants = (0..100_000)
                 .map(|index| LocalTime::after_epoch(Span::from_secs(1_700_000_000) + Span::from_ticks(index * 40_503)));
             let [mean, deviation, max] =
-                moments(instants.map(|exact| Timestamper::new(&spec).stamp(exact, noise(exact)) - exact));
+                moments(instants.map(|exact| Timestamper::of_rx(&spec).stamp(exact, noise(exact)) - exact));
             assert!(
                 mean.abs() < 0.08 && (deviation / sigma - 1.0).abs() < 0.01 && max <= bound,
                 "{spec:?}: {mean} {deviation} {max}"

@@ -2,9 +2,12 @@
 
 pub use crate::clock::IsSynced;
 pub use crate::domain::{MAX_STEPS_REMOVED, system_identity};
+pub use crate::link::responder::Answer;
 pub use crate::rate::TRACKER_MIN_EXCHANGES;
+pub use crate::system::direct_pdelay::DirectPdelay;
 pub use crate::system::timeouts::{PdelayTimeout, SyncTimeout, Timeouts};
 pub use crate::wire::header::{FrameHeader, LOW_NIBBLE, VERSION, offset};
+use crate::wire::{Header, RawMessage};
 use crate::{
     Counters, Discard, Event, EventKind, EventValue, GrandmasterTime, LocalTime, MessageType, Span, SynchronizedClock,
 };
@@ -15,6 +18,7 @@ pub fn linear_clock(anchor: LocalTime, time: GrandmasterTime, frequency_offset: 
 }
 
 /// The `messageType` field of a message.
+#[inline]
 pub const fn message_code(message: MessageType) -> u8 {
     crate::wire::message_code(message)
 }
@@ -24,9 +28,15 @@ pub fn message_start(frame: &[u8]) -> Option<usize> {
     crate::wire::message_start(frame)
 }
 
+/// The header of a frame that holds a Pdelay_Req.
+pub fn pdelay_request(frame: &[u8]) -> Option<Header> {
+    let RawMessage { header, body } = RawMessage::of_frame(frame).ok()?;
+    (body.message_type() == Some(MessageType::PdelayReq)).then_some(header)
+}
+
 /// The originTimestamp of a frame that is known to hold a Sync, if that has one and its twoStepFlag is clear.
 pub fn one_step_origin(frame: &[u8]) -> Option<GrandmasterTime> {
-    let message = crate::wire::RawMessage::of_payload(&frame[message_start(frame)?..]).ok()?;
+    let message = RawMessage::of_payload(&frame[message_start(frame)?..]).ok()?;
     message.body.one_step_origin(&message.header)
 }
 

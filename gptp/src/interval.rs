@@ -108,7 +108,7 @@ impl Periodic {
     /// Returns whether the timer is due, and if so schedules the next period. Missed periods are skipped.
     #[inline]
     pub(crate) fn fire(&mut self, now: Uptime) -> bool {
-        if now < self.deadline() {
+        if now < self.next || self.is_stopped_by_neighbor() {
             return false;
         }
         let spacing = self.spacing();

@@ -36,6 +36,7 @@ mod link;
 mod output;
 mod profile;
 mod rate;
+mod recent;
 mod settings;
 mod standby;
 mod status;

@@ -5,6 +5,7 @@
 use std::collections::VecDeque;
 
 use crate::internal::Count;
+use crate::link::responder::Request;
 use crate::wire::{self, Header, Message};
 use crate::{ClockIdentity, Counters, Discard, Event, PortIdentity, SystemConfig};
 
@@ -66,12 +67,7 @@ pub(crate) enum Purpose {
     OneStepSync(u8),
     PdelayReq,
     /// A response, with all that its follow-up needs.
-    PdelayResp {
-        requester: PortIdentity,
-        major_sdo_id: u8,
-        domain: u8,
-        correction_ticks: i64,
-    },
+    PdelayResp(Request),
 }
 
 #[derive(Debug)]

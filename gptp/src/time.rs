@@ -77,7 +77,8 @@ impl Span {
     /// In nanoseconds.
     #[inline]
     pub fn nanos(self) -> f64 {
-        i64::try_from(self.0).map_or_else(|_| wide_float(self.0), |ticks| ticks as f64) * (1.0 / TICKS_PER_NS)
+        let (low, high) = (self.0 as i64, (self.0 >> 64) as i64);
+        (if high == low >> 63 { low as f64 } else { wide_float(self.0) }) * (1.0 / TICKS_PER_NS)
     }
 
     /// In seconds.

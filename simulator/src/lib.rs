@@ -2,6 +2,7 @@
 //!
 //! Start with [`Simulation`], which runs one replication of a scenario.
 
+mod bands;
 pub mod budget;
 mod hosted;
 mod lone_node;

@@ -7,7 +7,7 @@
 //!
 //! `tests/network/keys` checks for every scenario key that this shortcut changes no result.
 
-use emulation::{Plan, TrueTime};
+use emulation::{Network, Plan, TrueTime};
 use gptp::{Roles, Span};
 
 #[derive(Debug)]
@@ -18,19 +18,24 @@ pub(crate) struct OneWay {
     pub(crate) until: TrueTime,
 }
 
-impl OneWay {
-    pub(crate) fn of(plan: &Plan) -> Option<Self> {
-        let network = plan.network();
-        // Any other domain, like a request for an interval, has Signaling, which goes both ways.
-        let is_one_tree = matches!(&network.domains[..], [domain] if domain.number == 0);
-        let sends_only_downstream = network.nodes.iter().map(|node| &node.settings).all(|settings| {
+/// Whether the nodes send nothing but Pdelay, and Sync along one fixed tree.
+pub(crate) fn sends_only_downstream(network: &Network) -> bool {
+    // Any other domain, like a request for an interval, has Signaling, which goes both ways.
+    let is_one_tree = matches!(&network.domains[..], [domain] if domain.number == 0);
+    is_one_tree
+        && network.nodes.iter().map(|node| &node.settings).all(|settings| {
             let requests =
                 [settings.request_sync_interval, settings.request_pdelay_interval, settings.request_announce_interval];
             settings.roles == Roles::Fixed && requests == [None; 3]
-        });
+        })
+}
+
+impl OneWay {
+    pub(crate) fn of(plan: &Plan) -> Option<Self> {
+        let network = plan.network();
         let is_steady =
             network.faults.is_empty() && network.links.iter().all(|link| link.jitter == Span::ZERO && link.loss == 0.0);
-        if !(is_one_tree && sends_only_downstream && is_steady) {
+        if !(sends_only_downstream(network) && is_steady) {
             return None;
         }
         let mut hops = vec![None; network.nodes.len()];

@@ -18,7 +18,7 @@ impl QueueKey {
     }
 
     #[inline]
-    pub(crate) fn node(self) -> usize {
+    fn node(self) -> usize {
         self.0 as u16 as usize
     }
 }
@@ -33,6 +33,13 @@ impl Queue {
     pub(crate) fn new(nodes: usize) -> Self {
         assert!(nodes <= 1 << NODE_BITS, "more nodes than a scenario may have");
         Self { tree: vec![u64::MAX; 2 * nodes.next_power_of_two()] }
+    }
+
+    /// A queue of nodes that are due at these instants.
+    pub(crate) fn of(instants: impl ExactSizeIterator<Item = TrueTime>) -> Self {
+        let mut queue = Self::new(instants.len());
+        instants.enumerate().for_each(|(node, at)| queue.set(QueueKey::new(node, at)));
+        queue
     }
 
     /// Replaces a node's key.
@@ -51,8 +58,9 @@ impl Queue {
         tree[1] = best;
     }
 
+    /// The node that is due next, if that is before the nanosecond of `until`.
     #[inline]
-    pub(crate) fn first(&self) -> QueueKey {
-        QueueKey(self.tree[1])
+    pub(crate) fn first_before(&self, until: TrueTime) -> Option<usize> {
+        Some(QueueKey(self.tree[1])).filter(|&first| first < QueueKey::new(0, until)).map(QueueKey::node)
     }
 }

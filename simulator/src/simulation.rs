@@ -10,9 +10,10 @@ use emulation::{
 use gptp::{GrandmasterTime, Span, Timescale};
 use hosting::{Machine, Now};
 
+use crate::bands::Bands;
 use crate::hosted::{self, HostedMachine, Hosting, Notices};
 use crate::one_way::OneWay;
-use crate::scheduler::{Scheduler, Tap};
+use crate::scheduler::{Scheduler, Tap, run_nodes};
 
 /// Nodes hand over their samples after this many sample periods, which bounds the memory that they take.
 const PERIODS_PER_REPORT: u32 = 32;
@@ -65,6 +66,7 @@ pub struct Simulation {
     plan: Plan,
     nodes: Nodes,
     one_way: Option<OneWay>,
+    bands: Option<Bands>,
     reference: ErrorReference,
     now: TrueTime,
     notices: Notices,
@@ -138,7 +140,8 @@ impl Simulation {
         let (plan, notices) = (Plan::new(network), Notices::default());
         let nodes = nodes(&plan, |node| host(&plan, node, &notices))?;
         let one_way = OneWay::of(&plan).filter(|_| matches!(nodes, Nodes::Own(_)));
-        Ok(Self { reference: ErrorReference::new(&plan), one_way, plan, nodes, now: TrueTime::EPOCH, notices })
+        let (reference, bands) = (ErrorReference::new(&plan), Bands::of(&plan));
+        Ok(Self { reference, one_way, bands, plan, nodes, now: TrueTime::EPOCH, notices })
     }
 
     /// The plan that names the tracks.
@@ -159,19 +162,27 @@ impl Simulation {
         while self.now < until && self.failure().is_none() {
             let one_way = self.one_way.as_ref().filter(|one_way| tap.is_none() && self.now < one_way.until);
             let stop = one_way.map_or(until, |one_way| one_way.until.min(until));
+            let from = self.now;
             self.now = stop.min(self.now + self.plan.sample_period() * PERIODS_PER_REPORT);
             let mut reports = Reports { reference: &mut self.reference, observer, events: Vec::new() };
             match (&mut self.nodes, one_way) {
                 (Nodes::Own(devices), Some(one_way)) => {
-                    let mut scheduler = Scheduler::new(&self.plan, devices);
+                    let mut scheduler = Scheduler::new(&self.plan, devices, TrueTime::NEVER, &mut tap);
                     for &node in &one_way.order {
                         scheduler.run_alone(node, self.now);
-                        Node::report(&mut scheduler.nodes[node], self.now, &mut reports);
+                        Node::report(&mut scheduler.devices[node], self.now, &mut reports);
                     }
                 }
-                (Nodes::Own(devices), None) => Scheduler::new(&self.plan, devices).run_all(self.now, &mut tap),
+                (Nodes::Own(devices), None) => {
+                    let bands = self.bands.as_ref().filter(|_| tap.is_none());
+                    let mut scheduler = Scheduler::new(&self.plan, devices, self.now, &mut tap);
+                    match bands {
+                        Some(bands) => bands.run(&mut scheduler, from, self.now),
+                        None => scheduler.run_all(self.now),
+                    }
+                }
                 (Nodes::Mixed(nodes), _) => {
-                    Scheduler::new(&self.plan, nodes).run_all(self.now, &mut tap);
+                    run_nodes(&self.plan, nodes, self.now, &mut tap);
                     nodes.iter_mut().for_each(|node| node.report_candidacies(&mut reports));
                 }
             }
@@ -189,7 +200,7 @@ impl Simulation {
     /// Adds a fault that starts after the instant reached. The result is as if the scenario had held it, provided that a
     /// tap has been there from the start and that no frame which has left arrives after the fault's start.
     pub fn inject(&mut self, fault: &Fault) {
-        self.one_way = None;
+        (self.one_way, self.bands) = (None, None);
         self.reference.inject(fault);
         (0..self.plan.network().nodes.len()).for_each(|node| self.nodes.get_mut(node).inject(fault));
     }
@@ -217,6 +228,14 @@ impl Simulation {
 }
 
 impl Simulation {
+    /// Runs in bands of this many devices whatever the network's size, so that a test can check them on a small one.
+    /// Returns whether the network allows bands.
+    #[doc(hidden)]
+    pub fn force_bands(&mut self, size: usize) -> bool {
+        (self.one_way, self.bands) = (None, Bands::with_size(&self.plan, size));
+        self.bands.is_some()
+    }
+
     /// Acts on a hosted node's machine at the instant reached, such as to start a program on it, and has the machine run
     /// then. Gives `None` for another kind of node, and while the node is dead or frozen.
     #[doc(hidden)]

@@ -2,7 +2,7 @@
 
 use gptp::{Span, System, Uptime};
 
-use super::{Departure, Device};
+use super::{ByFrames, Device};
 use crate::event_queue::EventQueue;
 use crate::{Fault, TrueTime};
 
@@ -34,7 +34,7 @@ impl Device {
 
     /// Puts the device in the state that the faults in force from `at` demand.
     #[cold]
-    pub(super) fn apply_outages(&mut self, at: TrueTime, send: &mut impl FnMut(Departure)) {
+    pub(super) fn apply_outages(&mut self, at: TrueTime, mut send: ByFrames<'_>) {
         let step_before = self.outages.clock_step();
         self.outages.reach(at);
         self.set_alarm(self.alarm.0, self.alarm.1);
@@ -67,6 +67,6 @@ impl Device {
             }
         }
         self.meter.follow_system(at, system, self.frozen);
-        self.poll_system(at, now, send);
+        self.poll_system(at, now, &mut send);
     }
 }

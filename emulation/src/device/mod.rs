@@ -4,21 +4,25 @@
 
 mod as_node;
 mod faults;
+mod neighbors;
 mod pdelay_fast_path;
 mod transmit;
 
 use std::collections::VecDeque;
 
+use gptp::internal::{Answer, DirectPdelay};
 use gptp::{Cause, Discard, Span, System, Token, Uptime};
 
+use self::neighbors::ByFrames;
+pub use self::neighbors::{Neighbors, Responder};
 use crate::candidacy::CandidacyWatch;
 use crate::device_config::ahead_of_host;
 use crate::event_queue::EventQueue;
 use crate::meter::Meter;
+use crate::noise::Noise;
 use crate::oscillator::{ClockReading, Oscillator};
 use crate::outage::Outages;
 use crate::port::DevicePort;
-use crate::seed::Noise;
 use crate::timing::Timestamper;
 use crate::{DeviceConfig, DeviceStatus, NodeEvent, Observer, TrueTime};
 
@@ -51,12 +55,23 @@ enum Task {
         frame: Vec<u8>,
         token: Option<Token>,
     },
+    /// Send the frame of a timer, which the interval variation has held back.
+    HeldBack {
+        port: usize,
+        frame: Vec<u8>,
+        token: Option<Token>,
+    },
     /// Send a frame that the faults on the way to an external program have delayed.
     Release {
         port: usize,
         frame: Vec<u8>,
     },
     Timestamp(Token, Noise),
+    /// Take a Pdelay_Resp and its follow-up from the fast path.
+    Answer {
+        port: usize,
+        answer: Answer,
+    },
 }
 
 /// An emulated device that runs our own stack. The live driver and the simulator are both loops around it.
@@ -102,6 +117,26 @@ pub fn interval_variation(device: &Device) -> Span {
     device.config.spec.interval_variation
 }
 
+/// Does the next thing that is due, and then all that is due before `until`. Unlike [`Device::step`], it lets a neighbor
+/// answer a Pdelay request at once.
+#[inline(always)]
+pub fn run_among(device: &mut Device, neighbors: &mut impl Neighbors, until: TrueTime) {
+    loop {
+        device.step_among(neighbors);
+        if device.tasks.next() >= until && device.wake >= until {
+            return;
+        }
+    }
+}
+
+/// The earliest that a frame can leave a device which has handled all before `known`, if one that arrives later takes
+/// at least `reaction` to cause another.
+#[inline]
+pub fn earliest_departure(device: &Device, known: TrueTime, reaction: Span) -> TrueTime {
+    // An arrival has the alarm's true instant estimated anew, which can move it by the oscillator's drift.
+    device.tasks.next().min(device.wake - reaction).clamp(known, known + reaction)
+}
+
 impl Device {
     /// A device that starts at `boot`.
     pub fn new(config: DeviceConfig, boot: TrueTime) -> Self {
@@ -113,8 +148,8 @@ impl Device {
             frozen: false,
             meter: Meter::new(&config, oscillator.clone()),
             oscillator,
-            rx: Timestamper::new(&config.spec.rx),
-            tx: Timestamper::new(&config.spec.tx),
+            rx: Timestamper::of_rx(&config.spec.rx),
+            tx: Timestamper::of_tx(&config.spec.tx),
             longest_turnaround: config.spec.turnaround.longest(),
             ports: DevicePort::all_of(&config),
             tasks: EventQueue::default(),
@@ -172,26 +207,38 @@ impl Device {
 
     /// Does the next thing that is due, and hands the frames that then leave to `send`.
     /// Unlike [`advance`](Self::advance) it queues nothing, which is faster.
-    #[inline(always)]
     pub fn step(&mut self, send: &mut impl FnMut(Departure)) {
-        let at = self.next_event();
+        self.step_by_frames(send);
+    }
+
+    fn step_by_frames(&mut self, mut send: ByFrames<'_>) {
+        self.step_among(&mut send);
+    }
+
+    #[inline(always)]
+    fn step_among(&mut self, neighbors: &mut impl Neighbors) {
+        let is_task = self.tasks.next() <= self.wake;
+        let at = if is_task { self.tasks.next() } else { self.wake };
         if at == self.outages.next() {
             if at != TrueTime::NEVER {
-                self.apply_outages(at, send);
+                self.apply_outages(at, &mut |departure| neighbors.send(departure));
             }
             return;
         }
         let mut now = self.oscillator.read(at);
-        if at == self.tasks.next() {
+        if is_task {
             // A frame and its follow-up come together, and one reading of the oscillator serves both.
             while let Some(task) = self.tasks.pop_due(at) {
-                self.perform(at, now, task, send);
+                self.perform(at, now, task, neighbors);
             }
-        } else if let Some(system) = &mut self.system {
+        } else {
             now.uptime = now.uptime.max(self.alarm.0);
-            system.handle_timeout(now.uptime);
+            self.send_requests(at, now, neighbors);
+            if let Some(system) = &mut self.system {
+                system.run_other_timers(now.uptime);
+            }
         }
-        self.poll_system(at, now, send);
+        self.poll_system(at, now, neighbors);
     }
 
     /// The next frame to send.
@@ -201,6 +248,7 @@ impl Device {
     }
 
     /// Takes back the buffer of a frame that has been sent, which saves an allocation.
+    #[inline]
     pub fn recycle(&mut self, frame: Vec<u8>) {
         if let Some(system) = &mut self.system {
             system.recycle(frame);
@@ -263,11 +311,13 @@ impl Device {
     }
 
     #[inline(always)]
-    fn perform(&mut self, at: TrueTime, now: ClockReading, task: Task, send: &mut impl FnMut(Departure)) {
+    fn perform(&mut self, at: TrueTime, now: ClockReading, task: Task, neighbors: &mut impl Neighbors) {
         match task {
             Task::Arrive { port, frame } => self.arrive(at, now, port, frame),
-            Task::Depart { port, frame, token } => self.depart(at, now, port, frame, token, send),
-            Task::Release { port, frame } => send(Departure { port, at, frame, ticket: None }),
+            Task::Depart { port, frame, token } => self.depart(at, now, port, frame, token, neighbors),
+            Task::HeldBack { port, frame, token } => self.depart_held_back(at, now, port, frame, token, neighbors),
+            Task::Release { port, frame } => neighbors.send(Departure { port, at, frame, ticket: None }),
+            Task::Answer { port, answer } => self.take_answer(at, now, port, &answer),
             Task::Timestamp(token, noise) => self.give_timestamp(now, token, noise),
         }
     }
@@ -292,7 +342,7 @@ impl Device {
 
     /// Takes the system's frames, events, times and next deadline, after it acted at `at`.
     #[inline(always)]
-    fn poll_system(&mut self, at: TrueTime, now: ClockReading, send: &mut impl FnMut(Departure)) {
+    fn poll_system(&mut self, at: TrueTime, now: ClockReading, neighbors: &mut impl Neighbors) {
         while let Some(gptp::Transmit { port, cause, frame, token, .. }) =
             self.system.as_mut().and_then(System::poll_transmit)
         {
@@ -304,7 +354,7 @@ impl Device {
                     continue;
                 }
                 _ => {
-                    self.depart(at, now, port, frame, token, send);
+                    self.depart(at, now, port, frame, token, neighbors);
                     continue;
                 }
             };

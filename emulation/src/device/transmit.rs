@@ -5,11 +5,11 @@
 use gptp::{Span, Token};
 use rand::Rng;
 
-use super::{Departure, Device, Task, Ticket};
+use super::{Departure, Device, Neighbors, Task, Ticket};
 use crate::TrueTime;
 use crate::link::FaultOutcome;
+use crate::noise::Noise;
 use crate::oscillator::ClockReading;
-use crate::seed::Noise;
 
 /// Kernel transmit timestamps that may be pending at once. Beyond that, the oldest counts as lost.
 const MOST_PENDING_TIMESTAMPS: usize = 1024;
@@ -36,14 +36,14 @@ impl Device {
         port: usize,
         frame: Vec<u8>,
         token: Option<Token>,
-        send: &mut impl FnMut(Departure),
+        neighbors: &mut impl Neighbors,
     ) {
         let own = &mut self.ports[port];
         if self.frozen || !own.has_carrier {
             return;
         }
         if own.path.is_none() {
-            return self.depart_to_kernel(at, now, port, frame, token, send);
+            return self.depart_to_kernel(at, now, port, frame, token, neighbors);
         }
         if let Some(token) = token {
             let noise = own.tx_seed.noise_at(at, &frame);
@@ -53,7 +53,7 @@ impl Device {
                 return self.recycle(frame);
             }
         }
-        send(Departure { port, at, frame, ticket: None });
+        neighbors.send(Departure { port, at, frame, ticket: None });
     }
 
     /// Sends a timer's message within the interval variation.
@@ -61,7 +61,7 @@ impl Device {
     pub(super) fn depart_later(&mut self, at: TrueTime, port: usize, frame: Vec<u8>, token: Option<Token>) {
         let share: f64 = self.ports[port].delay_seed.noise_at(at, &frame).random();
         let due = at + Span::from_nanos_f64(self.config.spec.interval_variation.nanos() * share);
-        self.tasks.add(due, Task::Depart { port, frame, token });
+        self.tasks.add(due, Task::HeldBack { port, frame, token });
     }
 
     #[inline(never)]
@@ -72,7 +72,7 @@ impl Device {
         port: usize,
         frame: Vec<u8>,
         token: Option<Token>,
-        send: &mut impl FnMut(Departure),
+        neighbors: &mut impl Neighbors,
     ) {
         let noise = self.ports[port].tx_seed.noise_at(at, &frame);
         let outcome = match &mut self.ports[port].outbound {
@@ -89,13 +89,13 @@ impl Device {
                 {
                     system.handle_timestamp(now.uptime, lost, None);
                 }
-                send(Departure { port, at, frame, ticket });
+                neighbors.send(Departure { port, at, frame, ticket });
             }
             // A frame fault happens on the wire, after the transmit timestamp, so that is the planned departure.
             FaultOutcome::Changed { frames, .. } => {
                 for (due, frame) in frames {
                     if due == at {
-                        send(Departure { port, at, frame, ticket: None });
+                        neighbors.send(Departure { port, at, frame, ticket: None });
                     } else {
                         self.tasks.add(due, Task::Release { port, frame });
                     }
@@ -110,7 +110,7 @@ impl Device {
     #[inline(always)]
     pub(super) fn give_timestamp(&mut self, now: ClockReading, token: Token, mut noise: Noise) {
         let is_lost = self.timestamp_loss > 0.0 && noise.random::<f64>() < self.timestamp_loss;
-        let egress = if is_lost { None } else { Some(self.tx.stamp_sent(now.local, noise)) };
+        let egress = if is_lost { None } else { Some(self.tx.stamp(now.local, noise)) };
         if let Some(system) = &mut self.system {
             system.handle_timestamp(now.uptime, token, egress);
         }

@@ -87,8 +87,8 @@ impl<C: Computer> HostedDevice<C> {
             meter: Meter::new(&config, oscillator.clone()),
             oscillator,
             uptime: Uptime(0),
-            rx: Timestamper::new(&config.spec.rx),
-            tx: Timestamper::new(&config.spec.tx),
+            rx: Timestamper::of_rx(&config.spec.rx),
+            tx: Timestamper::of_tx(&config.spec.tx),
             ports: DevicePort::all_of(&config),
             latencies: vec![Latency::default(); config.ports.len()],
             tasks: EventQueue::default(),
@@ -208,7 +208,7 @@ impl<C: Computer> HostedDevice<C> {
                     continue;
                 }
                 if is_one_step {
-                    let stamp = self.tx.stamp_sent(now.local, own.tx_seed.noise_at(at, &frame));
+                    let stamp = self.tx.stamp(now.local, own.tx_seed.noise_at(at, &frame));
                     computer.write_timestamp(now, &mut frame, stamp);
                 }
                 let readings = clocks(computer).map(|clock| linear(clock, Span::ZERO).read(now.local).filtered());
@@ -219,7 +219,7 @@ impl<C: Computer> HostedDevice<C> {
                     let mut noise = own.tx_seed.noise_at(at, &frame);
                     let loss = self.outages.timestamp_loss();
                     let is_lost = loss > 0.0 && noise.random::<f64>() < loss;
-                    let stamp = (!is_lost).then(|| self.tx.stamp_sent(now.local, noise));
+                    let stamp = (!is_lost).then(|| self.tx.stamp(now.local, noise));
                     if round < ROUNDS_PER_INSTANT {
                         computer.handle_timestamp(now, token, stamp);
                         has_timestamps = true;

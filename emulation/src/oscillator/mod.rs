@@ -22,6 +22,8 @@ const PPM: f64 = 1e-6;
 /// In nanoseconds.
 const SECOND: f64 = 1e9;
 
+const LARGEST_EXACT_NS: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
+
 /// Seeded epochs lie in the thousand seconds after this: a present-day time, which leaves room to step back.
 const EARLIEST_EPOCH: Span = Span::from_secs(1_700_000_000);
 const EPOCH_SPREAD_S: f64 = 1000.0;
@@ -41,6 +43,8 @@ pub(crate) struct Oscillator {
     epoch: LocalTime,
     model: FrequencyModel,
     polynomial: PhasePolynomial,
+    /// The first nanosecond, and the number of them, in which the polynomial holds and no step needs adding.
+    plain: (i64, u64),
     /// A cache of recent polynomials. The Pdelay fast path reads ahead of the device, which then reads the same times again.
     earlier: [PhasePolynomial; 3],
     /// The steps of this node's clock and frequency.
@@ -57,6 +61,7 @@ impl Oscillator {
             epoch,
             model: FrequencyModel::new(spec, seed),
             polynomial: PhasePolynomial::default(),
+            plain: (0, 0),
             earlier: Default::default(),
             steps: Vec::new(),
         };
@@ -73,22 +78,25 @@ impl Oscillator {
         if matches!(fault.action, Action::ClockStep { node, .. } | Action::FrequencyStep { node, .. } if node == self.node)
         {
             self.steps.push(fault.clone());
+            self.plain = (0, 0);
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn read(&mut self, at: TrueTime) -> ClockReading {
+        let (first, count) = self.plain;
+        if at.since_epoch().whole_nanos().wrapping_sub(first) as u64 >= count {
+            return self.read_in_full(at);
+        }
+        let run = self.run(at);
+        ClockReading { local: self.epoch + run, uptime: Uptime(run.whole_nanos()) }
+    }
+
+    /// The time counted up to `at`, for which the polynomial must hold, without any steps.
+    #[inline(always)]
+    fn run(&self, at: TrueTime) -> Span {
         // The fraction of a nanosecond is left out of the phase: at 100 ppm it would add under 0.0001 ns.
-        let nanos = at.since_epoch().whole_nanos() as f64;
-        if !self.polynomial.holds(nanos) {
-            self.renew(nanos);
-        }
-        let run = at.since_epoch() + Span::from_nanos_f64(self.polynomial.phase(nanos));
-        if self.steps.is_empty() {
-            ClockReading { local: self.epoch + run, uptime: Uptime(run.whole_nanos()) }
-        } else {
-            self.stepped(at, run)
-        }
+        at.since_epoch() + Span::from_nanos_f64(self.polynomial.phase(at.since_epoch().whole_nanos() as f64))
     }
 
     /// When the timers' counter, which read `uptime` at `now`, will reach `deadline`, if the frequency stays as it is.
@@ -108,7 +116,6 @@ impl Oscillator {
         now + Span::from_nanos(wait_ns as i64)
     }
 
-    #[cold]
     fn renew(&mut self, nanos: f64) {
         let known = self.earlier.iter().copied().find(|polynomial| polynomial.holds(nanos));
         let polynomial = known.unwrap_or_else(|| self.model.polynomial(nanos));
@@ -117,11 +124,21 @@ impl Oscillator {
             self.earlier[0] = polynomial;
         }
         self.polynomial = polynomial;
+        if self.steps.is_empty() {
+            // Both ends are rounded inwards, and stay where an `f64` holds every whole nanosecond.
+            let [first, end] =
+                [polynomial.start + 1.0, polynomial.end].map(|at| at.clamp(0.0, LARGEST_EXACT_NS) as i64);
+            self.plain = (first, (end - first).max(0) as u64);
+        }
     }
 
-    /// Adds the injected steps of time and frequency to `run`, the time counted without them.
+    /// Reads with the right polynomial, and with the injected steps of time and frequency.
     #[cold]
-    fn stepped(&self, at: TrueTime, run: Span) -> ClockReading {
+    fn read_in_full(&mut self, at: TrueTime) -> ClockReading {
+        let nanos = at.since_epoch().whole_nanos() as f64;
+        if !self.polynomial.holds(nanos) {
+            self.renew(nanos);
+        }
         let (mut gained_ns, mut jumped) = (0.0, Span::ZERO);
         for fault in self.steps.iter().filter(|fault| fault.at <= at) {
             match fault.action {
@@ -132,7 +149,7 @@ impl Oscillator {
                 _ => {}
             }
         }
-        let run = run + Span::from_nanos_f64(gained_ns);
+        let run = self.run(at) + Span::from_nanos_f64(gained_ns);
         ClockReading { local: self.epoch + run + jumped, uptime: Uptime(run.whole_nanos()) }
     }
 }

@@ -1,7 +1,6 @@
 //! The average behind meanLinkDelay.
 
-use std::collections::VecDeque;
-
+use crate::recent::Recent;
 use crate::{LinkDelayAverage, Settings};
 
 /// Until it has had `window` values, either kind is the mean of all of them.
@@ -10,7 +9,7 @@ pub(super) struct Average {
     kind: LinkDelayAverage,
     window: usize,
     /// The last `window` values. An exponential average keeps none.
-    values: VecDeque<f64>,
+    values: Recent<f64>,
     count: usize,
     sum: f64,
 }
@@ -18,19 +17,17 @@ pub(super) struct Average {
 impl Average {
     pub(super) fn new(settings: &Settings) -> Self {
         let window = settings.link_delay_window.max(1) as usize;
-        Self { kind: settings.link_delay_average, window, values: VecDeque::new(), count: 0, sum: 0.0 }
+        Self { kind: settings.link_delay_average, window, values: Recent::new(window), count: 0, sum: 0.0 }
     }
 
     /// Adds a value, and returns the new average.
     #[inline]
     pub(super) fn take(&mut self, value: f64) -> f64 {
+        let leaving = if self.kind == LinkDelayAverage::Window { self.values.push(value) } else { None };
         if self.count < self.window {
             self.count += 1;
         } else {
-            self.sum -= self.values.pop_front().unwrap_or_else(|| self.mean());
-        }
-        if self.kind == LinkDelayAverage::Window {
-            self.values.push_back(value);
+            self.sum -= leaving.unwrap_or_else(|| self.mean());
         }
         self.sum += value;
         self.mean()

@@ -1,12 +1,11 @@
 //! Computes neighborRateRatio and meanLinkDelay from complete Pdelay exchanges (computePdelayRateRatio and
 //! computePropTime of MDPdelayReq).
 
-use std::collections::VecDeque;
-
 use super::average::Average;
 use super::exchange::Measurement;
 use super::sync_rate::{SyncRate, SyncTransit};
 use crate::rate::{OffsetReading, Rate, RateEstimator, ReadingOutcome, TRACKER_MIN_EXCHANGES};
+use crate::recent::Recent;
 use crate::{NrrSource, RateRatioMethod, Settings, Span, SystemConfig, Uptime};
 
 /// How many past estimates are kept, for a Sync that is handled late.
@@ -68,7 +67,7 @@ pub(super) struct LinkEstimator {
     /// For [`NrrSource::Sync`]. While it has a ratio, that replaces the others.
     sync_rate: Option<Box<SyncRate>>,
     delay: Average,
-    history: VecDeque<Entry>,
+    history: Recent<Entry>,
 }
 
 fn tracking_memory(settings: &Settings) -> Span {
@@ -92,7 +91,7 @@ impl LinkEstimator {
             plausible_ns: (threshold + config.noise_bound).nanos().max(PLAUSIBLE_DELAY_NS),
             sync_rate: (settings.nrr_source == NrrSource::Sync).then(|| Box::new(SyncRate::new(config))),
             delay: Average::new(settings),
-            history: VecDeque::new(),
+            history: Recent::new(HISTORY),
         }
     }
 
@@ -101,7 +100,7 @@ impl LinkEstimator {
         self.rate.set_memory(tracking_memory(settings));
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn take(&mut self, exchange: &Measurement) -> Outcome {
         let both_ways = exchange.round_trip - exchange.turnaround;
         let both_ways_ns = both_ways.nanos();
@@ -127,10 +126,7 @@ impl LinkEstimator {
         };
         let round_trip_ns = exchange.round_trip.nanos();
         let delay_ns = self.delay.take((both_ways_ns + rate.offset * round_trip_ns) / 2.0);
-        if self.history.len() == HISTORY {
-            self.history.pop_front();
-        }
-        self.history.push_back(Entry {
+        self.history.push(Entry {
             measured_at: exchange.uptime,
             round_trip_ns,
             rate_at,
@@ -154,14 +150,14 @@ impl LinkEstimator {
     }
 
     fn latest(&self) -> Option<LinkEstimate> {
-        self.latest_by_syncs().or_else(|| self.history.back().map(|entry| entry.estimate))
+        self.latest_by_syncs().or_else(|| self.history.newest().map(|entry| entry.estimate))
     }
 
     /// The latest estimate, if the Syncs' egress timestamps give its ratio.
     fn latest_by_syncs(&self) -> Option<LinkEstimate> {
         let sync_rate = self.sync_rate.as_ref()?;
         let last_sync = sync_rate.last_sync()?;
-        let latest = self.history.back().map_or(last_sync, |entry| entry.measured_at.max(last_sync));
+        let latest = self.history.newest().map_or(last_sync, |entry| entry.measured_at.max(last_sync));
         sync_rate.improve(self.by_pdelay(latest)?, latest)
     }
 
@@ -182,8 +178,7 @@ impl LinkEstimator {
     /// The last exchange before `instant`. The oldest stands in for it, unless the stored delay applied then.
     #[inline]
     fn entry_at(&self, instant: Uptime) -> Option<&Entry> {
-        let oldest =
-            || self.history.front().filter(|_| self.stored_delay_ns.is_none() || self.history.len() == HISTORY);
+        let oldest = || self.history.oldest().filter(|_| self.stored_delay_ns.is_none() || self.history.is_full());
         self.history.iter().rfind(|entry| entry.measured_at <= instant).or_else(oldest)
     }
 

@@ -41,6 +41,11 @@ impl Exchange {
         (self.sequence, self.responder, self.t1, self.response, self.follow_up) = (sequence, None, None, None, None);
     }
 
+    #[inline]
+    pub(super) fn is_unanswered(&self) -> bool {
+        self.responder.is_none() && self.response.is_none() && self.follow_up.is_none()
+    }
+
     pub(super) fn has_response(&self) -> bool {
         self.response.is_some()
     }

@@ -15,15 +15,15 @@ use self::capability::Incapable;
 pub(crate) use self::estimate::LinkEstimate;
 use self::estimate::{LinkEstimator, Outcome};
 use self::exchange::{Exchange, Measurement};
+use self::responder::Answer;
 use self::service::ServiceChoice;
 pub(crate) use self::sync_rate::SyncTransit;
 use crate::interval::Periodic;
-use crate::output::{Output, Purpose};
+use crate::output::Output;
 use crate::rate::Rate;
-use crate::wire::{Body, Header, Message, PdelayResponse};
+use crate::wire::{Header, PdelayResponse};
 use crate::{
-    Cause, Discard, Event, EventKind, EventValue, LocalTime, PortIdentity, PortStatus, Settings, Span, SystemConfig,
-    Uptime,
+    Discard, Event, EventKind, EventValue, LocalTime, PortIdentity, PortStatus, Settings, Span, SystemConfig, Uptime,
 };
 
 /// An aligned exchange ends this fraction of the Sync interval before the Sync.
@@ -151,12 +151,14 @@ impl Link {
         self.service.note_refused_sync(domain);
     }
 
-    /// Answers a request. Returns whether it shows the neighbor to be in a further domain.
-    #[inline(always)]
-    pub(crate) fn handle_request(&mut self, header: &Header, receipt: LocalTime, out: &mut Output) -> bool {
-        if self.answers_requests {
-            responder::respond(self.port, header, receipt, out);
-        }
+    #[inline]
+    pub(crate) fn answers_requests(&self) -> bool {
+        self.answers_requests
+    }
+
+    /// Notes a request of the neighbor's. Returns whether it shows the neighbor to be in a further domain.
+    #[inline]
+    pub(crate) fn note_request(&mut self, header: &Header) -> bool {
         self.service.note_request(header)
     }
 
@@ -172,12 +174,12 @@ impl Link {
         self.estimator.reconfigure(settings);
     }
 
-    /// Starts an exchange. Call it when the timer fires.
+    /// Starts an exchange, and gives its request. Call it when the timer fires.
     #[inline(always)]
-    pub(crate) fn send_request(&mut self, now: Uptime, out: &mut Output) {
+    pub(crate) fn start_exchange(&mut self, now: Uptime, out: &mut Output) -> Option<Header> {
         self.alignment_shift = Span::ZERO;
         if now < self.paused_until {
-            return;
+            return None;
         }
         if self.state == ExchangeState::Waiting {
             self.count_lost_response(now, out);
@@ -185,13 +187,18 @@ impl Link {
         self.had_multiple_responses = self.state == ExchangeState::MultipleResponses;
         self.state = ExchangeState::Waiting;
         self.exchange.begin(self.exchange.sequence.wrapping_add(1));
-        let header = Header {
+        Some(Header {
             major_sdo_id: self.service.current.major_sdo_id,
             correction: self.request_correction(),
             log_interval: self.timer.log(),
             ..out.header(self.port, self.service.current.domain, self.exchange.sequence)
-        };
-        out.send(self.port, &Message { header, body: Body::PdelayReq }, Cause::Own, Some(Purpose::PdelayReq));
+        })
+    }
+
+    /// Takes t1 of the exchange that has just started, and so has no response yet.
+    #[inline]
+    pub(crate) fn note_request_sent(&mut self, t1: LocalTime) {
+        self.exchange.t1 = Some(t1);
     }
 
     #[inline(always)]
@@ -218,19 +225,14 @@ impl Link {
         receipt: Option<LocalTime>,
         out: &mut Output,
     ) -> Result<(), Discard> {
-        let ours = header.sequence == self.exchange.sequence && body.requester == out.port_identity(self.port);
-        if !ours || header.major_sdo_id != self.service.current.major_sdo_id || self.state == ExchangeState::NotStarted
-        {
+        if !self.is_for_this_exchange(header, body, out) {
             return Err(Discard::Stale);
         }
         if header.source.clock == out.identity() {
             self.forget_neighbor(now, Incapable::OwnResponse, out);
             return Err(Discard::OwnMessage);
         }
-        // IEEE 1588 adds the asymmetry, which it subtracted from the request, to the response's correction field.
-        let asymmetry = if receipt.is_some() { -self.request_correction() } else { Span::ZERO };
-        let header = Header { correction: header.correction + asymmetry, ..*header };
-        match self.exchange.take(&header, body, receipt.map(|t4| (t4, now))) {
+        match self.take(header, body, receipt.map(|t4| (t4, now))) {
             Ok(()) => self.try_complete(out),
             Err(Discard::MultipleResponders) => {
                 self.state = ExchangeState::MultipleResponses;
@@ -244,15 +246,67 @@ impl Link {
         }
     }
 
-    #[inline(always)]
-    fn try_complete(&mut self, out: &mut Output) -> Result<(), Discard> {
-        match self.exchange.measurement(self.service.current.is_cmlds() != self.misreads) {
-            Some(measurement) if self.state == ExchangeState::Waiting => self.complete(&measurement, out),
-            _ => Ok(()),
+    /// Handles a Pdelay_Resp that arrived at `t4`, and its follow-up.
+    #[inline(never)]
+    pub(crate) fn handle_answer(&mut self, now: Uptime, answer: &Answer, t4: LocalTime, out: &mut Output) {
+        let [(response, body), (follow_up, follow_up_body)] = answer.messages();
+        let is_expected = self.exchange.is_unanswered()
+            && self.is_for_this_exchange(&response, &body, out)
+            && response.source.clock != out.identity();
+        if !is_expected {
+            return self.handle_one_by_one(now, answer, t4, out);
+        }
+        let outcome = self
+            .take(&response, &body, Some((t4, now)))
+            .and_then(|()| self.take(&follow_up, &follow_up_body, None))
+            .and_then(|()| self.measurement().map_or(Ok(()), |measurement| self.complete(&measurement, out)));
+        if let Err(reason) = outcome {
+            out.discard(self.port, reason);
         }
     }
 
+    #[cold]
+    fn handle_one_by_one(&mut self, now: Uptime, answer: &Answer, t4: LocalTime, out: &mut Output) {
+        for ((header, body), receipt) in answer.messages().into_iter().zip([Some(t4), None]) {
+            if let Err(reason) = self.handle_response(now, &header, &body, receipt, out) {
+                out.discard(self.port, reason);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn is_for_this_exchange(&self, header: &Header, body: &PdelayResponse, out: &Output) -> bool {
+        header.sequence == self.exchange.sequence
+            && body.requester == out.port_identity(self.port)
+            && header.major_sdo_id == self.service.current.major_sdo_id
+            && self.state != ExchangeState::NotStarted
+    }
+
+    #[inline(always)]
+    fn take(
+        &mut self,
+        header: &Header,
+        body: &PdelayResponse,
+        receipt: Option<(LocalTime, Uptime)>,
+    ) -> Result<(), Discard> {
+        // IEEE 1588 adds the asymmetry, which it subtracted from the request, to the response's correction field.
+        let asymmetry = if receipt.is_some() { -self.request_correction() } else { Span::ZERO };
+        self.exchange.take(&Header { correction: header.correction + asymmetry, ..*header }, body, receipt)
+    }
+
+    /// The result of the exchange, if that has just become complete.
+    #[inline(always)]
+    fn measurement(&self) -> Option<Measurement> {
+        let as_1588 = self.service.current.is_cmlds() != self.misreads;
+        self.exchange.measurement(as_1588).filter(|_| self.state == ExchangeState::Waiting)
+    }
+
     #[inline(never)]
+    fn try_complete(&mut self, out: &mut Output) -> Result<(), Discard> {
+        self.measurement().map_or(Ok(()), |measurement| self.complete(&measurement, out))
+    }
+
+    #[inline(always)]
     fn complete(&mut self, measurement: &Measurement, out: &mut Output) -> Result<(), Discard> {
         (self.state, self.lost, self.unstamped) = (ExchangeState::Done, 0, 0);
         if self.had_multiple_responses {

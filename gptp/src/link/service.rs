@@ -60,12 +60,13 @@ impl ServiceChoice {
     #[inline]
     pub(super) fn note_request(&mut self, header: &Header) -> bool {
         self.neighbors = Some(Service { major_sdo_id: header.major_sdo_id, domain: header.domain });
-        let is_new = header.domain != 0
-            && header.major_sdo_id == Header::GPTP
-            && self.domains.contains(&header.domain)
-            && !self.requested_in.contains(&header.domain);
+        header.domain != 0 && header.major_sdo_id == Header::GPTP && self.note_domain(header.domain)
+    }
+
+    fn note_domain(&mut self, domain: u8) -> bool {
+        let is_new = self.domains.contains(&domain) && !self.requested_in.contains(&domain);
         if is_new {
-            self.requested_in.push(header.domain);
+            self.requested_in.push(domain);
         }
         is_new
     }

@@ -2,37 +2,35 @@
 
 // `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
 
-use std::collections::VecDeque;
 use std::hint::select_unpredictable;
 
 use super::Point;
+use crate::recent::Recent;
 
 /// Until the window and the median are full, it uses the points and slopes that it has.
 #[derive(Clone, Debug)]
 pub(crate) struct SlopeWindow {
-    window: usize,
-    median: usize,
-    points: VecDeque<Point>,
-    slopes: VecDeque<f64>,
+    points: Recent<Point>,
+    slopes: Recent<f64>,
     sorted: Vec<f64>,
 }
 
 impl SlopeWindow {
     pub(crate) fn new(window: u32, median: u32) -> Self {
-        let (window, median) = (window.max(1) as usize, median.max(1) as usize);
-        Self { window, median, points: VecDeque::new(), slopes: VecDeque::new(), sorted: Vec::new() }
+        Self {
+            points: Recent::new(window.max(1) as usize),
+            slopes: Recent::new(median.max(1) as usize),
+            sorted: Vec::new(),
+        }
     }
 
     /// The median slope, the (floor(n/2) + 1)th smallest of n, once there are two points.
     #[inline(always)]
     pub(crate) fn take(&mut self, point: Point) -> Option<f64> {
-        let oldest =
-            if self.points.len() == self.window { self.points.pop_front() } else { self.points.front().copied() };
-        self.points.push_back(point);
+        let oldest = self.points.push(point).or_else(|| self.points.oldest().copied());
         let oldest = oldest.filter(|oldest| point.x > oldest.x)?;
         let slope = (point.y - oldest.y) / (point.x - oldest.x);
-        let leaving = if self.slopes.len() == self.median { self.slopes.pop_front() } else { None };
-        self.slopes.push_back(slope);
+        let leaving = self.slopes.push(slope);
         if leaving.is_none() {
             self.sorted.push(f64::INFINITY);
         }
@@ -41,7 +39,7 @@ impl SlopeWindow {
     }
 
     pub(super) fn is_full(&self) -> bool {
-        self.points.len() == self.window && self.slopes.len() == self.median
+        self.points.is_full() && self.slopes.is_full()
     }
 
     pub(crate) fn clear(&mut self) {
@@ -53,7 +51,7 @@ impl SlopeWindow {
 
 /// Replaces `old` with `new` in a sorted list. It does not branch on the values, since noise makes such branches
 /// unpredictable.
-#[inline]
+#[inline(always)]
 fn replace_sorted(sorted: &mut [f64], old: f64, new: f64) {
     let Some((first, rest)) = sorted.split_first_mut() else { return };
     let (mut place, mut below) = (first, f64::NEG_INFINITY);

@@ -2,9 +2,11 @@
 
 // `inline(always)` marks the simulator's hot path, which callgrind shows to be slower without it.
 
+pub(crate) mod direct_pdelay;
 mod receive;
 pub(crate) mod timeouts;
 
+use self::direct_pdelay::DirectPdelay;
 use crate::domain::{Domain, TimeView};
 use crate::link::{Link, responder};
 use crate::output::{Output, Purpose};
@@ -134,7 +136,7 @@ impl System {
                 #[inline(always)]
                 |link, out| link.handle_request_timestamp(token.sequence, egress, out),
             ),
-            Purpose::PdelayResp { .. } => return responder::follow_up(token, egress, &mut self.out),
+            Purpose::PdelayResp(request) => return responder::send_follow_up(port, &request, egress, &mut self.out),
             Purpose::Sync(domain) | Purpose::OneStepSync(domain) => {
                 self.send_follow_up(now, domain.into(), token, egress)
             }
@@ -157,23 +159,13 @@ impl System {
     }
 
     /// Runs the timers that are due.
-    #[inline(always)]
     pub fn handle_timeout(&mut self, now: Uptime) {
-        self.deadline = self.domain_deadline;
         for port in 0..self.links.len() {
-            if self.links[port].timer.fire(now) {
-                self.with_link(
-                    now,
-                    port,
-                    #[inline(always)]
-                    |link, out| link.send_request(now, out),
-                );
+            if let Some(request) = self.poll_request(now, port) {
+                self.queue_request(port, &request);
             }
-            self.deadline = self.deadline.min(self.links[port].timer.deadline());
         }
-        if self.domain_deadline <= now {
-            self.run_domain_timers(now);
-        }
+        self.run_other_timers(now);
     }
 
     #[inline(never)]
@@ -330,6 +322,14 @@ impl System {
 
     fn find_deadline(&mut self) {
         self.domain_deadline = self.domains.iter().map(Domain::deadline).min().unwrap_or(Uptime::NEVER);
-        self.deadline = self.links.iter().map(|link| link.timer.deadline()).fold(self.domain_deadline, Uptime::min);
+        self.find_link_deadline();
+    }
+
+    #[inline]
+    fn find_link_deadline(&mut self) {
+        self.deadline = self.domain_deadline;
+        for link in &self.links {
+            self.deadline = self.deadline.min(link.timer.deadline());
+        }
     }
 }

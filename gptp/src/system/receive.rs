@@ -5,6 +5,7 @@
 use super::System;
 use crate::domain::handle_cmlds_signaling;
 use crate::internal::Count;
+use crate::link::responder;
 use crate::wire::{Body, Header, RawBody, RawMessage};
 use crate::{Discard, LocalTime, MessageType, PortRole, Uptime};
 
@@ -31,20 +32,19 @@ impl System {
         if !is_pdelay {
             return self.handle_domain_message(now, port, &header, body, kind, ingress);
         }
-        let pdelay = body.pdelay()?;
+        let response = body.pdelay()?;
         self.out.counters(port).count_received(kind);
-        let Some(response) = pdelay else {
-            if self.links[port].handle_request(&header, ingress, &mut self.out) {
-                self.select_roles(now);
-            }
-            return Ok(());
-        };
-        self.with_link(
-            now,
-            port,
-            #[inline(always)]
-            |link, out| link.handle_response(now, &header, &response, is_event.then_some(ingress), out),
-        )
+        if let Some(response) = response {
+            let receipt = is_event.then_some(ingress);
+            return self.with_link(now, port, |link, out| link.handle_response(now, &header, &response, receipt, out));
+        }
+        if self.links[port].answers_requests() {
+            responder::send_response(port, &header, ingress, &mut self.out);
+        }
+        if self.links[port].note_request(&header) {
+            self.select_roles(now);
+        }
+        Ok(())
     }
 
     #[inline(never)]

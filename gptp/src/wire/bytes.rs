@@ -113,6 +113,19 @@ fn split_seconds(time: Span) -> (u64, u64) {
     }
 }
 
+/// What reading a timestamp gives after writing it.
+#[inline(always)]
+pub(super) fn timestamp_as_received(time: Span) -> Span {
+    #[cold]
+    fn wrapped(time: Span) -> Span {
+        let mut field = [0; TIMESTAMP_LENGTH];
+        fill_timestamp(&mut field, time);
+        Reader::new(&field).timestamp().unwrap_or_default()
+    }
+    let whole = time - time.fraction();
+    if u64::try_from(time.ticks() >> 16).is_ok() { whole } else { wrapped(whole) }
+}
+
 #[inline(always)]
 pub(super) fn fill_timestamp(field: &mut [u8], time: Span) {
     let (seconds, nanos) = split_seconds(time);

@@ -19,6 +19,12 @@ impl PdelayResponse {
     /// The length of the body. That of a Pdelay_Req is the same, and is reserved.
     pub(super) const LENGTH: usize = TIMESTAMP_LENGTH + PORT_IDENTITY_LENGTH;
 
+    /// What parsing gives after encoding.
+    #[inline(always)]
+    pub(crate) fn as_received(self) -> Self {
+        Self { timestamp: bytes::timestamp_as_received(self.timestamp), ..self }
+    }
+
     #[inline(always)]
     pub(super) fn parse(mut body: Reader<'_>) -> Result<Self, ParseError> {
         Ok(Self { timestamp: body.timestamp()?, requester: body.port()? })

@@ -41,7 +41,7 @@ impl DiagnosisInput<'_> {
         let nodes = never().filter(|(track, _)| track.timescale == first.timescale).map(|(track, _)| track.node);
         let (domain, reference) = match first.timescale {
             Timescale::Bridged { via, .. } => (via, None),
-            _ => (first.domain, recorder.latest.and_then(|sample| sample.reference).map(|node| node as usize)),
+            _ => (first.domain, recorder.latest.reference.map(|node| node as usize)),
         };
         let (node, port) = self.boundary(domain, reference, &nodes.collect())?;
         self.describe_port(domain, node, port)

@@ -167,7 +167,7 @@ impl Recorder {
         // Another program chooses its own clock identity, which a device cannot map to a node. The samples name the node.
         for (status, track) in state.statuses.iter_mut().zip(&self.tracks) {
             if let Some(status) = status.as_mut().filter(|status| status.grandmaster_identity.is_some()) {
-                status.grandmaster = status.grandmaster.or_else(|| Some(track.latest?.grandmaster? as usize));
+                status.grandmaster = status.grandmaster.or_else(|| Some(track.latest.grandmaster? as usize));
             }
         }
         let input = DiagnosisInput { plan: &self.plan, state: &state, events: &self.events.rows, tracks: &self.tracks };

@@ -24,7 +24,7 @@ pub(super) struct Segment {
 
 impl Segment {
     /// Adds a sample of `node`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn add(&mut self, sample: &Sample, node: u32, replication: u32) {
         let reading = || Reading::new(sample, replication);
         self.samples += 1;
@@ -35,7 +35,7 @@ impl Segment {
             self.first_unsynchronized.get_or_insert(*sample);
             self.last_disturbed_ns = Some(sample.at_ns);
             if !sample.synced {
-                self.extremes.unsynced.get_or_insert_with(reading);
+                self.extremes.unsynced.get_or_insert_with(|| Box::new(reading()));
             }
         }
         let Some(error) = sample.error else {

@@ -66,11 +66,18 @@ impl Moments {
     }
 }
 
+/// Whose time a track had at its last sample so far.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Latest {
+    pub(super) grandmaster: Option<u32>,
+    pub(super) reference: Option<u32>,
+    is_off_reference: bool,
+}
+
 #[derive(Debug)]
 pub(super) struct TrackRecorder {
     node: u32,
-    /// The last sample so far.
-    pub(super) latest: Option<Sample>,
+    pub(super) latest: Latest,
     pub(super) segment: Segment,
     pub(super) series: Series,
     /// Whether the segment lies after the warm-up.
@@ -91,7 +98,7 @@ impl TrackRecorder {
     pub(super) fn new(node: usize, series: Series, stability: Option<StabilityMeter>) -> Self {
         Self {
             node: node as u32,
-            latest: None,
+            latest: Latest::default(),
             segment: Segment::default(),
             series,
             counted: false,
@@ -108,10 +115,14 @@ impl TrackRecorder {
     }
 
     /// Adds a sample that lies in the open segment.
-    #[inline]
+    #[inline(always)]
     pub(super) fn add(&mut self, sample: &Sample, replication: u32) {
         self.segment.add(sample, self.node, replication);
-        self.latest = Some(*sample);
+        self.latest = Latest {
+            grandmaster: sample.grandmaster,
+            reference: sample.reference,
+            is_off_reference: !sample.follows_reference,
+        };
         self.unsynced += u64::from(self.counted && !sample.synced);
         let Some(error) = sample.error else {
             self.without_time += u64::from(self.counted);
@@ -167,7 +178,7 @@ impl TrackRecorder {
             unsynced: self.unsynced,
             without_time: self.without_time,
             ended_synced,
-            ended_off_reference: self.latest.is_some_and(|latest| !latest.follows_reference),
+            ended_off_reference: self.latest.is_off_reference,
             largest_step_ns: self.largest_step_ns,
             synced_by_ns: self.first_synchronized_ns,
             series: self.series,

@@ -54,12 +54,12 @@ pub(crate) fn keep_first<T>(kept: &mut Option<T>, other: Option<T>, compare: imp
 }
 
 /// The samples that are kept of a stretch of one track.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Extremes {
     pub(crate) low: Option<Reading>,
     pub(crate) high: Option<Reading>,
-    /// The first at which isSynced was false.
-    pub(crate) unsynced: Option<Reading>,
+    /// The first at which isSynced was false. Few bins have one.
+    pub(crate) unsynced: Option<Box<Reading>>,
 }
 
 impl Extremes {
@@ -67,12 +67,13 @@ impl Extremes {
         let earlier = |a: &Reading, b: &Reading| a.order().cmp(&b.order());
         keep_first(&mut self.low, other.low, |a, b| a.filtered_ns.total_cmp(&b.filtered_ns).then(earlier(a, b)));
         keep_first(&mut self.high, other.high, |a, b| b.filtered_ns.total_cmp(&a.filtered_ns).then(earlier(a, b)));
-        keep_first(&mut self.unsynced, other.unsynced, earlier);
+        keep_first(&mut self.unsynced, other.unsynced.clone(), |a, b| earlier(a, b));
     }
 
     /// Each reading once, in order of time.
     pub(crate) fn readings(&self) -> Vec<Reading> {
-        let mut readings: Vec<_> = [self.low, self.high, self.unsynced].into_iter().flatten().collect();
+        let mut readings: Vec<_> =
+            [self.low, self.high, self.unsynced.as_deref().copied()].into_iter().flatten().collect();
         readings.sort_by_key(|reading| (reading.at_ns, reading.replication));
         readings.dedup_by_key(|reading| reading.order());
         readings

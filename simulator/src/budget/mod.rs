@@ -16,6 +16,7 @@ mod path;
 mod real_timestamps;
 mod refusal;
 mod runner;
+mod simd;
 mod sums;
 #[cfg(test)]
 mod tests;
@@ -30,6 +31,7 @@ use self::model::Chain;
 pub use self::parts::{Cause, Source};
 pub use self::refusal::Refusal;
 use self::runner::Runner;
+use self::simd::Simd;
 use self::tree::Tree;
 
 /// The histograms count in 32 bits.
@@ -84,11 +86,11 @@ impl Budget {
     /// Makes the runs on up to `jobs` threads. The result depends neither on `jobs` nor on the processor.
     /// `progress` is called now and then with the number of runs done; setting `stop` ends them early.
     pub fn run(&self, jobs: usize, stop: &AtomicBool, progress: &dyn Fn(u64)) -> Estimate {
-        let (runs, errors) = self.runner(pulp::Arch::new(), stop).run(jobs, progress);
+        let (runs, errors) = self.runner(Simd::widest(), stop).run(jobs, progress);
         Estimate::new(runs, errors, &self.tree)
     }
 
-    fn runner<'a>(&'a self, arch: pulp::Arch, stop: &'a AtomicBool) -> Runner<'a> {
-        Runner { chain: &self.chain, seed: self.seed, runs: self.runs, arch, stop }
+    fn runner<'a>(&'a self, simd: Simd, stop: &'a AtomicBool) -> Runner<'a> {
+        Runner { chain: &self.chain, seed: self.seed, runs: self.runs, simd, stop }
     }
 }

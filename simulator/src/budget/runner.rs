@@ -7,12 +7,11 @@
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::thread;
 
-use pulp::{Arch, Simd, WithSimd};
-
 use super::figures::HopError;
 use super::lanes::{BLOCK, RunningSum};
 use super::model::{Block, Chain};
 use super::parts::{PARTS, RELAY_PARTS};
+use super::simd::Simd;
 use super::sums::{Histogram, Scale, Sums};
 
 /// A chunk is about this many runs times hops: a few milliseconds of work.
@@ -30,7 +29,7 @@ pub(super) struct Runner<'a> {
     pub(super) chain: &'a Chain,
     pub(super) seed: u64,
     pub(super) runs: u64,
-    pub(super) arch: Arch,
+    pub(super) simd: Simd,
     pub(super) stop: &'a AtomicBool,
 }
 
@@ -103,9 +102,13 @@ impl Runner<'_> {
         let next = AtomicU64::new(first);
         let work = |worker: &mut Worker| {
             let indices = std::iter::repeat_with(|| next.fetch_add(1, Relaxed)).take_while(|&index| index < end);
-            indices
-                .map(|index| self.arch.dispatch(ChunkJob { runner: self, worker, scales, index }))
-                .collect::<Vec<_>>()
+            let compute = |index| {
+                self.simd.run(
+                    #[inline(always)]
+                    || self.chunk(worker, scales, index),
+                )
+            };
+            indices.map(compute).collect::<Vec<_>>()
         };
         let (own, others) = workers.split_first_mut().expect("there is at least one job");
         let mut chunks = thread::scope(|scope| {
@@ -121,30 +124,18 @@ impl Runner<'_> {
         chunks.sort_unstable_by_key(|chunk| chunk.index);
         chunks
     }
-}
 
-/// Computes one chunk. All that it calls is inlined, and so compiled once for each instruction set.
-struct ChunkJob<'a> {
-    runner: &'a Runner<'a>,
-    worker: &'a mut Worker,
-    scales: &'a [Scale],
-    index: u64,
-}
-
-impl WithSimd for ChunkJob<'_> {
-    type Output = Chunk;
-
+    /// Computes one chunk. All that it calls is inlined, and so compiled once for each instruction set.
     #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) -> Chunk {
-        let Self { runner, worker: Worker { block, histograms, running }, scales, index } = self;
-        let wanted = runner.chunk_runs().min(runner.runs - index * runner.chunk_runs());
+    fn chunk(&self, Worker { block, histograms, running }: &mut Worker, scales: &[Scale], index: u64) -> Chunk {
+        let wanted = self.chunk_runs().min(self.runs - index * self.chunk_runs());
         let mut chunk = Chunk { index, runs: 0, sums: Vec::new() };
-        block.generator.seed(runner.seed, index);
-        while chunk.runs < wanted && !runner.stop.load(Relaxed) {
+        block.generator.seed(self.seed, index);
+        while chunk.runs < wanted && !self.stop.load(Relaxed) {
             let runs = BLOCK.min((wanted - chunk.runs) as usize);
-            block.start(runner.chain);
+            block.start(self.chain);
             for (hop, &scale) in scales.iter().enumerate() {
-                let parts = block.advance(runner.chain, hop);
+                let parts = block.advance(self.chain, hop);
                 running[hop].add(&block.errors, parts, runs, scale);
                 histograms[hop].add(&block.errors.total, runs, scale);
             }

@@ -2,12 +2,12 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use pulp::Arch;
 use topologies::Scenario;
 
 use super::lanes::BLOCK;
 use super::model::Block;
 use super::parts::PARTS;
+use super::simd::Simd;
 use super::{Budget, Estimate, Shape};
 
 fn budget(changes: &[&str]) -> Budget {
@@ -84,12 +84,12 @@ fn in_every_run_the_components_add_up_to_the_papers_total() {
 fn no_bit_depends_on_the_jobs_or_the_instruction_set() {
     // Four chunks, of which the last ends in the middle of a block.
     let budget = budget(&[&VARIED[..], &["budget.runs=53001"]].concat());
-    let run = |arch, jobs| budget.runner(arch, &AtomicBool::new(false)).run(jobs, &|_| {});
-    let plain = run(Arch::Scalar, 1);
+    let run = |simd, jobs| budget.runner(simd, &AtomicBool::new(false)).run(jobs, &|_| {});
+    let plain = run(Simd::available()[0], 1);
     assert_eq!(plain.0, 53001);
-    assert_eq!(run(Arch::new(), 3), plain);
-    #[cfg(target_arch = "x86_64")]
-    assert_eq!(run(pulp::x86::V3::try_new().map_or(Arch::Scalar, Arch::V3), 2), plain);
+    for (simd, jobs) in Simd::available().into_iter().zip(2..) {
+        assert_eq!(run(simd, jobs), plain, "{simd:?}");
+    }
 }
 
 #[test]

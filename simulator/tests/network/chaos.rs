@@ -13,7 +13,7 @@ use report::{Engine, Recorder};
 use simulator::Simulation;
 use topologies::{Expectation, Scenario};
 
-use crate::run::{Run, written};
+use crate::run::{Run, shipped, written};
 
 /// `scripts/chaos` raises it.
 const QUICK_CASES: u64 = 200;
@@ -299,9 +299,30 @@ fn a_tap_changes_no_result() {
     for (case, settings) in (0..25).map(|case| (case, "")).chain(one_tree) {
         let network = written(&random_scenario(case), &format!("duration=25s link.jitter=0ns expect=[] {settings}"));
         let (quick, plain) = (Run::of(network.clone()), Run::tapping(network, Some(0)));
-        assert!(
-            quick.samples == plain.samples && quick.events == plain.events && quick.status == plain.status,
-            "case {case} {settings}"
-        );
+        assert!(quick.equals(&plain), "case {case} {settings}");
+    }
+}
+
+#[test]
+fn bands_change_no_result_under_random_faults() {
+    const ONE_TREE: &str = "duration=25s expect=[] bridges=[] gptp.roles=fixed domains=[{grandmaster=n1}]";
+    let mut compared = 0;
+    for case in (0..100).filter(|&case| !random_scenario(case).contains("hot_standby")) {
+        let network = written(&random_scenario(case), &format!("{ONE_TREE} gptp.pdelay_align=false"));
+        if let Some(banded) = Run::in_bands(network.clone(), 3) {
+            assert!(banded.equals(&Run::tapping(network, Some(0))), "case {case}");
+            compared += 1;
+        }
+    }
+    assert!(compared >= 30, "only {compared} cases allow bands");
+}
+
+/// These are long enough to run in bands by themselves.
+#[test]
+fn bands_change_no_result_of_a_long_network() {
+    const FAULT: &str = r#"faults=[{at="1s",until="1.2s",action="node-kill",node="n300"}]"#;
+    for settings in ["link.jitter=200ns", "link.loss=0.02 topology.shape=ring", FAULT] {
+        let network = shipped("chain-100", &format!("topology.nodes=600 duration=2s warmup=1s {settings}"));
+        assert!(Run::of(network.clone()).equals(&Run::tapping(network, Some(0))), "{settings}");
     }
 }

@@ -64,8 +64,27 @@ impl Run {
         Self::in_steps(network, tapped, [end])
     }
 
-    pub(crate) fn in_steps(network: Network, tapped: Option<usize>, stops: impl IntoIterator<Item = TrueTime>) -> Self {
+    /// Runs in bands of `size` devices, if the network allows that.
+    pub(crate) fn in_bands(network: Network, size: usize) -> Option<Self> {
+        let end = TrueTime::after_epoch(network.duration);
         let mut simulation = Simulation::new(network);
+        simulation.force_bands(size).then(|| Self::of_simulation(simulation, None, [end]))
+    }
+
+    /// Whether both have measured the same.
+    pub(crate) fn equals(&self, other: &Self) -> bool {
+        self.samples == other.samples && self.events == other.events && self.status == other.status
+    }
+
+    pub(crate) fn in_steps(network: Network, tapped: Option<usize>, stops: impl IntoIterator<Item = TrueTime>) -> Self {
+        Self::of_simulation(Simulation::new(network), tapped, stops)
+    }
+
+    fn of_simulation(
+        mut simulation: Simulation,
+        tapped: Option<usize>,
+        stops: impl IntoIterator<Item = TrueTime>,
+    ) -> Self {
         let tracks = simulation.plan().tracks().to_vec();
         let (mut run, mut frames) =
             (Self { samples: vec![Vec::new(); tracks.len()], tracks, ..Self::default() }, Vec::new());

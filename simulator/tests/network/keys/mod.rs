@@ -1,5 +1,5 @@
 //! Makes sure that someone has decided, for every scenario key, what it means to the error budget and to the
-//! simulator's one-way shortcut. Both read keys from hand-written lists, so a new key would otherwise pass unnoticed.
+//! simulator's shortcuts. Both read keys from hand-written lists, so a new key would otherwise pass unnoticed.
 
 mod table;
 
@@ -17,7 +17,8 @@ For each of them:
 1. Decide what it means to the error budget. In simulator/src/budget/inputs.rs, model it, refuse it or give a notice,
    unless it cannot change the error of a chain in steady state. Add the decision to docs/budget.md.
 2. If it can make a node send anything but Pdelay upstream, or change how a Pdelay request is answered, turn the
-   shortcut off for it in simulator/src/one_way.rs.
+   shortcuts off for it in simulator/src/one_way.rs. If it can make a node react to a frame sooner than its residence
+   or turnaround time, say so in simulator/src/bands.rs.
 3. Add a row to simulator/tests/network/keys/table.rs, with a value at which it takes effect. The tests beside this one
    then check both decisions.";
 
@@ -112,10 +113,24 @@ fn no_key_lets_a_shortcut_change_a_result() {
         let network = scenario(&settings.split(' ').collect::<Vec<_>>()).network(0);
         // A network with another program takes no shortcut, and `Run` does not start programs.
         network.nodes.iter().all(|node| node.command.is_none()) && {
-            let (quick, plain) = (Run::of(network.clone()), Run::tapping(network, Some(0)));
-            quick.samples != plain.samples || quick.events != plain.events || quick.status != plain.status
+            !Run::of(network.clone()).equals(&Run::tapping(network, Some(0)))
         }
     };
     let wrong: Vec<_> = KEYS.iter().map(|&(settings, _)| settings).filter(differs).collect();
     assert!(wrong.is_empty(), "a shortcut changes the result; turn it off in simulator/src/one_way.rs for {wrong:#?}");
+}
+
+#[test]
+fn no_key_lets_bands_change_a_result() {
+    let (mut compared, mut wrong) = (0, Vec::<&str>::new());
+    for (settings, _) in KEYS {
+        let network = scenario(&settings.split(' ').collect::<Vec<_>>()).network(0);
+        let is_ours = network.nodes.iter().all(|node| node.command.is_none());
+        if let Some(banded) = Run::in_bands(network.clone(), 3).filter(|_| is_ours) {
+            compared += 1;
+            wrong.extend((!banded.equals(&Run::tapping(network, Some(0)))).then_some(*settings));
+        }
+    }
+    assert!(compared > 100, "only {compared} rows allow bands");
+    assert!(wrong.is_empty(), "bands change the result; see `reaction` in simulator/src/bands.rs for {wrong:#?}");
 }
