@@ -121,6 +121,9 @@ impl Channel {
                 Err(error) => return Err(error),
             }
         }
+        if self.is_flushed() {
+            self.unsent = Vec::new();
+        }
         Ok(())
     }
 

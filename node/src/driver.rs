@@ -1,23 +1,23 @@
 //! The loop around the device: read the sockets, run the device as far as it may go, send, report and sleep.
 
 use std::io;
-use std::iter::{empty, once};
+use std::iter::once;
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
+use std::time::Duration;
 
 use emulation::{Device, DeviceConfig, Timestamping, TrueTime};
 use gptp::Span;
-use nix::errno::Errno;
-use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::poll::PollTimeout;
 
 use crate::channel::{Channel, Order, Progress, Report};
 use crate::port::Port;
-use crate::wait::Waiter;
-use crate::{HostClock, Lateness, Pace, heap};
+use crate::wait::{Waiter, poll_input};
+use crate::{HostClock, Lateness, Pace, memory};
 
 const REPORT_INTERVAL: Span = Span::from_millis(500);
 
-/// How often the heap is trimmed.
+/// How often the stack is trimmed.
 const TRIM_INTERVAL: Span = Span::from_secs(10);
 
 /// The nodes spread their trims over this many slots of the interval. A thousand at once would stall the host.
@@ -33,7 +33,7 @@ const DRAIN_TIME: Span = Span::from_millis(20);
 const TIMESTAMP_POLL_INTERVAL: Span = Span::from_millis(1);
 
 /// How often to retry sending the last report.
-const FLUSH_INTERVAL: Span = Span::from_millis(20);
+const FLUSH_INTERVAL: Duration = Duration::from_millis(20);
 
 /// The extra wait is capped at this many times [`Pace::patience`], and so is zero on kernel links.
 const MAX_EXTRA_WAITS: u32 = 5;
@@ -41,11 +41,21 @@ const MAX_EXTRA_WAITS: u32 = 5;
 /// The extra wait shrinks by one part in this many of the time that passes.
 const EXTRA_WAIT_DECAY_DIVISOR: i128 = 4;
 
-/// Tokio's default buffer, for 1024 events, would cost memory in every node.
-const IO_EVENTS_PER_TICK: usize = 16;
-
 /// Runs a node on `interfaces`, one for each port, until it has stopped as ordered or its supervisor has gone.
-pub fn run(mut config: DeviceConfig, interfaces: &[String], mut pace: Pace, supervisor: UnixStream) -> io::Result<()> {
+pub fn run(config: DeviceConfig, interfaces: &[String], pace: Pace, supervisor: UnixStream) -> io::Result<()> {
+    let Some(mut driver) = start(config, interfaces, pace, supervisor)? else { return Ok(()) };
+    memory::release_start_up_code();
+    driver.drive()
+}
+
+/// Opens the ports and awaits the order to start. It is not inlined, so that the loop reuses its pages of the stack.
+#[inline(never)]
+fn start(
+    mut config: DeviceConfig,
+    interfaces: &[String],
+    mut pace: Pace,
+    supervisor: UnixStream,
+) -> io::Result<Option<Box<Driver>>> {
     let open = |(index, (name, timestamping)): (usize, (&String, _))| {
         Port::open(index, name, timestamping)
             .map_err(|cause| io::Error::new(cause.kind(), format!("cannot open a packet socket on {name}: {cause}")))
@@ -56,17 +66,14 @@ pub fn run(mut config: DeviceConfig, interfaces: &[String], mut pace: Pace, supe
         pace = pace.in_real_time();
     }
     let mut channel = Channel::new(supervisor)?;
-    let runtime =
-        tokio::runtime::Builder::new_current_thread().enable_io().max_io_events_per_tick(IO_EVENTS_PER_TICK).build()?;
-    let _context = runtime.enter();
-    let waiter = Waiter::new(ports.iter().map(Port::waking_socket).chain(once(channel.as_fd())))?;
+    let waiter = Waiter::new()?;
 
     channel.send(&Report::Ready)?;
     let mut orders = Vec::new();
     while orders.is_empty() {
-        runtime.block_on(waiter.wait(empty()))?;
+        poll_input(once(channel.as_fd()), PollTimeout::NONE)?;
         if !channel.receive(&mut orders) {
-            return Ok(());
+            return Ok(None);
         }
     }
     let Order::Start { clock, boot, injected } = orders.remove(0) else {
@@ -91,7 +98,7 @@ pub fn run(mut config: DeviceConfig, interfaces: &[String], mut pace: Pace, supe
         lateness: Lateness::default(),
     });
     orders.into_iter().for_each(|order| driver.handle_order(order));
-    runtime.block_on(driver.drive())
+    Ok(Some(driver))
 }
 
 struct Driver {
@@ -115,7 +122,8 @@ struct Driver {
 }
 
 impl Driver {
-    async fn drive(&mut self) -> io::Result<()> {
+    #[inline(never)]
+    fn drive(&mut self) -> io::Result<()> {
         let mut previous = self.clock.now();
         let mut deadline = TrueTime::NEVER;
         let trim_offset =
@@ -135,23 +143,24 @@ impl Driver {
                 self.advance(now, self.pace.horizon(now).min(self.last_tick_before_stop()), cutoff);
             }
             if self.is_finished(now, cutoff) {
-                return self.finish().await;
+                return self.finish();
             }
             if now >= self.next_report || self.report_at.last().is_some_and(|&at| at <= self.position) {
                 self.device.measure(self.position - METER_LAG);
                 self.report(false)?;
+                memory::trim_heap();
                 self.next_report = self.pace.wake_for(now + REPORT_INTERVAL);
             }
             if now >= next_trim {
-                heap::trim();
+                memory::trim_stack();
                 next_trim = (next_trim + TRIM_INTERVAL).max(now);
             }
             let is_paused;
             (deadline, is_paused) = self.next_wake(now, cutoff);
             if deadline > self.clock.now() {
-                self.waiter.set_deadline(&self.clock, deadline)?;
                 let awaited = self.ports.iter().filter(|port| is_paused && port.expected.open_request().is_some());
-                self.waiter.wait(awaited.map(Port::polled_socket)).await?;
+                let sockets = self.ports.iter().map(Port::waking_socket).chain(awaited.map(Port::polled_socket));
+                self.waiter.wait(&self.clock, deadline, sockets.chain(once(self.channel.as_fd())))?;
             }
         }
     }
@@ -175,12 +184,7 @@ impl Driver {
     /// Reads every socket that holds something. Returns false once the supervisor has gone.
     fn read(&mut self) -> io::Result<bool> {
         let sockets = self.ports.iter().flat_map(Port::sockets).chain(once(self.channel.as_fd()));
-        let mut polled: Vec<_> = sockets.map(|socket| PollFd::new(socket, PollFlags::POLLIN)).collect();
-        while let Err(error) = poll(&mut polled, PollTimeout::ZERO) {
-            if error != Errno::EINTR {
-                return Err(error.into());
-            }
-        }
+        let polled = poll_input(sockets, PollTimeout::ZERO)?;
         let ready: Vec<_> = polled.iter().map(|socket| socket.any().unwrap_or(true)).collect();
         for (port, &ready) in self.ports.iter_mut().zip(ready.as_chunks().0) {
             port.read(ready, &mut self.device, &mut self.clock, self.boot);
@@ -289,13 +293,12 @@ impl Driver {
         self.channel.send(&Report::Progress(Box::new(progress)))
     }
 
-    async fn finish(&mut self) -> io::Result<()> {
+    fn finish(&mut self) -> io::Result<()> {
         self.advance(self.clock.now(), self.stop, self.stop);
         self.device.measure(self.stop);
         self.report(true)?;
         while !self.channel.is_flushed() {
-            self.waiter.set_deadline(&self.clock, self.clock.now() + FLUSH_INTERVAL)?;
-            self.waiter.wait(empty()).await?;
+            std::thread::sleep(FLUSH_INTERVAL);
             self.channel.flush()?;
         }
         Ok(())

@@ -8,8 +8,8 @@ pub mod channel;
 mod clock;
 mod driver;
 mod expected;
-mod heap;
 mod lateness;
+mod memory;
 mod pace;
 mod port;
 mod socket;
@@ -27,6 +27,7 @@ pub use socket::{Frames, PacketSocket};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::lateness::record_lateness;
+    pub use crate::memory::release_start_up_code;
     pub use crate::socket::{discard_sent, send_stamped};
     pub use crate::standalone::{Interfaces, Notice, RealPort, Stamped, Standalone, State, TimestampClock, Timestamps};
 }

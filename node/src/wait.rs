@@ -1,60 +1,51 @@
 //! Sleeping until a deadline, a frame or an order.
 
-use std::future::poll_fn;
 use std::io;
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
-use std::task::Poll;
+use std::os::fd::{AsFd, BorrowedFd};
 
 use emulation::TrueTime;
+use nix::errno::Errno;
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::timerfd::{ClockId, TimerFd, TimerFlags};
-use tokio::io::Interest;
-use tokio::io::unix::AsyncFd;
 
 use crate::HostClock;
 
-/// Wakes its task on new input.
+/// Polls `sources` for input, and goes on after a signal.
+pub(crate) fn poll_input<'a>(
+    sources: impl Iterator<Item = BorrowedFd<'a>>,
+    timeout: PollTimeout,
+) -> io::Result<Vec<PollFd<'a>>> {
+    let mut polled: Vec<_> = sources.map(|source| PollFd::new(source, PollFlags::POLLIN)).collect();
+    while let Err(error) = poll(&mut polled, timeout) {
+        if error != Errno::EINTR {
+            return Err(error.into());
+        }
+    }
+    Ok(polled)
+}
+
+/// Sleeps by a timer, since the timeout of `poll` is late by the timer slack, and does not run while a process is stopped.
 pub(crate) struct Waiter {
-    always: Vec<AsyncFd<OwnedFd>>,
-    /// Tokio's timers fire up to 2 ms late, and cause extra wake-ups to advance their timer wheel.
     timer: TimerFd,
     deadline: TrueTime,
 }
 
 impl Waiter {
-    pub(crate) fn new<'a>(sources: impl Iterator<Item = BorrowedFd<'a>>) -> io::Result<Self> {
+    pub(crate) fn new() -> io::Result<Self> {
         let timer = TimerFd::new(ClockId::CLOCK_MONOTONIC, TimerFlags::TFD_NONBLOCK | TimerFlags::TFD_CLOEXEC)?;
-        let always = sources.map(watch).chain([watch(timer.as_fd())]).collect::<io::Result<_>>()?;
-        Ok(Self { always, timer, deadline: TrueTime::NEVER })
+        Ok(Self { timer, deadline: TrueTime::NEVER })
     }
 
-    /// Sets the time at which [`wait`](Self::wait) returns at the latest.
-    pub(crate) fn set_deadline(&mut self, clock: &HostClock, deadline: TrueTime) -> io::Result<()> {
+    /// Sleeps until `deadline`, or until one of `sources` has input.
+    pub(crate) fn wait<'a>(
+        &'a mut self,
+        clock: &HostClock,
+        deadline: TrueTime,
+        sources: impl Iterator<Item = BorrowedFd<'a>>,
+    ) -> io::Result<()> {
         if std::mem::replace(&mut self.deadline, deadline) != deadline {
             clock.set_timer(&self.timer, deadline)?;
         }
-        Ok(())
+        poll_input(sources.chain([self.timer.as_fd()]), PollTimeout::NONE).map(drop)
     }
-
-    /// Sleeps until the deadline, or new input on a source or on one of `also`. The caller then reads all there is.
-    pub(crate) async fn wait<'a>(&self, also: impl Iterator<Item = BorrowedFd<'a>>) -> io::Result<()> {
-        let also = also.map(watch).collect::<io::Result<Vec<_>>>()?;
-        poll_fn(|context| {
-            let mut outcome = Poll::Pending;
-            for source in self.always.iter().chain(&also) {
-                if let Poll::Ready(mut guard) = source.poll_read_ready(context)? {
-                    guard.clear_ready();
-                    outcome = Poll::Ready(Ok(()));
-                }
-            }
-            outcome
-        })
-        .await
-    }
-}
-
-#[allow(unsafe_code)]
-fn watch(source: BorrowedFd<'_>) -> io::Result<AsyncFd<OwnedFd>> {
-    let copy = source.try_clone_to_owned()?;
-    // SAFETY: the `AsyncFd` owns the descriptor, so it stays open and the same.
-    Ok(unsafe { AsyncFd::register_with_interest(copy, Interest::READABLE) }?)
 }

@@ -14,7 +14,6 @@ use nix::sys::signal::Signal;
 use crate::exit::{Failure, Outcome};
 use crate::live::confine::{self, RunFolder};
 use crate::live::control::{Answer, HostedCommand, Question, TestbedOption, unexpected_answer};
-use crate::live::wiring::io_error;
 use crate::output;
 
 /// As in a shell, a command that a signal ends gives this status plus the signal's number.
@@ -87,12 +86,12 @@ fn needs_namespace(command: &[OsString]) -> bool {
 fn enter(init: i32, namespace: RawFd) -> io::Result<()> {
     let path = |entry: &str| format!("/proc/{init}/{entry}");
     let processes = File::open(path("ns/pid"))?;
-    let network = netns_rs::get_from_path(path(&format!("fd/{namespace}"))).map_err(io_error)?;
+    let network = File::open(path(&format!("fd/{namespace}")))?;
     if fs::read_link(path("ns/user"))? != fs::read_link("/proc/self/ns/user")? {
         setns(File::open(path("ns/user"))?, CloneFlags::CLONE_NEWUSER)?;
     }
     setns(processes, CloneFlags::CLONE_NEWPID)?;
-    network.enter().map_err(io_error)
+    Ok(setns(network, CloneFlags::CLONE_NEWNET)?)
 }
 
 fn run_confined(words: &[OsString]) -> Result<ExitStatus, Failure> {

@@ -1,50 +1,57 @@
 //! Route netlink requests for interfaces and traffic control. They block, because the init process forks and so cannot have an
 //! async runtime.
 
+use std::fs::File;
 use std::io;
-use std::os::fd::{AsRawFd, RawFd};
+use std::os::fd::AsRawFd;
 
 use gptp::Span;
-use netns_rs::NetNs;
-use rtnetlink::packet_core::{
+use netlink_packet_core::{
     DefaultNla, NLM_F_ACK, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload,
 };
-use rtnetlink::packet_route::RouteNetlinkMessage;
-use rtnetlink::packet_route::link::{
-    AfSpecInet6, AfSpecUnspec, In6AddrGenMode, InfoData, InfoKind, InfoVeth, LinkAttribute,
+use netlink_packet_route::RouteNetlinkMessage;
+use netlink_packet_route::link::{
+    AfSpecInet6, AfSpecUnspec, In6AddrGenMode, InfoData, InfoKind, InfoVeth, LinkAttribute, LinkFlags, LinkInfo,
+    LinkMessage,
 };
-use rtnetlink::packet_route::tc::{
+use netlink_packet_route::tc::{
     TcAction, TcActionAttribute, TcActionMirror, TcActionMirrorOption, TcActionOption, TcActionType, TcAttribute,
     TcFilterU32, TcFilterU32Option, TcHandle, TcMessage, TcMirror, TcMirrorActionType, TcOption, TcU32Key,
     TcU32Selector, TcU32SelectorFlags,
 };
-use rtnetlink::sys::Socket;
-use rtnetlink::sys::protocols::NETLINK_ROUTE;
-use rtnetlink::{LinkMessageBuilder, LinkUnspec, LinkVeth};
+use netlink_sys::Socket;
+use netlink_sys::protocols::NETLINK_ROUTE;
 
 const CREATE: u16 = NLM_F_CREATE | NLM_F_EXCL;
 const INGRESS_QDISC: TcHandle = TcHandle { major: 0xffff, minor: 0 };
 
 /// One end of a veth pair to be made.
 pub(super) struct VethEnd<'a> {
-    pub(super) namespace: &'a NetNs,
+    pub(super) namespace: &'a File,
     pub(super) name: String,
     pub(super) index: u32,
     pub(super) mac: Option<[u8; 6]>,
 }
 
 impl VethEnd<'_> {
-    fn describe<Kind>(&self, builder: LinkMessageBuilder<Kind>, mtu: u32) -> LinkMessageBuilder<Kind> {
-        let namespace: RawFd = self.namespace.file().as_raw_fd();
-        let builder = builder.name(self.name.clone()).index(self.index).setns_by_fd(namespace).mtu(mtu);
-        // The default is a queue for each processor, each with its entries in sysfs.
-        let builder = builder.append_extra_attribute(LinkAttribute::NumTxQueues(1));
-        let builder = builder.append_extra_attribute(LinkAttribute::NumRxQueues(1));
-        match self.mac {
-            Some(mac) => builder.address(mac.to_vec()),
-            None => builder,
-        }
+    fn describe(self, mtu: u32) -> LinkMessage {
+        let attributes = [
+            LinkAttribute::IfName(self.name),
+            LinkAttribute::NetNsFd(self.namespace.as_raw_fd()),
+            LinkAttribute::Mtu(mtu),
+            // The default is a queue for each processor, each with its entries in sysfs.
+            LinkAttribute::NumTxQueues(1),
+            LinkAttribute::NumRxQueues(1),
+        ];
+        let address = self.mac.map(|mac| LinkAttribute::Address(mac.to_vec()));
+        link_message(self.index, attributes.into_iter().chain(address).collect())
     }
+}
+
+fn link_message(interface: u32, attributes: Vec<LinkAttribute>) -> LinkMessage {
+    let mut link = LinkMessage::default();
+    (link.header.index, link.attributes) = (interface, attributes);
+    link
 }
 
 /// A socket in the network namespace that the thread was in when it was opened.
@@ -57,27 +64,25 @@ impl Netlink {
 
     /// Makes a veth pair whose ends are down.
     pub(super) fn add_veth(&self, [near, far]: [VethEnd; 2], mtu: u32) -> io::Result<()> {
-        let peer = far.describe(LinkMessageBuilder::<LinkUnspec>::new(), mtu).build();
-        let link = near.describe(LinkMessageBuilder::<LinkVeth>::new_with_info_kind(InfoKind::Veth), mtu);
-        self.request(
-            RouteNetlinkMessage::NewLink(link.set_info_data(InfoData::Veth(InfoVeth::Peer(peer))).build()),
-            CREATE,
-        )
+        let (mut link, peer) = (near.describe(mtu), InfoData::Veth(InfoVeth::Peer(far.describe(mtu))));
+        link.attributes.push(LinkAttribute::LinkInfo(vec![LinkInfo::Kind(InfoKind::Veth), LinkInfo::Data(peer)]));
+        self.request(RouteNetlinkMessage::NewLink(link), CREATE)
     }
 
     /// Brings a new interface up without an IPv6 address, so that it sends no neighbor discovery.
     pub(super) fn start(&self, interface: u32) -> io::Result<()> {
         let no_address = AfSpecUnspec::Inet6(vec![AfSpecInet6::AddrGenMode(In6AddrGenMode::None)]);
-        let link =
-            LinkUnspec::new_with_index(interface).append_extra_attribute(LinkAttribute::AfSpecUnspec(vec![no_address]));
+        let link = link_message(interface, vec![LinkAttribute::AfSpecUnspec(vec![no_address])]);
         // A kernel without IPv6 refuses this, and has no need of it.
-        let _ = self.request(RouteNetlinkMessage::SetLink(link.build()), 0);
+        let _ = self.request(RouteNetlinkMessage::SetLink(link), 0);
         self.set_up(interface, true)
     }
 
     pub(super) fn set_up(&self, interface: u32, is_up: bool) -> io::Result<()> {
-        let link = LinkUnspec::new_with_index(interface);
-        self.request(RouteNetlinkMessage::SetLink(if is_up { link.up() } else { link.down() }.build()), 0)
+        let mut link = link_message(interface, Vec::new());
+        link.header.change_mask = LinkFlags::Up;
+        link.header.flags.set(LinkFlags::Up, is_up);
+        self.request(RouteNetlinkMessage::SetLink(link), 0)
     }
 
     /// Makes netem the interface's egress qdisc.

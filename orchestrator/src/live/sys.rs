@@ -30,10 +30,9 @@ fn require_one_thread() -> nix::Result<()> {
 pub(super) fn fork(namespaces: CloneFlags, child: impl FnOnce() -> u8) -> nix::Result<Pid> {
     require_one_thread()?;
     let flags = (namespaces.bits() | libc::SIGCHLD) as libc::c_ulong;
+    // The C library's `fork` would reset its locks, and so give each child its own copy of the pages that hold them.
     // SAFETY: without a stack and without `CLONE_VM`, `clone` is `fork`. With one thread no lock is held in the child.
-    let pid = Errno::result(unsafe {
-        if namespaces.is_empty() { libc::fork() } else { libc::syscall(libc::SYS_clone, flags, 0, 0, 0, 0) as i32 }
-    })?;
+    let pid = Errno::result(unsafe { libc::syscall(libc::SYS_clone, flags, 0, 0, 0, 0) as i32 })?;
     if pid == 0 {
         let status = catch_unwind(AssertUnwindSafe(child)).unwrap_or(PANIC_STATUS);
         // SAFETY: it only ends the process, and runs none of the parent's exit handlers.

@@ -4,14 +4,14 @@
 //! "wire", where the delay is added. A sender's timestamp is taken after its own qdisc, so PTP would not see a delay
 //! that netem added there.
 
+use std::fs::File;
 use std::io;
 
 use emulation::internal::interface_names;
 use emulation::{LinkSpec, NodeKind, Plan, Timestamping, port_mac};
 use gptp::Span;
-use netns_rs::NetNs;
 use nix::errno::Errno;
-use nix::sched::{CloneFlags, unshare};
+use nix::sched::{CloneFlags, setns, unshare};
 use node::{Frames, PacketSocket};
 use serde::{Deserialize, Serialize};
 
@@ -74,11 +74,11 @@ fn interface_index(link: usize, end: usize) -> u32 {
 /// The namespaces, which live as long as this or a process in them.
 pub(super) struct Wiring<'a> {
     plan: &'a Plan,
-    pub(super) nodes: Vec<NetNs>,
+    pub(super) nodes: Vec<File>,
     /// The names of each node's interfaces, by port.
     names: Vec<Vec<String>>,
     /// The init process also stays in this one.
-    wire: NetNs,
+    wire: File,
 }
 
 impl<'a> Wiring<'a> {
@@ -202,25 +202,15 @@ impl<'a> Wiring<'a> {
 
     /// Does `work` in a node's namespace. A socket or a process that it makes stays there.
     pub(super) fn inside<T>(&self, node: usize, work: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
-        // `NetNs::run` would look the thread up in the host's /proc by its id in the testbed's PID namespace.
-        self.nodes[node].enter().map_err(io_error)?;
+        setns(&self.nodes[node], CloneFlags::CLONE_NEWNET)?;
         let outcome = work();
-        self.wire.enter().map_err(io_error)?;
+        setns(&self.wire, CloneFlags::CLONE_NEWNET)?;
         outcome
     }
 }
 
 /// Moves the process to a new network namespace. It is held by its descriptor alone, so there is no mount to leave behind.
-fn new_namespace() -> io::Result<NetNs> {
+fn new_namespace() -> io::Result<File> {
     unshare(CloneFlags::CLONE_NEWNET)?;
-    netns_rs::get_from_path("/proc/thread-self/ns/net").map_err(io_error)
-}
-
-/// Keeps the error number, by which [`refusal`] chooses a remedy.
-pub(crate) fn io_error(error: netns_rs::Error) -> io::Error {
-    match error {
-        netns_rs::Error::OpenNsError(_, cause) => cause,
-        netns_rs::Error::SetnsError(errno) => errno.into(),
-        other => io::Error::other(other),
-    }
+    File::open("/proc/thread-self/ns/net")
 }

@@ -22,6 +22,7 @@ use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use nix::unistd::{Gid, Pid, Uid, pause, setpgid};
 use node::Pace;
 use node::channel::Channel;
+use node::internal::release_start_up_code;
 
 use super::messages::{InitReport, Request, receive, send_report};
 use super::mirror::MirrorProcess;
@@ -58,7 +59,7 @@ fn run(plan: &Plan, preferred: DelayMechanism, owner: Option<(Uid, Gid)>, socket
     let wiring = Wiring::build(plan)?;
     sys::prefer_short_slices();
     let (mechanism, delay_line) = wiring.add_delays(preferred)?;
-    let namespaces = wiring.nodes.iter().map(|namespace| namespace.file().as_raw_fd()).collect();
+    let namespaces = wiring.nodes.iter().map(AsRawFd::as_raw_fd).collect();
     let processes = vec![None; wiring.nodes.len()];
     let (pace, title) = (Pace::of(plan.network()), Title::locate());
     let mut init = InitProcess { plan, pace, wiring, mechanism, title, socket, processes, helpers: Vec::new() };
@@ -70,6 +71,7 @@ fn run(plan: &Plan, preferred: DelayMechanism, owner: Option<(Uid, Gid)>, socket
     send_report(socket, &InitReport::Built { mechanism, namespaces }, None);
     fill_heap_holes();
     loop {
+        release_start_up_code();
         let _ =
             poll(&mut [socket, ended.as_fd()].map(|source| PollFd::new(source, PollFlags::POLLIN)), PollTimeout::NONE);
         if let Ok(Some(_)) = ended.read_signal() {

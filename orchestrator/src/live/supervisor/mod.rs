@@ -15,6 +15,7 @@ use gptp::Span;
 use nix::errno::Errno;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags};
 use node::channel::Order;
+use node::internal::release_start_up_code;
 use node::{HostClock, Lateness, Pace, PacketSocket};
 use report::LiveFacts;
 
@@ -28,6 +29,9 @@ use crate::exit::Failure;
 
 /// How long the nodes may stay silent at the start or the end before the run counts as broken.
 const LONGEST_SILENCE: Span = Span::from_secs(10);
+
+/// By this time every node has reported, and most have synchronized.
+const START_UP: Span = Span::from_secs(5);
 
 /// About how long it takes to send one node the order to start.
 const START_LEAD_PER_NODE: Span = Span::from_micros(100);
@@ -59,6 +63,8 @@ struct Supervisor<'a> {
     clock: HostClock,
     /// How long it took until every node was ready.
     startup_s: Option<f64>,
+    /// When the code that only start-up runs is released, until then.
+    start_up_ends: Option<TrueTime>,
     /// The duration, or less once the run is interrupted.
     end: TrueTime,
     last_report: TrueTime,
@@ -81,6 +87,7 @@ pub(crate) fn run(setup: Setup) -> Result<Ending, Failure> {
         epoll: Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC).map_err(Failure::host)?,
         clock: HostClock::starting_in(Span::ZERO),
         startup_s: None,
+        start_up_ends: Some(TrueTime::after_epoch(START_UP)),
         end: TrueTime::after_epoch(network.duration),
         last_report: TrueTime::EPOCH,
         processes: network.nodes.iter().map(|_| NodeProcess::default()).collect(),
@@ -193,6 +200,9 @@ impl Supervisor<'_> {
             return Ok(self.startup_s.is_some() && awaited.is_none());
         }
 
+        if self.start_up_ends.take_if(|end| now >= *end).is_some() {
+            release_start_up_code();
+        }
         self.apply_faults(now);
         self.run.show_progress(now);
         Ok(false)
