@@ -1,7 +1,8 @@
 """What a live testbed costs, beside a chain of ptp4l and beside Mininet.
 
 - CPU and memory are of a whole process tree: the run time that the scheduler has booked over 15 s, after 10 s to
-  settle, and the proportional set size (PSS) at the end of that.
+  settle, and the proportional set size (PSS) at the end of that. Its anonymous part leaves out the pages of program
+  files, which the page cache keeps whether a process has them mapped or not.
 - The ptp4l chain is a grandmaster, 98 peer-to-peer transparent clocks and an end station on veth pairs, with software
   timestamps and `free_running 1`, at the message rates of chain-100. Its end station must have measured an offset.
 - Building is the time until every node of chain-100 is ready. Removing is the rest of a 0.1 s run beyond those 0.1 s,
@@ -72,6 +73,7 @@ class Load:
 
     cores: float
     mebibytes: float
+    anonymous_mebibytes: float
 
 
 def tree(root: int) -> list[Path]:
@@ -102,8 +104,9 @@ def load_of(root: int) -> Load:
     time.sleep(MEASURE_S)
     elapsed = time.perf_counter() - start
     cores = (run_time_s() - before) / elapsed
-    rollups = ((process / "smaps_rollup").read_text() for process in processes)
-    return Load(cores, sum(int(rollup.partition("Pss:")[2].split()[0]) for rollup in rollups) / 1024)
+    rollups = [(process / "smaps_rollup").read_text() for process in processes]
+    sizes = (sum(int(text.partition(key)[2].split()[0]) for text in rollups) / 1024 for key in ("Pss:", "Pss_Anon:"))
+    return Load(cores, *sizes)
 
 
 @contextmanager
@@ -187,6 +190,7 @@ def run(binary: Path) -> list[tuple[str, str, str, str]]:
     return [
         beside_ptp4l("CPU", "cores", ours.cores, peer.cores),
         beside_ptp4l("Memory (PSS)", "MiB", ours.mebibytes, peer.mebibytes),
+        beside_ptp4l("Anonymous memory", "MiB", ours.anonymous_mebibytes, peer.anonymous_mebibytes),
         (
             "Building and removing 100 nodes",
             f"{cycle[0]:.2f} + {cycle[1]:.2f} s",
