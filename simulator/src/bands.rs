@@ -96,6 +96,7 @@ impl Bands {
     fn pass(&self, scheduler: &mut Scheduler<'_, '_>, from: TrueTime, until: TrueTime) {
         let (plan, count) = (scheduler.plan, self.order.len());
         let (mut states, mut queue, mut band) = (vec![State::Ahead; count], Queue::new(count), Vec::new());
+        let mut reached = vec![from; count];
         for part in self.order.chunks(self.part) {
             band.extend_from_slice(part);
             band.iter().for_each(|&node| states[node] = State::Running(until));
@@ -105,18 +106,29 @@ impl Bands {
                 states[node] = State::Running(limit);
                 queue.set(QueueKey::new(node, limit.min(scheduler.devices[node].next_event())));
             }
-            self.run_band(scheduler, &mut states, &mut queue, until);
+            self.run_band(scheduler, &mut states, &mut reached, &mut queue, until);
             band.retain(|&node| std::mem::replace(&mut states[node], State::Stopped) == State::Stopped);
         }
     }
 
-    /// Runs each device to its limit. One that stops before `until` sets a limit for its neighbors.
-    fn run_band(&self, scheduler: &mut Scheduler<'_, '_>, states: &mut [State], queue: &mut Queue, until: TrueTime) {
+    /// Runs each device to its limit. One that stops before `until` sets a limit for its neighbors. `reached` has the
+    /// instant of each device's last step.
+    fn run_band(
+        &self,
+        scheduler: &mut Scheduler<'_, '_>,
+        states: &mut [State],
+        reached: &mut [TrueTime],
+        queue: &mut Queue,
+        until: TrueTime,
+    ) {
         while let Some(node) = queue.first_before(until) {
             let State::Running(limit) = states[node] else { unreachable!("only a running device is queued") };
             if scheduler.devices[node].next_event() < limit {
+                reached[node] = scheduler.devices[node].next_event();
                 scheduler.step(node);
                 for &node in scheduler.receivers.iter().chain([&node]) {
+                    // A device makes up for most late frames, so results alone would rarely show a wrong limit.
+                    debug_assert!(scheduler.devices[node].next_event() >= reached[node], "a frame came late to {node}");
                     if let State::Running(limit) = states[node] {
                         queue.set(QueueKey::new(node, limit.min(scheduler.devices[node].next_event())));
                     }
