@@ -43,6 +43,16 @@ const EXTRA_WAIT_DECAY_DIVISOR: i128 = 4;
 
 /// Runs a node on `interfaces`, one for each port, until it has stopped as ordered or its supervisor has gone.
 pub fn run(config: DeviceConfig, interfaces: &[String], pace: Pace, supervisor: UnixStream) -> io::Result<()> {
+    run_with(&|| config.clone(), interfaces, pace, supervisor)
+}
+
+/// As [`run`], but makes the configuration itself, so that no copy stays on the caller's stack.
+pub fn run_with(
+    config: &dyn Fn() -> DeviceConfig,
+    interfaces: &[String],
+    pace: Pace,
+    supervisor: UnixStream,
+) -> io::Result<()> {
     let Some(mut driver) = start(config, interfaces, pace, supervisor)? else { return Ok(()) };
     memory::release_start_up_code();
     driver.drive()
@@ -51,11 +61,12 @@ pub fn run(config: DeviceConfig, interfaces: &[String], pace: Pace, supervisor: 
 /// Opens the ports and awaits the order to start. It is not inlined, so that the loop reuses its pages of the stack.
 #[inline(never)]
 fn start(
-    mut config: DeviceConfig,
+    config: &dyn Fn() -> DeviceConfig,
     interfaces: &[String],
     mut pace: Pace,
     supervisor: UnixStream,
 ) -> io::Result<Option<Box<Driver>>> {
+    let mut config = config();
     let open = |(index, (name, timestamping)): (usize, (&String, _))| {
         Port::open(index, name, timestamping)
             .map_err(|cause| io::Error::new(cause.kind(), format!("cannot open a packet socket on {name}: {cause}")))

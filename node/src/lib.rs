@@ -26,6 +26,7 @@ pub use socket::{Frames, PacketSocket};
 /// For the other crates of gptp-lab only; it may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::driver::run_with;
     pub use crate::lateness::record_lateness;
     pub use crate::memory::release_start_up_code;
     pub use crate::socket::{discard_sent, send_stamped};

@@ -138,6 +138,8 @@ impl PacketSocket {
         self.read(libc::MSG_ERRQUEUE, take);
     }
 
+    /// It is not inlined, so that its buffers do not deepen the stack under all else that its caller does.
+    #[inline(never)]
     fn read(&self, flags: i32, mut take: impl FnMut(&[u8], Option<Span>)) {
         let mut buffers = [MaybeUninit::<[u8; LONGEST_FRAME]>::uninit(); BATCH];
         let mut controls = [[0usize; CONTROL_WORDS]; BATCH];

@@ -192,11 +192,11 @@ impl LiveState {
         events.drain(..events.len().saturating_sub(EVENTS_KEPT));
     }
 
-    pub(crate) fn status(&self, status: DeviceStatus) {
+    pub(crate) fn status(&self, status: Arc<DeviceStatus>) {
         if !status.alive {
             self.node_died(status.node);
         } else if let Some(presence) = lock(&self.0.state).nodes.get_mut(status.node) {
-            *presence = Presence::Alive(Arc::new(status), Instant::now());
+            *presence = Presence::Alive(status, Instant::now());
         }
     }
 

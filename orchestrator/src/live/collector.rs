@@ -1,5 +1,7 @@
 //! Collects what the nodes measure, for the result, the live page and the progress line.
 
+use std::sync::Arc;
+
 use emulation::{DeviceStatus, Fault, NodeEvent, Observer, Plan, Sample, Step, TrackStatus, TrueTime};
 use gptp::Span;
 use node::Lateness;
@@ -20,7 +22,7 @@ pub(super) struct ReportCollector {
     worst: Option<(u32, f64)>,
     /// Whether the progress line counts each track. With hot standby it counts only the application's.
     is_shown: Vec<bool>,
-    statuses: Vec<DeviceStatus>,
+    statuses: Vec<Arc<DeviceStatus>>,
     lateness: Lateness,
     died: Vec<usize>,
 }
@@ -60,15 +62,15 @@ impl ReportCollector {
             latest: vec![None; plan.tracks().len()],
             worst: None,
             is_shown: (0..plan.tracks().len()).map(|track| plan.stands_for_node(track)).collect(),
-            statuses: vec![DeviceStatus::default(); plan.network().nodes.len()],
+            statuses: plan.network().nodes.iter().map(|_| Arc::default()).collect(),
             lateness: Lateness::default(),
             died: Vec::new(),
         }
     }
 
     pub(super) fn set_status(&mut self, status: DeviceStatus) {
-        self.live_state.status(status.clone());
-        let node = status.node;
+        let (node, status) = (status.node, Arc::new(status));
+        self.live_state.status(Arc::clone(&status));
         self.statuses[node] = status;
     }
 
@@ -86,7 +88,7 @@ impl ReportCollector {
     pub(super) fn node_died(&mut self, at: TrueTime, node: usize, how: &str) {
         self.recorder.node_died(at.since_epoch().whole_nanos(), node, how.to_owned());
         self.live_state.node_died(node);
-        self.statuses[node] = DeviceStatus::default();
+        self.statuses[node] = Arc::default();
         self.died.push(node);
     }
 
@@ -108,7 +110,7 @@ impl ReportCollector {
 
     /// How many nodes are synchronized in all their domains, and how many nodes are measured.
     pub(super) fn synced_nodes(&self) -> (usize, usize) {
-        let is_synced = |status: &&DeviceStatus| {
+        let is_synced = |status: &&Arc<DeviceStatus>| {
             !status.tracks.is_empty()
                 && status.tracks.iter().all(|track| self.is_synchronized(track) || !self.is_shown[track.track as usize])
         };
@@ -134,8 +136,8 @@ impl ReportCollector {
         (lateness.wakeups > 0).then_some(lateness)
     }
 
-    pub(super) fn finish(mut self, end: TrueTime) -> ReplicationStats {
-        self.statuses.retain(|status| status.alive);
-        self.recorder.finish(end, &self.statuses)
+    pub(super) fn finish(self, end: TrueTime) -> ReplicationStats {
+        let alive: Vec<_> = self.statuses.into_iter().filter(|status| status.alive).map(Arc::unwrap_or_clone).collect();
+        self.recorder.finish(end, &alive)
     }
 }

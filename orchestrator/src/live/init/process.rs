@@ -22,7 +22,7 @@ use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use nix::unistd::{Gid, Pid, Uid, pause, setpgid};
 use node::Pace;
 use node::channel::Channel;
-use node::internal::release_start_up_code;
+use node::internal::{release_start_up_code, run_with};
 
 use super::messages::{InitReport, Request, receive, send_report};
 use super::mirror::MirrorProcess;
@@ -139,12 +139,14 @@ impl InitProcess<'_> {
             // SAFETY: from here on the child touches neither `self.wiring` nor `self.socket`, and drops neither.
             #[expect(unsafe_code)]
             let channel = unsafe { sys::close_inherited(far.into()) }.into();
-            let interfaces = interface_names(self.plan, node);
-            let mut config = self.plan.device(node);
-            if self.mechanism == Some(DelayMechanism::Netem) {
-                config.widen_thresholds(NETEM_LATENESS);
-            }
-            node::run(config, &interfaces, self.pace, channel)?;
+            let config = || {
+                let mut config = self.plan.device(node);
+                if self.mechanism == Some(DelayMechanism::Netem) {
+                    config.widen_thresholds(NETEM_LATENESS);
+                }
+                config
+            };
+            run_with(&config, &interface_names(self.plan, node), self.pace, channel)?;
             // Wait to be killed, either for a fault or with the whole testbed. Exiting would count as a crash.
             loop {
                 pause();
