@@ -8,7 +8,7 @@ otherwise. Time is wall time, and memory is the peak resident size that GNU time
   in that time. So the Syncs, the samples and their statistics are included, and start-up and the report are not.
 - Two cores: four replications with --jobs 2, against the same four with --jobs 1.
 - Growth: one run with 40 replications of 60 s, against one with 4.
-- Size: chain-100 with 10,000 nodes for 60 s, against 100 nodes for 6000 s, which is the same work; one run each.
+- Size: chain-100 with 10,000 nodes for 60 s, against 100 nodes for 6000 s, which is the same work; in turns.
   The 10,000 nodes need the first 10 s or so to pass time down the chain, and send fewer messages until then.
   The same is run with jitter, with loss and with a fault, and for a sixth of the time as a tree with jitter.
 """
@@ -71,10 +71,9 @@ def counts(binary: Path, duration_s: int) -> tuple[int, int]:
 
 def size_rows(binary: Path, variant: str, settings: str, node_seconds: int) -> list[tuple[str, str, str, str]]:
     """Give the cost of a node among 10,000, beside that among 100."""
-    small, large = (
-        measure(binary, f"chain-100 {settings} --set=topology.nodes={nodes} --duration={node_seconds // nodes}s")
-        for nodes in (100, 10_000)
-    )
+    runs = [f"chain-100 {settings} --set=topology.nodes={n} --duration={node_seconds // n}s" for n in (100, 10_000)]
+    rounds = [[measure(binary, arguments) for arguments in runs] for _ in range(3)]
+    small, large = map(min, zip(*rounds, strict=True))
     what, micros = f"10,000 nodes{variant}", 1e6 / node_seconds
     rows = [compare(f"{what}, time per node-second", "us", large.seconds * micros, small.seconds * micros, "100 nodes")]
     memory = compare(f"{what}, memory per node", "KiB", large.mebibytes * 0.1024, small.mebibytes * 10.24, "100 nodes")

@@ -15,11 +15,9 @@ use crate::one_way::sends_only_downstream;
 use crate::queue::{Queue, QueueKey};
 use crate::scheduler::Scheduler;
 
-/// About this many devices fit in a second-level cache of 1 MiB.
-const DEVICES_IN_CACHE: usize = 192;
-
-/// A smaller network fits in the third-level cache, and gains nothing.
-const FEWEST_DEVICES: usize = 500;
+/// About this many devices stay in the third-level cache. A band that fits the second level is slower, since each
+/// device is then loaded from memory more often.
+const DEVICES_IN_CACHE: usize = 512;
 
 /// A band grows by one part in this many at a time.
 const PARTS: u32 = 3;
@@ -55,7 +53,7 @@ impl Bands {
     pub(crate) fn of(plan: &Plan) -> Option<Self> {
         let nodes = &plan.network().nodes;
         let intervals = nodes.iter().map(|node| node.settings.sync_interval.min(node.settings.pdelay_interval));
-        let interval = intervals.min().filter(|_| nodes.len() >= FEWEST_DEVICES)?;
+        let interval = intervals.min().filter(|_| nodes.len() > DEVICES_IN_CACHE)?;
         // With a shorter stretch, a device does too little for each time that it is loaded.
         Self::with_size(plan, DEVICES_IN_CACHE).filter(|bands| bands.stretch >= interval)
     }
