@@ -15,7 +15,7 @@ use crate::live::control::Identity;
 use crate::live::init::TestbedInit;
 use crate::live::run::{Ending, Setup};
 use crate::live::wiring::DelayMechanism;
-use crate::live::{host, lockstep, program, signals, supervisor};
+use crate::live::{allocator, host, lockstep, program, signals, supervisor};
 use crate::memory::{self, Footprint};
 use crate::options::{OutputOptions, ScenarioOptions};
 use crate::{http, output, programs};
@@ -53,6 +53,7 @@ fn parse_address(text: &str) -> Result<SocketAddr, String> {
 }
 
 pub(crate) fn execute(args: Args) -> Outcome {
+    allocator::restart_without_cache();
     let (launched, signals) = (Instant::now(), signals::intercept()?);
     // The run consumes `signals`, and the comparison with a simulation afterwards needs its own.
     let later_signals = signals::intercept()?;

@@ -7,6 +7,7 @@
 //! The nodes run in one of two ways. Under the `supervisor` each is a process in its namespace, and the veths carry
 //! its frames. In `lockstep` the orchestrator simulates them all, and the veths get copies of their frames.
 
+pub(crate) mod allocator;
 pub(crate) mod capabilities;
 mod collector;
 pub(crate) mod confine;

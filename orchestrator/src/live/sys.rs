@@ -19,7 +19,7 @@ use nix::unistd::Pid;
 const PANIC_STATUS: u8 = 101;
 
 /// Fails if this process has a second thread. A forked child could then find a lock held that nobody will release.
-fn require_one_thread() -> nix::Result<()> {
+pub(super) fn require_one_thread() -> nix::Result<()> {
     // A thread's entry is there before its creation returns. Without /proc no testbed can be built or entered anyway.
     let threads = fs::read_dir("/proc/self/task").map_or(1, Iterator::count);
     if threads == 1 { Ok(()) } else { Err(Errno::EDEADLK) }

@@ -98,6 +98,18 @@ fn a_command_needs_the_flag_and_must_exist() {
 }
 
 #[test]
+fn a_program_does_not_inherit_the_allocator_setting_of_the_run() {
+    let bench = with_script(Bench::new(), "env; exec sleep 60", "");
+    let testbed = bench.start("out", "s.toml --allow-commands --duration 60s");
+    let log = || std::fs::read_to_string(bench.lab.path("out/n1.log")).unwrap_or_default();
+    testbed.await_status("the program's environment", |_| log().contains("PATH="));
+    let at_start = std::fs::read(format!("/proc/{}/environ", testbed.pid())).unwrap();
+    assert_mentions(&String::from_utf8_lossy(&at_start), &["GLIBC_TUNABLES=glibc.malloc.tcache_count"]);
+    testbed.interrupt();
+    assert!(!log().contains("GLIBC_TUNABLES") && !log().contains("GPTP_LAB_RESTARTED"), "{}", log());
+}
+
+#[test]
 fn a_program_holds_no_capability_that_reaches_the_clock() {
     const SYS_MODULE_RAWIO_PTRACE_ADMIN_TIME: u64 = 1 << 16 | 1 << 17 | 1 << 19 | 1 << 21 | 1 << 25;
     for bench in [Bench::as_caller(), Bench::new()] {
